@@ -1,0 +1,40 @@
+PYTHON ?= $(shell command -v python3.11 || command -v python3)
+CORES ?= all
+ARGS ?=
+# Named after the pins, so that the environment is rebuilt when they change, and only then.
+READY := .venv/ready-$(firstword $(shell cat requirements.txt pyproject.toml | cksum))
+export PATH := $(CURDIR)/.venv/bin:$(PATH)
+
+.PHONY: reproduce resume test lint setup pins test-cluster test-envs test-install
+
+reproduce: $(READY)
+	.venv/bin/snakemake --cores $(CORES) --rerun-incomplete $(ARGS)
+
+# A killed run leaves its lock behind.
+resume: $(READY)
+	.venv/bin/tapwise reproduce --resume --cores $(CORES) $(ARGS)
+
+test: $(READY)
+	OMP_NUM_THREADS=1 .venv/bin/pytest --numprocesses 2 --dist loadgroup $(ARGS)
+
+lint: $(READY)
+	.venv/bin/ruff check .
+	.venv/bin/ruff format --check .
+	.venv/bin/mypy
+	.venv/bin/snakefmt --check Snakefile workflow/rules
+	.venv/bin/snakemake --lint
+
+test-cluster test-envs test-install: test-%: $(READY)
+	.venv/bin/pytest tests/deployment/check_$*.py $(ARGS)
+
+pins: $(READY)
+	tools/pin.sh $(ARGS)
+
+setup: $(READY)
+
+$(READY):
+	test -x .venv/bin/pip || "$(PYTHON)" -m venv .venv
+	.venv/bin/python -m pip install --quiet --no-deps --requirement requirements.txt
+	.venv/bin/python -m pip install --quiet --no-deps --no-build-isolation --editable .
+	rm -f .venv/ready-*
+	touch $@

@@ -1,0 +1,28 @@
+# Written by `make pins` from the group env-core in pyproject.toml.
+channels:
+  - conda-forge
+  - nodefaults
+dependencies:
+  - python=3.11
+  - pip
+  - pip:
+      - contourpy==1.3.3
+      - cycler==0.12.1
+      - fonttools==4.69.1
+      - h5netcdf==1.9.0
+      - h5py==3.14.0
+      - jinja2==3.1.6
+      - kiwisolver==1.5.1
+      - llvmlite==0.50.0
+      - markupsafe==3.0.4
+      - matplotlib==3.11.2
+      - numba==0.68.1
+      - numpy==2.4.6
+      - packaging==25.0
+      - pandas==3.1.2
+      - pillow==13.0.0
+      - pyparsing==3.3.4
+      - python-dateutil==4.0.0
+      - scipy==1.17.1
+      - tzdata==2026.6
+      - xarray==2026.9.0

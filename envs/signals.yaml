@@ -1,0 +1,39 @@
+# Written by `make pins` from the group env-signals in pyproject.toml.
+channels:
+  - conda-forge
+  - nodefaults
+dependencies:
+  - python=3.11
+  - pip
+  - pip:
+      - certifi==2026.10.19.post1
+      - cffi==2.1.1
+      - charset-normalizer==3.5.3
+      - contourpy==1.3.3
+      - cycler==0.12.1
+      - decorator==5.3.2
+      - fonttools==4.69.1
+      - greenlet==3.5.6
+      - h5netcdf==1.9.0
+      - h5py==3.14.0
+      - idna==3.22
+      - kiwisolver==1.5.1
+      - lxml==6.2.1
+      - matplotlib==3.11.2
+      - numpy==2.4.6
+      - obspy==1.5.2
+      - packaging==25.0
+      - pandas==3.1.2
+      - pillow==13.0.0
+      - pycparser==3.12
+      - pyparsing==3.3.4
+      - python-dateutil==4.0.0
+      - requests==2.34.2
+      - scipy==1.17.1
+      - setuptools==84.2.1
+      - soundfile==0.14.0
+      - sqlalchemy==2.0.59
+      - typing-extensions==4.16.0
+      - tzdata==2026.6
+      - urllib3==2.8.1
+      - xarray==2026.9.0

@@ -1,0 +1,49 @@
+"""Bayesian impulse-response estimation.
+
+The names in `__all__` are the public interface; submodules are internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from tapwise.errors import TapwiseError, TapwiseWarning
+
+if TYPE_CHECKING:
+    from tapwise.ambient.estimate import dispersion
+    from tapwise.io.posteriors import load
+    from tapwise.lti.estimate import fit
+    from tapwise.lti.posterior import Posterior
+    from tapwise.ltv.estimate import track
+    from tapwise.ltv.posterior import TrackPosterior
+
+__version__ = "0.1.0"
+__all__ = [
+    "Posterior",
+    "TapwiseError",
+    "TapwiseWarning",
+    "TrackPosterior",
+    "dispersion",
+    "fit",
+    "load",
+    "track",
+]
+
+# Imported on first use, so that `tapwise --help` does not wait for SciPy.
+_HOMES = {
+    "Posterior": "lti.posterior",
+    "TrackPosterior": "ltv.posterior",
+    "dispersion": "ambient.estimate",
+    "fit": "lti.estimate",
+    "load": "io.posteriors",
+    "track": "ltv.estimate",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'tapwise' has no attribute {name!r}")
+    return getattr(import_module(f"tapwise.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

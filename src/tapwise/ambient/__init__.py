@@ -1,0 +1,1 @@
+"""Ambient seismic noise: windows, stacking and dispersion."""

@@ -1,0 +1,1 @@
+"""Time-invariant estimation: sufficient statistics, priors and solvers."""

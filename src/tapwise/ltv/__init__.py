@@ -1,0 +1,1 @@
+"""Time-varying estimation: the global GP, the amortized network and baselines."""

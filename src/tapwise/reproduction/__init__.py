@@ -1,0 +1,1 @@
+"""What the workflow needs beyond the estimators: config, claims and report."""
