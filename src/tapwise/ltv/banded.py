@@ -1,0 +1,72 @@
+"""Block-banded Hermitian matrices, with a block for each knot.
+
+A `band` (knot, tap, SPAN·taps) holds A[i + d, i] at [knot, tap, d], where i = knot·taps + tap. That
+is LAPACK's lower band storage. A `panel` (knot, SPAN·taps, tap) holds each block column from the
+diagonal block down.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.lib.stride_tricks import as_strided
+from scipy import linalg
+
+from tapwise.arrays import VALUES_PER_BATCH, Array
+from tapwise.ltv.knots import SPAN
+
+
+def band_of(panels: Array) -> Array:
+    knots, height, taps = panels.shape
+    padded = np.zeros((knots, taps, height + taps), panels.dtype)
+    padded[:, :, :height] = panels.transpose(0, 2, 1)
+    return _skewed(padded, height).copy()
+
+
+def panels_of(band: Array) -> Array:
+    """The lower triangle only."""
+    knots, taps, height = band.shape
+    padded = np.zeros((knots, taps, height + taps), band.dtype)
+    _skewed(padded, height)[:] = band
+    return padded[:, :, :height].transpose(0, 2, 1)
+
+
+def _skewed(padded: Array, height: int) -> Array:
+    by_knot, by_tap, by_row = padded.strides
+    return as_strided(padded, (*padded.shape[:2], height), (by_knot, by_tap + by_row, by_row))
+
+
+def cholesky(band: Array) -> Array:
+    """The lower factor L, written over `band`."""
+    lapack = band.reshape(-1, band.shape[2]).T
+    factor = linalg.cholesky_banded(lapack, overwrite_ab=True, lower=True, check_finite=False)
+    return factor.T.reshape(band.shape)
+
+
+def solve(factor: Array, right: Array, *, adjoint: bool = False) -> Array:
+    """L⁻¹·right or L⁻ᴴ·right, for `right` (knot · tap, columns)."""
+    lapack = factor.reshape(-1, factor.shape[2]).T
+    (tbtrs,) = linalg.get_lapack_funcs(["tbtrs"], (lapack, right))
+    return tbtrs(lapack, right, uplo="L", trans="C" if adjoint else "N")[0]
+
+
+def inverse_panels(factor: Array) -> Iterator[tuple[slice, Array]]:
+    """The panels of (L·Lᴴ)⁻¹ that lie within the band, last knots first (Takahashi's recursion)."""
+    knots, taps, height = factor.shape
+    following = np.zeros((height - taps, height - taps), factor.dtype)
+    size = max(1, VALUES_PER_BATCH // (taps * height))
+    for stop in range(knots, 0, -size):
+        own = slice(max(stop - size, 0), stop)
+        lower = panels_of(factor[own])
+        inverse = np.linalg.inv(lower[:, :taps])
+        gains = -lower[:, taps:] @ inverse
+        panels = np.empty(lower.shape, factor.dtype)
+        panels[:, :taps] = inverse.conj().transpose(0, 2, 1) @ inverse
+        for panel, gain in zip(panels[::-1], gains[::-1], strict=True):
+            panel[taps:] = following @ gain
+            panel[:taps] += gain.conj().T @ panel[taps:]
+            # Rounding error in the skew part would grow from knot to knot.
+            panel[:taps] = (panel[:taps] + panel[:taps].conj().T) / 2
+            following[taps:, taps:] = following[:-taps, :-taps]
+            following[:, :taps] = panel[: (SPAN - 1) * taps]
+            following[:taps, taps:] = following[taps:, :taps].conj().T
+        yield own, panels

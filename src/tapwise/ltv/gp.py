@@ -1,0 +1,157 @@
+"""The exact posterior of h(t) = μ + fluctuation(t), in time linear in the record's length.
+
+The fluctuation's coefficients are eliminated by a banded Cholesky factorisation. That leaves a
+small dense problem in μ and the offset. Variances are relative to the noise's, whose optimum has a
+closed form.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg, optimize
+
+from tapwise.arrays import Array, record_batches
+from tapwise.lti.noise import NOISE_FLOOR
+from tapwise.ltv import banded
+from tapwise.ltv.design import KnotStatistics
+from tapwise.ltv.knots import SPAN, Knots
+
+
+@dataclass(frozen=True)
+class Fluctuation:
+    """The prior: a variance for each tap, a time scale in samples, and a damping ratio."""
+
+    variances: Array
+    time_scale: float
+    damping: float
+
+
+class StaticPart(NamedTuple):
+    """The posterior of (μ, offset), whose covariance is root·rootᴴ."""
+
+    log_evidence: float
+    mean: Array
+    root: Array
+    noise_variance: float
+    prior_variance: float
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A draw of the spline's coefficients is `coefficients` + `loadings`·z + L⁻ᴴe.
+
+    z and e are standard normal, and L is the banded `factor`. The offset is `level` +
+    `level_loadings`·z. Shapes: (knot, tap), (knot, tap, taps + 1) and (knot, tap, SPAN·taps).
+    """
+
+    knots: Knots
+    coefficients: Array
+    loadings: Array
+    factor: Array
+    level: complex
+    level_loadings: Array
+
+    def tap_means(self, record: int, times: Array) -> Array:
+        first, weights = self.knots.locate(record, times)
+        return sum(weights[:, [a]] * self.coefficients[first + a] for a in range(SPAN))
+
+
+def log_evidence(statistics: KnotStatistics, fluctuation: Fluctuation) -> float:
+    try:
+        return _eliminate(statistics, fluctuation)[2].log_evidence
+    except linalg.LinAlgError:
+        return -np.inf
+
+
+def solve(statistics: KnotStatistics, fluctuation: Fluctuation) -> tuple[Solution, StaticPart]:
+    factor, half_solved, static = _eliminate(statistics, fluctuation)
+    knots, taps, _ = factor.shape
+    solved = banded.solve(factor, half_solved, adjoint=True)
+    del half_solved
+    gains = solved[:, :-1]
+    coefficients = static.mean[:-1] + (solved[:, -1] - gains @ static.mean).reshape(knots, taps)
+    loadings = (gains @ -static.root).reshape(knots, taps, -1)
+    loadings += static.root[:-1]
+    factor /= np.sqrt(static.noise_variance)
+    level, level_loadings = static.mean[-1], static.root[-1]
+    return Solution(statistics.knots, coefficients, loadings, factor, level, level_loadings), static
+
+
+def static_part(
+    statistics: KnotStatistics, joint: Array, log_determinant: float = 0.0
+) -> StaticPart:
+    """Solve for (μ, offset) from the Gram matrix of [lagged inputs, 1, y].
+
+    μ has a ridge prior, tuned here. The offset has a flat one.
+    """
+    half, rows = 1.0 if np.iscomplexobj(joint) else 0.5, statistics.rows
+    taps = len(joint) - 2
+    weight = max(joint[taps, taps].real, 1e-300)
+    on_level = joint[taps] / weight * statistics.offset
+    reduced = joint - np.outer(joint[:, taps], on_level)
+    powers, basis = linalg.eigh(reduced[:taps, :taps])
+    powers, cross = powers.clip(min=0), basis.conj().T @ reduced[:taps, -1]
+    log_determinant += statistics.offset * np.log(weight) - statistics.log_jacobian
+
+    def noise_variance(ratio: float) -> float:
+        misfit = reduced[-1, -1].real - np.sum(np.abs(cross) ** 2 / (powers + 1 / ratio))
+        return max(misfit, 0) / rows + NOISE_FLOOR
+
+    def cost(log_ratio: float) -> float:
+        data_term = rows * (np.log(np.pi / half * noise_variance(np.exp(log_ratio))) + 1)
+        return half * (log_determinant + np.log1p(np.exp(log_ratio) * powers).sum() + data_term)
+
+    # μ keeps at least the spread that the data would leave one tap.
+    bounds = (-np.log(max(powers.mean(), 1e-6)), -np.log(NOISE_FLOOR) + 3)
+    best = optimize.minimize_scalar(cost, bounds=bounds, options={"xatol": 0.01})
+    ratio = np.exp(best.x)
+    variance, shrunk = noise_variance(ratio), 1 / (powers + 1 / ratio)
+    mean, root = basis @ (shrunk * cross), basis * np.sqrt(variance * shrunk)
+    level_root = np.append(-on_level[:taps] @ root, statistics.offset * np.sqrt(variance / weight))
+    return StaticPart(
+        -best.fun,
+        np.append(mean, on_level[-1] - on_level[:taps] @ mean),
+        np.vstack([np.pad(root, ((0, 0), (0, 1))), level_root]),
+        variance,
+        ratio,
+    )
+
+
+def _eliminate(
+    statistics: KnotStatistics, fluctuation: Fluctuation
+) -> tuple[Array, Array, StaticPart]:
+    knots, taps, _ = statistics.band.shape
+    precision, log_determinant = statistics.knots.prior_precision(
+        fluctuation.time_scale, fluctuation.damping
+    )
+    band = statistics.band.copy()
+    band[:, :, ::taps] += precision[:, None, :] / fluctuation.variances[:, None]
+    factor = banded.cholesky(band)
+    half_solved = banded.solve(factor, statistics.cross)
+    occam = 2 * np.log(factor[:, :, 0].real).sum()
+    occam += knots * np.log(fluctuation.variances).sum() - taps * log_determinant
+    joint = statistics.static - half_solved.conj().T @ half_solved
+    return factor, half_solved, static_part(statistics, joint, occam)
+
+
+def tap_moments(solution: Solution) -> Iterator[tuple[Array, Array, Array]]:
+    """Batches of times, with the records end to end, and their means and variances (time, tap)."""
+    knots, loadings = solution.knots, solution.loadings
+    taps = solution.coefficients.shape[1]
+    # covariances[j, b] is between each tap's coefficients at knots j and j + b.
+    covariances = np.zeros((knots.total, SPAN, taps))
+    for own, panels in banded.inverse_panels(solution.factor):
+        covariances[own] = np.einsum("jbkk->jbk", panels.reshape(-1, SPAN, taps, taps)).real
+    for b in range(SPAN):
+        count = knots.total - b
+        covariances[:count, b] += np.vecdot(loadings[:count], loadings[b:]).real
+
+    for record, times in record_batches(knots.lengths, taps):
+        first, weights = knots.locate(record, times)
+        variances = sum(
+            weights[:, [a]] * weights[:, [b]] * covariances[first + min(a, b), abs(a - b)]
+            for a, b in np.ndindex(SPAN, SPAN)
+        )
+        yield knots.lengths[:record].sum() + times, solution.tap_means(record, times), variances

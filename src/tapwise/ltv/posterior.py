@@ -1,0 +1,155 @@
+"""The posterior of a response that changes in time."""
+
+from typing import Any
+
+import numpy as np
+
+from tapwise.arrays import Array, batches
+from tapwise.channel import Channel, Probe, require_room
+from tapwise.errors import TapwiseError
+from tapwise.estimates import standard_normal
+from tapwise.ltv import banded
+from tapwise.ltv.gp import Solution
+from tapwise.ltv.knots import SPAN, Knots
+from tapwise.signals import whole_number
+
+import xarray as xr
+
+# Outputs have knots of their own, so each has its own variables.
+STORED = {
+    "coefficients": ("knot_{}", "tap"),
+    "loadings": ("knot_{}", "tap", "component"),
+    "factor": ("knot_{}", "tap", "diagonal"),
+    "level_loadings": ("component",),
+}
+
+
+def solution_variables(solution: Solution, output: int) -> dict[str, Any]:
+    return {
+        f"{name}_{output}": ([dim.format(output) for dim in dims], getattr(solution, name))
+        for name, dims in STORED.items()
+    }
+
+
+class TrackPosterior(Channel):
+    """A Gaussian process over taps. `tapwise.track` and `tapwise.load` make these.
+
+    It describes the times that were tracked, so an input to `predict` has the same length.
+    """
+
+    def __repr__(self) -> str:
+        length, outputs, inputs, _ = self._data.h_mean.shape
+        lags = f"lags {self.lags[0]} to {self.lags[-1]}"
+        return f"<TrackPosterior: {outputs} by {inputs}, {lags}, {length} samples>"
+
+    @property
+    def log_bayes_factor(self) -> Any:
+        """The evidence for "varies in time" against "static" ([output]). Above 3 is strong."""
+        return self._shaped(self._data.log_bayes_factor)
+
+    def draw(self, count: int, *, seed: int | np.random.Generator | None = None) -> Array:
+        """Whole histories drawn from the posterior: (count, time, [output,] [input,] lag)."""
+        mean, rng = self._data.h_mean.values, np.random.default_rng(seed)
+        require_room(whole_number(count, "count", 1), mean.size, "Ask for fewer draws.")
+        drawn = []
+        for output in range(self._data.sizes["output"]):
+            solution = self._solution(output)
+            knots, taps, components = solution.loadings.shape
+            noise = standard_normal(rng, (knots * taps, count), mean)
+            moves = banded.solve(solution.factor, noise, adjoint=True).reshape(knots, taps, count)
+            moves += solution.loadings @ standard_normal(rng, (components, count), mean)
+            pieces = []
+            for record, length in enumerate(solution.knots.lengths):
+                first, weights = solution.knots.locate(record, np.arange(length))
+                pieces.append(
+                    sum(weights[:, a, None, None] * moves[first + a] for a in range(SPAN))
+                )
+            drawn.append(np.moveaxis(np.concatenate(pieces), 2, 0))
+        values = mean + np.stack(drawn, axis=2).reshape(count, *mean.shape)
+        return self._shaped(xr.DataArray(values, dims=("draw", *self._data.h_mean.dims)))
+
+    def _solution(self, output: int) -> Solution:
+        return Solution(
+            knots=Knots(self._data.record_length.values, int(self._data.knot_spacing[output])),
+            level=self._data.output_level.values[output],
+            **{name: self._data[f"{name}_{output}"].values for name in STORED},
+        )
+
+    def _probes(self, u: Any) -> tuple[list[Probe], bool]:
+        probes, is_list = super()._probes(u)
+        given, tracked = (
+            [probe.length for probe in probes],
+            self._data.record_length.values.tolist(),
+        )
+        if given != tracked:
+            raise TapwiseError(
+                f"The response was tracked over records of {tracked} samples, and u has {given}. "
+                "Give an input for the same times."
+            )
+        return probes, is_list
+
+    def _output_mean(self, probe: Probe, output: int) -> Array:
+        solution = self._solution(output)
+        pieces = [
+            np.sum(probe.rows(times) * solution.tap_means(probe.record, times), axis=1)
+            for times in batches(probe.length, solution.coefficients.shape[1])
+        ]
+        return np.concatenate(pieces) + solution.level
+
+    def _output_variance(self, probe: Probe, output: int) -> Array:
+        solution = self._solution(output)
+        taps = solution.coefficients.shape[1]
+        variance = np.zeros(probe.length)
+        for times in batches(probe.length, taps * (taps + 1)):
+            shared = _shared_part(solution, probe.record, times, probe.rows(times))
+            variance[times] = np.sum(np.abs(shared + solution.level_loadings) ** 2, axis=1)
+        first, weights = solution.knots.locate(probe.record, np.arange(probe.length))
+        for own, panels in banded.inverse_panels(solution.factor):
+            blocks = panels.reshape(-1, SPAN, taps, taps)
+            for a in range(SPAN):
+                start, stop = np.searchsorted(first, [own.start - a, own.stop - a])
+                for batch in batches(stop - start, SPAN * taps**2):
+                    times = start + batch
+                    rows, near = probe.rows(times), blocks[first[times] + a - own.start, : SPAN - a]
+                    forms = np.einsum("tk,tbkl,tl->tb", rows, near, rows.conj()).real
+                    forms[:, 1:] *= 2
+                    variance[times] += weights[times, a] * np.sum(
+                        weights[times, a:] * forms, axis=1
+                    )
+        return variance
+
+    def _output_factor(self, probe: Probe, output: int) -> Array:
+        solution, times = self._solution(output), np.arange(probe.length)
+        factor = _linear_factor(solution, probe.record, times, probe.rows(times))
+        factor[:, : len(solution.level_loadings)] += solution.level_loadings
+        return factor
+
+    def _tap_means(self, probe: Probe, output: int, times: Array) -> Array:
+        return self._solution(output).tap_means(probe.record, times)
+
+    def _tap_covariance(self, probe: Probe, output: int, time: int) -> Array:
+        solution = self._solution(output)
+        taps = solution.coefficients.shape[1]
+        factor = _linear_factor(solution, probe.record, np.full(taps, time), np.eye(taps))
+        return factor @ factor.conj().T
+
+
+def _shared_part(solution: Solution, record: int, times: Array, rows: Array) -> Array:
+    """How rows·h(times) depends on the standard normals behind μ and the offset."""
+    first, weights = solution.knots.locate(record, times)
+    return sum(
+        weights[:, [a]] * np.einsum("tk,tkc->tc", rows, solution.loadings[first + a])
+        for a in range(SPAN)
+    )
+
+
+def _linear_factor(solution: Solution, record: int, times: Array, rows: Array) -> Array:
+    """R such that R·Rᴴ is the covariance of rows·h(times)."""
+    knots, taps = solution.coefficients.shape
+    require_room(len(times), knots * taps, "Track a shorter record.")
+    first, weights = solution.knots.locate(record, times)
+    design = np.zeros((len(times), knots, taps), rows.dtype)
+    for a in range(SPAN):
+        design[np.arange(len(times)), first + a] = weights[:, [a]] * rows
+    own = banded.solve(solution.factor, design.reshape(len(times), -1).conj().T).conj().T
+    return np.hstack([_shared_part(solution, record, times, rows), own])
