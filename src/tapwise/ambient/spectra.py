@@ -1,0 +1,39 @@
+"""The measurements to which a dispersion curve is fitted."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import j0
+
+from tapwise.arrays import Array
+
+
+@dataclass(frozen=True)
+class Spectra:
+    """Real spectra `values` (pair, frequency) of pairs that lie `distance` metres apart.
+
+    `deviations` (group, pair, frequency) is what each independent group of windows adds to the
+    error of `values`. `stations` (pair, 2) says which pairs share a station.
+    """
+
+    frequency: Array
+    distance: Array
+    values: Array
+    deviations: Array | None = None
+    stations: Array | None = None
+
+    def phase(self, velocity: Array) -> Array:
+        """2πfd/c: (pair, frequency)."""
+        return 2 * np.pi * np.outer(self.distance, self.frequency / velocity)
+
+    def match(self, velocities: Array, variance: Array) -> tuple[Array, Array]:
+        """Σ S·J0/variance and Σ J0²/variance over pairs, each (frequency, velocity)."""
+        product, power = np.zeros((2, len(self.frequency), len(velocities)))
+        wavenumber = 2 * np.pi * self.frequency[:, None] / velocities
+        for distance, values, pair_variance in zip(
+            self.distance, self.values, variance, strict=True
+        ):
+            pattern = j0(wavenumber * distance)
+            product += (values / pair_variance)[:, None] * pattern
+            power += pattern**2 / pair_variance[:, None]
+        return product, power

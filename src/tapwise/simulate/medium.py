@@ -1,0 +1,34 @@
+"""The dispersive medium of experiment 2, and the spectrum that endless pairs would give."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from scipy.special import j0
+
+from tapwise.arrays import Array
+
+
+def phase_velocity(frequency: Array, anchors: Sequence[Sequence[float]]) -> Array:
+    """The parabola through three (Hz, m/s) anchors."""
+    frequencies, velocities = np.transpose(anchors)
+    return np.polyval(np.linalg.solve(np.vander(frequencies), velocities), frequency)
+
+
+def expected_coherency(frequency: Array, field: Mapping[str, Any]) -> Array:
+    """The noise-free coherency of the simulated field, for distant sources.
+
+    A pulse moves rigidly at the velocity of its own frequency f₀, yet it is short and so has
+    energy at other frequencies. The coherency at f is therefore the mean of J0(2πfd/c(f₀)),
+    weighted by each pulse's power at f. Aki's relation has J0(2πfd/c(f)).
+    """
+    own = np.linspace(*field["frequency_range"], 2000)
+    time = np.arange(field["pulse_length"]) / field["sample_rate"]
+    transform = np.exp(-2j * np.pi * np.outer(time, frequency))
+    power = sum(
+        np.abs((np.sin(2 * np.pi * np.outer(own, time)) * np.exp(-time / decay)) @ transform) ** 2
+        for decay in np.linspace(*field["decay_range"], 21)
+    )
+    slowness = 1 / phase_velocity(own, field["velocity_anchors"])
+    rigid = j0(2 * np.pi * field["distance"] * np.outer(slowness, frequency))
+    return np.average(rigid, axis=0, weights=power)

@@ -1,0 +1,57 @@
+"""The compiled kernel that sums decaying sinusoids at two receivers."""
+
+import numba
+import numpy as np
+
+from tapwise.arrays import Array
+
+BLOCK = 64
+
+
+def sum_pulses(
+    starts: Array, amplitudes: Array, steps: Array, decays: Array, *, length: int, samples: int
+) -> Array:
+    """Σ A·sin(step·n)·exp(-decay·n), n < `length`, begun at `starts` (2, pulses): (2, samples)."""
+    heard = np.flatnonzero(np.any((starts > -length) & (starts < samples), axis=0))
+    # Margins take the parts that fall outside the record, so the kernel needs no bounds checks.
+    padded = np.zeros((2, samples + 2 * length))
+    first, second = (starts[:, heard].clip(-length, samples) + length).astype(np.uint64)
+    radius, steps = np.exp(-decays[heard]), steps[heard]
+    # Both come from one tangent, which NumPy vectorises; its sine and cosine are slower.
+    tangent = np.tan(steps / 2)
+    sine, cosine = 2 * tangent / (1 + tangent**2), (1 - tangent**2) / (1 + tangent**2)
+    opening = amplitudes[heard] * radius * sine
+    _add(padded[0], padded[1], first, second, opening, 2 * radius * cosine, radius**2, length)
+    return padded[:, length:-length]
+
+
+@numba.njit(cache=True)
+def _add(
+    left: Array,
+    right: Array,
+    first: Array,
+    second: Array,
+    opening: Array,
+    near: Array,
+    far: Array,
+    length: int,
+) -> None:
+    """A damped sinusoid obeys x[n] = near·x[n-1] - far·x[n-2], from x[0] = 0 and x[1] = opening.
+
+    The recurrence runs across a block of pulses at once, which compiles to vector instructions.
+    """
+    table = np.zeros((max(length, 2), BLOCK))
+    for start in range(0, len(opening), BLOCK):
+        count = min(BLOCK, len(opening) - start)
+        table[1, :count] = opening[start : start + count]
+        block_near, block_far = near[start:], far[start:]
+        for n in range(2, length):
+            row, previous, before = table[n], table[n - 1], table[n - 2]
+            for i in range(count):
+                row[i] = block_near[i] * previous[i] - block_far[i] * before[i]
+        for i in range(count):
+            at_left, at_right = first[start + i], second[start + i]
+            for offset in range(np.uint64(length)):
+                value = table[offset, i]
+                left[at_left + offset] += value
+                right[at_right + offset] += value
