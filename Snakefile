@@ -1,0 +1,28 @@
+"""Reproduces arXiv 2507.12878. See the README for the targets, and config.yaml for the settings."""
+
+from snakemake.utils import min_version
+
+min_version("9.27")
+
+
+include: "workflow/rules/common.smk"
+include: "workflow/rules/data.smk"
+include: "workflow/rules/lti.smk"
+include: "workflow/rules/calibration.smk"
+include: "workflow/rules/ant.smk"
+include: "workflow/rules/ltv.smk"
+include: "workflow/rules/report.smk"
+include: "workflow/rules/robustness.smk"
+include: "workflow/rules/user_data.smk"
+
+
+report: "workflow/report/workflow.rst"
+
+
+rule all:
+    default_target: True
+    localrule: True
+    input:
+        "results/report.html",
+        rules.records.input,
+        rules.stations.input,

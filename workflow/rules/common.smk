@@ -1,0 +1,152 @@
+"""The validated config, and the helpers that the rules share."""
+
+import sys
+from pathlib import Path
+
+import yaml
+from snakemake.exceptions import WorkflowError
+
+ROOT = Path(workflow.basedir)
+sys.path.insert(0, str(ROOT / "src") if (ROOT / "src").is_dir() else str(ROOT.parents[1]))
+
+from tapwise.errors import TapwiseError
+from tapwise.reproduction.code_digest import code_digest
+from tapwise.reproduction.config import validated
+from tapwise.reproduction.user_files import files_by_day, files_by_name
+
+
+# The packaged defaults come first, so that a config from an earlier release stays complete.
+configfile: str(ROOT / "config.yaml")
+
+
+if Path("config.yaml").exists() and not Path("config.yaml").samefile(ROOT / "config.yaml"):
+
+    configfile: "config.yaml"
+
+
+try:
+    config = validated(config)
+    RECORD_FILES = {name: files_by_name(own["files"]) for name, own in config["records"].items()}
+    STATION_FILES = {name: files_by_day(own["files"]) for name, own in config["stations"].items()}
+except TapwiseError as error:
+    sys.exit(f"Error: {error}")
+
+ANT, LTV = config["ant"], config["ltv"]
+PAIR_COUNTS = list(range(ANT["step"], ANT["pairs"] + 1, ANT["step"]))
+QUANTIZATIONS = ["none", "one_bit"]
+ANT_ESTIMATORS = ["mir", "ccf", "exact", "ccf_symmetric"]
+FIGURES = yaml.safe_load((ROOT / "workflow/report/figures.yaml").read_text(encoding="utf-8"))
+
+
+wildcard_constraints:
+    # Experiments 2 and 3 run in results/, and again in a folder for each seed of `robustness`.
+    run=r"results(/robustness/seed\d+)?",
+    pairs=r"\d+",
+    quantization="|".join(QUANTIZATIONS),
+    estimator=r"[a-z_]+",
+    figure="|".join(FIGURES),
+    name=r"[\w-]+",
+    day=r"[^/]+",
+
+
+def code(script, *modules, solver=None):
+    """A param that changes whenever library code that the script reaches does."""
+    unused = () if solver == "flipout" else ("tapwise.lti.flipout",)
+    return code_digest(ROOT / f"workflow/scripts/{script}.py", modules, unused)
+
+
+def environment(name):
+    return str(ROOT / f"envs/{name}.yaml")
+
+
+def solver_environment(solver):
+    return environment("tfp" if solver == "flipout" else "core")
+
+
+def model_settings(model, **changes):
+    """A `model:` section without the keys that its solver ignores, so that they rerun nothing."""
+    model = {**model, **changes}
+    ignored = {"flipout": [], "meanfield": ["training"], "exact": ["training", "weighting"]}
+    return {key: value for key, value in model.items() if key not in ignored[model["solver"]]}
+
+
+def pick(section, *keys):
+    return {key: section[key] for key in keys}
+
+
+def run_seed(wildcards):
+    return config["seed"] + int(wildcards.run.partition("seed")[2] or 0)
+
+
+def figure_files(*experiments):
+    names = [name for name, own in FIGURES.items() if own["experiment"] in experiments]
+    return expand("results/figures/{name}.{suffix}", name=names, suffix=["png", "pdf"])
+
+
+def figure_inputs(wildcards):
+    return [
+        f"results/{path}".format(shown_pairs=ANT["shown_pairs"])
+        for path in FIGURES[wildcards.figure]["inputs"]
+    ]
+
+
+def calibration_model(wildcards):
+    return model_settings(
+        config["lti"]["model"], solver=calibration_solver(wildcards), weighting=wildcards.estimator
+    )
+
+
+def calibration_solver(wildcards):
+    return "exact" if wildcards.estimator == "exact" else config["calibration"]["solver"]
+
+
+def calibration_replicates(wildcards):
+    key = "replicates" if wildcards.estimator == "paper" else "comparison_replicates"
+    return config["calibration"][key]
+
+
+def shard_statistics(wildcards):
+    """The shards up to the wildcard's pair count, or all of them."""
+    counts = [count for count in PAIR_COUNTS if count <= int(wildcards.get("pairs", ANT["pairs"]))]
+    return [f"{wildcards.run}/ant/statistics/{wildcards.quantization}/{n}.nc" for n in counts]
+
+
+def sweep_files(estimator):
+    return [f"{{run}}/ant/fits/{estimator}/{{quantization}}/{count}.nc" for count in PAIR_COUNTS]
+
+
+def mir_model(wildcards):
+    training = dict(ANT["model"]["training"])
+    if wildcards.quantization == "one_bit":
+        training["batch_size"] = ANT["one_bit_batch_size"]
+    return model_settings(ANT["model"], training=training)
+
+
+def amortized_settings(wildcards):
+    if wildcards.estimator == "amortized":
+        return LTV["amortized"]
+    return {**LTV["amortized"], "objective": wildcards.estimator}
+
+
+def ltv_fits(wildcards):
+    variants = (LTV if wildcards.run == "results" else config["robustness"])["variants"]
+    estimators = ["amortized", *variants, "gp", "static", "rls"]
+    return [f"{wildcards.run}/ltv/fits/{estimator}.nc" for estimator in estimators]
+
+
+def changed_settings():
+    """The sections of the reproduction whose settings are not the packaged ones."""
+    defaults = validated(yaml.safe_load((ROOT / "config.yaml").read_text(encoding="utf-8")))
+    changed = [key for key in ("lti", "calibration", "ant", "ltv") if config[key] != defaults[key]]
+    series = ("signal", "axis", "index")
+    return ["data"] * (pick(config["data"], *series) != pick(defaults["data"], *series)) + changed
+
+
+def station_settings(wildcards, *keys):
+    return pick(config["stations"][wildcards.name], *keys)
+
+
+def station_days(wildcards):
+    return [
+        f"results/stations/{wildcards.name}/days/{day}.nc" for day in STATION_FILES[wildcards.name]
+    ]

@@ -1,0 +1,48 @@
+"""The input signal of experiments 1 and 3."""
+
+
+rule download_earthquakes:
+    """Runs on the submit host, since compute nodes often have no network."""
+    input:
+        config["data"]["file"] or [],
+    output:
+        "results/data/earthquakes.nc",
+    params:
+        data=pick(config["data"], "file", "sources", "timeout", "cache"),
+        code=code("download_earthquakes"),
+    log:
+        "results/logs/download_earthquakes/all.log",
+    benchmark:
+        "results/benchmarks/download_earthquakes/all.tsv"
+    localrule: True
+    threads: 1
+    resources:
+        mem_mb=500,
+        runtime=15,
+    conda:
+        environment("core")
+    script:
+        "../scripts/download_earthquakes.py"
+
+
+rule select_input:
+    input:
+        "results/data/earthquakes.nc" if config["data"]["signal"] == "earthquakes" else [],
+    output:
+        "results/data/input.nc",
+    params:
+        data=pick(config["data"], "signal", "axis", "index"),
+        seed=config["seed"] if config["data"]["signal"] == "synthetic" else None,
+        code=code("select_input"),
+    log:
+        "results/logs/select_input/all.log",
+    benchmark:
+        "results/benchmarks/select_input/all.tsv"
+    threads: 1
+    resources:
+        mem_mb=500,
+        runtime=5,
+    conda:
+        environment("core")
+    script:
+        "../scripts/select_input.py"

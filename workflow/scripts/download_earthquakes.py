@@ -1,0 +1,20 @@
+import numpy as np
+import xarray as xr
+from job import quantity, running, save
+
+from tapwise.io.earthquakes import fetch
+
+with running(snakemake):
+    table, source = fetch(**snakemake.params.data)
+    dataset = xr.Dataset(
+        {"label": quantity("row", table[:, 0]), "value": quantity("row column", table[:, 1:])},
+        coords={
+            "row": quantity("row", np.arange(len(table))),
+            "column": quantity("column", np.arange(table.shape[1] - 1)),
+        },
+        attrs={
+            "source": source,
+            "credit": "UCR archive (Dau et al. 2019); Northern California Earthquake Data Center",
+        },
+    )
+    save(snakemake, dataset)

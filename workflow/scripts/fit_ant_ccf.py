@@ -1,0 +1,23 @@
+from itertools import accumulate
+
+import numpy as np
+import xarray as xr
+from job import quantity, running, save
+
+from tapwise.io.netcdf import read
+
+with running(snakemake):
+    shards = (read(path)[["ccf_sum", "ccf_squares", "pairs"]] for path in snakemake.input)
+    for index, total in enumerate(accumulate(shards)):
+        pairs = int(total.pairs)
+        for estimator, paths in snakemake.output.items():
+            own = total.sel(estimator=estimator)
+            mean = own.ccf_sum.values / pairs
+            scatter = np.sqrt((own.ccf_squares.values / pairs - mean**2).clip(min=0))
+            variables = {
+                "h_mean": quantity("lag", mean),
+                "h_std": quantity("lag", scatter / np.sqrt(pairs)),
+                "scatter": quantity("lag", scatter),
+                "pairs": quantity("", pairs),
+            }
+            save(snakemake, xr.Dataset(variables, coords=total.lag.coords), paths[index])

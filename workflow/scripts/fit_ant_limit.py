@@ -1,0 +1,31 @@
+import numpy as np
+import xarray as xr
+from job import quantity, running, save
+from scipy.special import j0
+
+from tapwise.ambient.curve import fit_single_pair
+from tapwise.ambient.stacking import independent_frequencies
+from tapwise.simulate.medium import expected_coherency, phase_velocity
+
+with running(snakemake):
+    field, grid = snakemake.params.field, snakemake.params.grid
+    frequency = independent_frequencies(grid["kept_lags"], field["sample_rate"], grid["band"])
+    truth = phase_velocity(frequency, field["velocity_anchors"])
+    expected = expected_coherency(frequency, field)
+    # The control obeys Aki's relation exactly, so its error is the fit's own.
+    control = j0(2 * np.pi * frequency * field["distance"] / truth)
+    limit, fitted_control = (
+        fit_single_pair(frequency, spectrum, field["distance"], grid["velocity_range"]).velocity
+        for spectrum in (expected, control)
+    )
+    variables = {
+        "true_velocity": quantity("frequency", truth, "m/s"),
+        "expected_spectrum": quantity("frequency", expected),
+        "limit_velocity": quantity("frequency", limit, "m/s"),
+        "limit_error": quantity("", 100 * np.mean(abs(limit / truth - 1)), "%"),
+        "control_error": quantity("", 100 * np.mean(abs(fitted_control / truth - 1)), "%"),
+    }
+    save(
+        snakemake,
+        xr.Dataset(variables, coords={"frequency": quantity("frequency", frequency, "Hz")}),
+    )

@@ -1,0 +1,36 @@
+from itertools import accumulate, islice
+
+import numpy as np
+import xarray as xr
+from job import log, quantity, running, save
+
+from tapwise.io.netcdf import read
+from tapwise.lti.solvers import solve
+from tapwise.lti.statistics import Statistics
+from tapwise.seeds import stream
+
+with running(snakemake):
+    model = snakemake.params.model
+    # The outputs belong to the last running totals: one for a single fit, or all for a sweep.
+    skipped = len(snakemake.input) - len(snakemake.output)
+    totals = islice(accumulate(map(read, snakemake.input)), skipped, None)
+    for total, path in zip(totals, snakemake.output, strict=True):
+        pairs = int(total.pairs)
+        log.info("fitting %d pairs", pairs)
+        statistics = Statistics(
+            total.gram.values, total.cross.values, float(total.energy), int(total.rows)
+        )
+        rng = stream(snakemake.params.seed, "ant", snakemake.wildcards.quantization, pairs)
+        posterior = solve(statistics, model, pairs=pairs, directions=2, rng=rng)
+        kept = np.searchsorted(total.kernel_lag.values, total.lag.values)
+        variables = {
+            "h_mean": quantity("lag", posterior.mean[kept]),
+            "h_std": quantity("lag", posterior.std[kept]),
+            "noise_variance": quantity("", posterior.noise_variance),
+            "pairs": quantity("", pairs),
+        }
+        if model["solver"] == "exact":
+            variables["h_covariance"] = quantity(
+                "lag other_lag", posterior.covariance[np.ix_(kept, kept)]
+            )
+        save(snakemake, xr.Dataset(variables, coords=total.lag.coords), path)

@@ -1,0 +1,20 @@
+import xarray as xr
+from job import quantity, running, save
+
+from tapwise.io.netcdf import read
+from tapwise.lti.solvers import solve
+from tapwise.lti.statistics import valid_statistics
+from tapwise.seeds import stream
+
+with running(snakemake):
+    data = read(snakemake.input[0])
+    statistics = valid_statistics(data.u.values[None], data.y.values[None], range(len(data.lag)))
+    rng = stream(snakemake.params.seed, "lti", "fit")
+    posterior = solve(statistics, snakemake.params.model, pairs=1, rng=rng)
+    variables = {
+        "h_mean": quantity("lag", posterior.mean),
+        "h_std": quantity("lag", posterior.std),
+        "h_covariance": quantity("lag other_lag", posterior.covariance),
+        "noise_variance": quantity("", posterior.noise_variance),
+    }
+    save(snakemake, xr.Dataset(variables, coords={"lag": data.lag}))

@@ -1,0 +1,62 @@
+"""What every script needs. Importing it also makes `tapwise` importable in a conda environment."""
+
+import json
+import logging
+import os
+import resource
+import sys
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+_root = Path(__file__).resolve().parents[2]
+if (_root / "src").is_dir():
+    sys.path.insert(0, str(_root / "src"))
+else:
+    # Installed from a wheel. Last on the path, so that the environment's own packages win.
+    sys.path.append(str(_root.parents[1]))
+
+from tapwise.errors import TapwiseError  # noqa: E402
+from tapwise.io import netcdf  # noqa: E402
+
+log = logging.getLogger("tapwise.workflow")
+
+
+@contextmanager
+def running(snakemake: Any) -> Iterator[None]:
+    """Send all output to the rule's log, and show an error's message on the terminal too."""
+    terminal = os.fdopen(os.dup(2), "w")
+    with open(snakemake.log[0], "w") as file:
+        os.dup2(file.fileno(), 1)
+        os.dup2(file.fileno(), 2)
+    logging.basicConfig(format="%(asctime)s %(message)s", force=True)
+    logging.getLogger("tapwise").setLevel(logging.INFO)
+    try:
+        yield
+    except Exception as error:
+        message = f"Error: {error}" if isinstance(error, TapwiseError) else traceback.format_exc()
+        print(message, file=terminal, flush=True)
+        sys.exit(message)
+    # Snakemake's benchmark samples every 30 s, and misses both the peak and the last seconds.
+    usage = resource.getrusage(resource.RUSAGE_SELF)
+    log.info(
+        "used %.2f core-seconds and %d MB", usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
+    )
+
+
+def quantity(dims: str, values: Any, units: str = "1") -> tuple[list[str], Any, dict[str, str]]:
+    """An xarray variable over the space-separated `dims`."""
+    return dims.split(), values, {"units": units}
+
+
+def save(snakemake: Any, dataset: xr.Dataset, path: str | None = None) -> None:
+    """Write `dataset` to `path` or the first output, with the rule's settings and seed."""
+    settings = dict(snakemake.params.items()) | dict(snakemake.wildcards.items())
+    provenance = {"rule": snakemake.rule, "settings": json.dumps(settings)}
+    if settings.get("seed") is not None:
+        provenance["seed"] = settings["seed"]
+    netcdf.write(dataset.assign_attrs(provenance), path or snakemake.output[0])

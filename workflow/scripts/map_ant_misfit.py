@@ -1,0 +1,52 @@
+import numpy as np
+import xarray as xr
+from job import log, quantity, running, save
+
+from tapwise.ambient.misfit import Misfit
+from tapwise.io.netcdf import read
+from tapwise.seeds import stream
+from tapwise.simulate.medium import phase_velocity
+
+BOUNDS = [0.025, 0.975]
+
+with running(snakemake):
+    params, field, grid = snakemake.params, snakemake.params.field, snakemake.params.grid
+    velocity = np.linspace(*grid["velocity_range"], grid["velocity_points"])
+    parts = []
+    for fit in map(read, snakemake.input):
+        pairs, mean = int(fit.pairs), fit.h_mean.values
+        log.info("mapping %d pairs", pairs)
+        misfit = Misfit(len(mean), field["sample_rate"], field["distance"], velocity, grid["band"])
+        truth = phase_velocity(misfit.frequency, field["velocity_anchors"])
+        covariance = fit.h_covariance.values if "h_covariance" in fit else np.diag(fit.h_std**2)
+        rng = stream(
+            params.seed,
+            "misfit",
+            snakemake.wildcards.estimator,
+            snakemake.wildcards.quantization,
+            pairs,
+        )
+        draws = rng.multivariate_normal(mean, covariance, params.draws, method="cholesky")
+        image, along = misfit.map(mean), misfit.along(mean, truth)
+        variables = {
+            "misfit": quantity("velocity frequency", image),
+            "misfit_band": quantity(
+                "bound velocity frequency", misfit.map_quantiles(draws, BOUNDS)
+            ),
+            "target_misfit": quantity("frequency", along),
+            "target_misfit_band": quantity(
+                "bound frequency", np.quantile(misfit.along(draws, truth), BOUNDS, axis=0)
+            ),
+            "target_error": quantity("", along.mean()),
+            "map_minimum_error": quantity(
+                "", 100 * np.mean(abs(velocity[image.argmin(0)] / truth - 1)), "%"
+            ),
+        }
+        parts.append(xr.Dataset(variables, coords={"pairs": quantity("", pairs)}))
+    sweep = xr.concat(parts, "pairs").assign_coords(
+        frequency=quantity("frequency", misfit.frequency, "Hz"),
+        velocity=quantity("velocity", velocity, "m/s"),
+        true_velocity=quantity("frequency", truth, "m/s"),
+        bound=quantity("bound", BOUNDS),
+    )
+    save(snakemake, sweep)

@@ -1,0 +1,16 @@
+import numpy as np
+import xarray as xr
+from job import quantity, running, save
+
+from tapwise.io.netcdf import read
+from tapwise.seeds import stream
+from tapwise.simulate.bursts import bursts
+
+with running(snakemake):
+    data = snakemake.params.data
+    if data["signal"] == "synthetic":
+        u = bursts(stream(snakemake.params.seed, "input"))
+    else:
+        u = read(snakemake.input[0]).value.isel({data["axis"]: data["index"]}).values
+    time = quantity("time", np.arange(len(u)), "samples")
+    save(snakemake, xr.Dataset({"u": quantity("time", u)}, coords={"time": time}))

@@ -1,0 +1,17 @@
+import numpy as np
+import xarray as xr
+from job import log, quantity, running, save
+
+from tapwise.simulate.ambient import simulate_pairs
+
+with running(snakemake):
+    field, last = snakemake.params.field, int(snakemake.wildcards.pairs)
+    numbers = range(last - snakemake.params.step, last)
+    log.info("simulating pairs %d to %d", numbers[0], numbers[-1])
+    records = simulate_pairs(field, snakemake.params.seed, numbers)
+    coords = {
+        "pair": quantity("pair", np.asarray(numbers)),
+        "receiver": quantity("receiver", [0.0, field["distance"]], "m"),
+        "time": quantity("time", np.arange(field["samples"]) / field["sample_rate"], "s"),
+    }
+    save(snakemake, xr.Dataset({"trace": quantity("pair receiver time", records)}, coords=coords))
