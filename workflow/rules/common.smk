@@ -1,18 +1,26 @@
 """The validated config, and the helpers that the rules share."""
 
+import shlex
 import sys
 from pathlib import Path
 
 import yaml
-from snakemake.exceptions import WorkflowError
 
 ROOT = Path(workflow.basedir)
 sys.path.insert(0, str(ROOT / "src") if (ROOT / "src").is_dir() else str(ROOT.parents[1]))
 
 from tapwise.errors import TapwiseError
+from tapwise.io.atomic import write_bytes
 from tapwise.reproduction.code_digest import code_digest
 from tapwise.reproduction.config import validated
 from tapwise.reproduction.user_files import files_by_day, files_by_name
+
+
+# Snakemake puts the interpreter's path into shell commands unquoted, so give it one that needs none.
+if shlex.quote(sys.executable) != sys.executable:
+    wrapper = Path(".snakemake/python")
+    write_bytes(wrapper, f'#!/bin/sh\nexec {shlex.quote(sys.executable)} "$@"\n'.encode(), mode=0o777)
+    sys.executable = str(wrapper)
 
 
 # The packaged defaults come first, so that a config from an earlier release stays complete.

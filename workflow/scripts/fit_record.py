@@ -1,0 +1,21 @@
+from dataclasses import fields
+from pathlib import Path
+
+from job import running, save
+
+from tapwise.analysis import analyse
+from tapwise.io.atomic import write_bytes
+from tapwise.io.records import Selection, read_record
+from tapwise.summaries import summarize
+
+with running(snakemake):
+    options = dict(snakemake.params.record)
+    del options["files"]
+    if options["method"] == "track":
+        del options["prior"]
+    selection = Selection(**{field.name: options.pop(field.name) for field in fields(Selection)})
+    result = analyse([read_record([Path(snakemake.input[0])], selection)], **options)
+    save(snakemake, result)
+    write_bytes(
+        snakemake.output.summary, f"{summarize(result)}\n{result.attrs['warnings']}\n".encode()
+    )

@@ -1,0 +1,17 @@
+from job import running, save
+
+from tapwise.ambient.estimate import reference_curve
+from tapwise.ambient.result import fit_sums
+from tapwise.ambient.sums import add_sums
+from tapwise.io.atomic import write_bytes
+from tapwise.io.netcdf import read
+from tapwise.summaries import summarize
+
+with running(snakemake):
+    reference = reference_curve(str(snakemake.input.reference) or None)
+    sums = add_sums(map(read, snakemake.input.days))
+    result = fit_sums(sums, reference=reference, **snakemake.params.stations)
+    save(snakemake, result)
+    write_bytes(
+        snakemake.output.summary, f"{summarize(result)}\n{result.attrs['warnings']}\n".encode()
+    )

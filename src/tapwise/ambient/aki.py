@@ -4,6 +4,8 @@ log c and log A are cubic splines in log f, with Gaussian priors on their curvat
 """
 
 from dataclasses import dataclass
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
@@ -23,30 +25,37 @@ CLIMB_SPREAD = 0.05
 MOST_STEPS = 60
 
 
+class Smoothness(NamedTuple):
+    """How much the log-log slope may change over one e-fold of frequency, at mid-band.
+
+    That amount grows as frequency to the power `growth`.
+    """
+
+    roughness: float
+    growth: float = 0.0
+
+
 @dataclass(frozen=True)
 class Mode:
     """A local maximum of the posterior, with its Laplace approximation.
 
     `parameters` holds the velocity's spline coefficients, then the amplitude's. `residual`
-    (pair, frequency) and `jacobian` (pair, frequency, parameter) are in units of the noise.
+    (pair, frequency) is in units of the noise.
     """
 
     parameters: Array
     covariance: Array
     residual: Array
-    jacobian: Array
     cost: float
     log_evidence: float
 
 
 class AkiModel:
-    """`roughness` is how much a log-log slope is expected to change over one e-fold of frequency.
-
-    `reference` is a prior curve as rows of (Hz, m/s).
-    """
+    """`reference` is a prior curve as rows of (Hz, m/s)."""
 
     def __init__(self, spectra: Spectra, velocity_range: Array, reference: Array | None) -> None:
         self.spectra, self._velocity_range, self._reference = spectra, velocity_range, reference
+        self._prior = cache(self._make_prior)
         self._log_frequency = np.log(spectra.frequency)
         self._velocity_spline = _spline(self._log_frequency, VELOCITY_KNOTS_PER_OCTAVE)
         self._amplitude_spline = _spline(self._log_frequency, AMPLITUDE_KNOTS_PER_OCTAVE)
@@ -66,7 +75,7 @@ class AkiModel:
 
     def start_from(self, log_velocity: Array, variance: Array) -> Array:
         """Parameters that follow the given curve, most closely where the phase is largest."""
-        rows, targets = self._prior(roughness=1.0)
+        rows, targets = self._prior(Smoothness(1.0))
         phase = self.spectra.phase(np.exp(log_velocity))
         weights = 3 * phase.max(0) + 3
         rows = np.vstack([self.basis(self.spectra.frequency) * weights[:, None], rows])
@@ -75,61 +84,72 @@ class AkiModel:
         start[self._size :] = 0.5 * np.log(power)
         return start
 
-    def refine(self, start: Array, variance: Array, roughness: float) -> Mode:
+    def refine(self, start: Array, variance: Array, smoothness: Smoothness) -> Mode:
         """Levenberg-Marquardt from `start`."""
-        rows, targets = self._prior(roughness)
+        rows, targets = self._prior(smoothness)
         prior_precision, noise = rows.T @ rows, np.sqrt(variance)
 
-        def evaluate(parameters: Array) -> tuple[float, Array, Array, Array]:
-            phase = self.spectra.phase(np.exp(self._velocity_basis @ parameters[: self._size]))
-            amplitude = np.exp(self._amplitude_basis @ parameters[self._size :]) / noise
-            model = amplitude * j0(phase)
-            residual = self.spectra.values / noise - model
-            cost = 0.5 * (np.sum(residual**2) + np.sum((rows @ parameters - targets) ** 2))
-            cost += 0.5 * np.sum((self._climbs @ parameters).clip(min=0) ** 2)
-            return cost, residual, amplitude * phase * j1(phase), model
+        def cost_at(parameters: Array) -> tuple[float, Array, Array]:
+            slopes = self._slopes(parameters, noise)
+            residual = self.spectra.values / noise - slopes[1]
+            penalties = (rows @ parameters - targets, (self._climbs @ parameters).clip(min=0))
+            return 0.5 * sum(np.sum(own**2) for own in (residual, *penalties)), residual, slopes
 
         parameters, damping = start, 1e-3
-        cost, residual, by_velocity, by_amplitude = evaluate(parameters)
+        cost, residual, slopes = cost_at(parameters)
         for _ in range(MOST_STEPS):
-            jacobian = self._jacobian(by_velocity, by_amplitude)
             climbs = self._climbs[self._climbs @ parameters > 0]
-            hessian = jacobian.T @ jacobian + prior_precision + climbs.T @ climbs
-            descent = jacobian.T @ residual.ravel() - rows.T @ (rows @ parameters - targets)
-            descent -= climbs.T @ (climbs @ parameters)
+            hessian = self._information(slopes) + prior_precision + climbs.T @ climbs
+            pulls = np.sum(slopes * residual, axis=1)
+            descent = np.concatenate(
+                [pulls[0] @ self._velocity_basis, pulls[1] @ self._amplitude_basis]
+            )
+            descent -= rows.T @ (rows @ parameters - targets) + climbs.T @ (climbs @ parameters)
             move = np.linalg.solve(hessian + damping * np.diag(hessian.diagonal()), descent)
             move /= max(1.0, np.abs(move).max())
-            trial = evaluate(parameters + move)
+            trial = cost_at(parameters + move)
             if trial[0] >= cost:
                 damping *= 10
                 continue
             gain, parameters, damping = cost - trial[0], parameters + move, damping / 5
-            cost, residual, by_velocity, by_amplitude = trial
+            cost, residual, slopes = trial
             if gain < 2e-3:
                 break
 
-        jacobian = self._jacobian(by_velocity, by_amplitude)
-        hessian = jacobian.T @ jacobian + prior_precision
+        hessian = self._information(slopes) + prior_precision
         occam = 0.5 * (np.linalg.slogdet(prior_precision)[1] - np.linalg.slogdet(hessian)[1])
-        jacobian = jacobian.reshape(*residual.shape, -1)
-        return Mode(parameters, np.linalg.inv(hessian), residual, jacobian, cost, occam - cost)
+        return Mode(parameters, np.linalg.inv(hessian), residual, cost, occam - cost)
+
+    def jacobian(self, mode: Mode, variance: Array) -> Array:
+        """(pair, frequency, parameter), in units of the noise."""
+        by_velocity, by_amplitude = self._slopes(mode.parameters, np.sqrt(variance))[..., None]
+        return np.concatenate(
+            [by_velocity * self._velocity_basis, by_amplitude * self._amplitude_basis], 2
+        )
+
+    def amplitude(self, parameters: Array) -> Array:
+        return np.exp(self._amplitude_basis @ parameters[self._size :])
+
+    def _slopes(self, parameters: Array, noise: Array) -> Array:
+        """The model's derivatives by log c and by log A. The second is the model itself."""
+        phase = self.spectra.phase(np.exp(self._velocity_basis @ parameters[: self._size]))
+        return self.amplitude(parameters) / noise * np.array([phase * j1(phase), j0(phase)])
+
+    def _information(self, slopes: Array) -> Array:
+        bases = (self._velocity_basis, self._amplitude_basis)
+        sums = np.einsum("apf,bpf->abf", slopes, slopes)
+        return np.block([[(bases[a].T * sums[a, b]) @ bases[b] for b in (0, 1)] for a in (0, 1)])
 
     def _padded(self, velocity_rows: Array) -> Array:
         return np.pad(velocity_rows, ((0, 0), (0, len(self._amplitude_spline.c))))
 
-    def _jacobian(self, by_velocity: Array, by_amplitude: Array) -> Array:
-        parts = (
-            by_velocity[..., None] * self._velocity_basis,
-            by_amplitude[..., None] * self._amplitude_basis,
-        )
-        return np.concatenate(parts, axis=2).reshape(by_velocity.size, -1)
-
-    def _prior(self, roughness: float) -> tuple[Array, Array]:
+    def _make_prior(self, smoothness: Smoothness) -> tuple[Array, Array]:
         """The prior as pseudo-observations: rows · parameters - targets is standard normal."""
         x, step = self._prior_grid, self._prior_grid[1] - self._prior_grid[0]
         velocity, amplitude = self._velocity_spline, self._amplitude_spline
+        growth = np.exp(smoothness.growth * (x - x.mean()))
         on_velocity = [
-            (velocity(x, 2), 0.0, roughness / np.sqrt(step)),
+            (velocity(x, 2) / growth[:, None], 0.0, smoothness.roughness / np.sqrt(step)),
             (velocity(x, 1), USUAL_SLOPE, SLOPE_SPREAD * np.sqrt(len(x))),
             (velocity(x), np.log(self._velocity_range).mean(), LOG_LEVEL_SPREAD * np.sqrt(len(x))),
         ]

@@ -7,14 +7,14 @@ from enum import IntFlag
 import numpy as np
 from scipy.special import ndtri
 
-from tapwise.ambient.aki import AkiModel, Mode
+from tapwise.ambient.aki import AkiModel, Mode, Smoothness
 from tapwise.ambient.search import candidate_curves, neighbouring_branches, phase_gap
 from tapwise.ambient.spectra import Spectra
 from tapwise.arrays import Array
 
 LEVEL = 0.95
-ROUGHNESSES = (0.05, 0.1, 0.2, 0.4, 0.8, 1.6)
-SEARCH_ROUGHNESS = 0.4
+SMOOTHNESSES = [Smoothness(0.05 * 2**k, growth) for k in range(6) for growth in (0.0, 1.0)]
+SEARCH_SMOOTHNESS = Smoothness(0.4)
 RIVAL_LOG_ODDS = np.log(100)
 LONGEST_WAVELENGTH = 4.0  # in units of the longest pair's distance
 SIGNAL_OCTAVES = 0.25
@@ -35,7 +35,7 @@ class Flag(IntFlag):
 class Curve:
     """Velocities in m/s with their 95% band, and `flags`, over the frequencies asked for.
 
-    `model` and `variance` are (pair, frequency) at the frequencies of the spectra.
+    `model` and `variance` are (pair, frequency) at the frequencies of the spectra, as is `amplitude`.
     """
 
     velocity: Array
@@ -44,6 +44,7 @@ class Curve:
     flags: Array
     model: Array
     variance: Array
+    amplitude: Array
 
 
 def fit_curve(
@@ -53,13 +54,13 @@ def fit_curve(
     model = AkiModel(spectra, velocity_range, reference)
     variance = _starting_variance(spectra)
     first = _modes(model, variance, velocity_range, [])[0]
-    variance = _rescaled(spectra, variance, first)
+    variance = _rescaled(model, variance, first)
     modes = _modes(model, variance, velocity_range, [model.log_velocity(first)])
-    smoothings = (model.refine(modes[0].parameters, variance, value) for value in ROUGHNESSES)
+    smoothings = (model.refine(modes[0].parameters, variance, value) for value in SMOOTHNESSES)
     best = max(smoothings, key=lambda mode: mode.log_evidence)
 
     basis = model.basis(frequency)
-    centre, margin = basis @ best.parameters, _margin(spectra, variance, best, basis)
+    centre, margin = basis @ best.parameters, _margin(model, variance, best, basis)
     lower, upper = centre - margin, centre + margin
     flags = np.zeros(len(frequency), np.int8)
     for rival in modes[1:]:
@@ -78,7 +79,15 @@ def fit_curve(
     flags[outside] |= Flag.OUTSIDE_VELOCITY_RANGE
     flags[~_has_signal(spectra, variance, best, frequency)] |= Flag.NO_SIGNAL
     fitted = spectra.values - best.residual * np.sqrt(variance)
-    return Curve(velocity, np.exp(lower), np.exp(upper), flags, fitted, variance)
+    return Curve(
+        velocity,
+        np.exp(lower),
+        np.exp(upper),
+        flags,
+        fitted,
+        variance,
+        model.amplitude(best.parameters),
+    )
 
 
 def fit_single_pair(
@@ -94,7 +103,7 @@ def _modes(
     """Local fits from every starting curve, best first."""
 
     def refine(curve: Array) -> Mode:
-        return model.refine(model.start_from(curve, variance), variance, SEARCH_ROUGHNESS)
+        return model.refine(model.start_from(curve, variance), variance, SEARCH_SMOOTHNESS)
 
     starts = known + candidate_curves(model.spectra, variance, velocity_range)
     modes = sorted(map(refine, starts), key=lambda mode: mode.cost)
@@ -123,31 +132,32 @@ def _starting_variance(spectra: Spectra) -> Array:
     return by_pair * _smoothed(squares / by_pair)
 
 
-def _rescaled(spectra: Spectra, variance: Array, mode: Mode) -> Array:
+def _rescaled(model: AkiModel, variance: Array, mode: Mode) -> Array:
     """Noise that matches the residuals, which include what the relation does not describe."""
-    jacobian = mode.jacobian.reshape(mode.residual.size, -1)
+    jacobian = model.jacobian(mode, variance).reshape(mode.residual.size, -1)
     fitted_share = np.sum((jacobian @ mode.covariance) * jacobian) / mode.residual.size
     scale = _smoothed(mode.residual**2) / max(1 - fitted_share, 0.1)
-    return variance * scale.clip(min=1e-6 if spectra.deviations is None else 1.0)
+    return variance * scale.clip(min=1e-6 if model.spectra.deviations is None else 1.0)
 
 
-def _margin(spectra: Spectra, variance: Array, mode: Mode, basis: Array) -> Array:
+def _margin(model: AkiModel, variance: Array, mode: Mode, basis: Array) -> Array:
     """Half the band in log velocity: the widest of three estimates of the same error.
 
     These are the formal posterior, the scatter between groups of windows, and the scatter between
     stations. The last two allow for errors that pairs and frequencies have in common.
     """
+    spectra, jacobian = model.spectra, model.jacobian(mode, variance)
     sensitivity = mode.covariance @ basis.T
     variances = [np.sum(basis.T * sensitivity, axis=0)]
     if spectra.deviations is not None:
-        pulls = np.tensordot(spectra.deviations / np.sqrt(variance), mode.jacobian, 2)
+        pulls = np.tensordot(spectra.deviations / np.sqrt(variance), jacobian, 2)
         variances.append(np.sum((pulls @ sensitivity) ** 2, axis=0))
     stations = np.unique(spectra.stations) if spectra.stations is not None else []
     if len(stations) >= FEWEST_STATIONS_TO_RESAMPLE:
         hessian, moves = np.linalg.inv(mode.covariance), []
         for station in stations:
             own = np.any(spectra.stations == station, axis=1)
-            rows = mode.jacobian[own].reshape(-1, len(hessian))
+            rows = jacobian[own].reshape(-1, len(hessian))
             without = np.linalg.solve(hessian - rows.T @ rows, rows.T @ mode.residual[own].ravel())
             moves.append(basis @ without)
         variances.append((len(stations) - 1) * np.var(moves, axis=0))

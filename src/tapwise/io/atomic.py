@@ -11,14 +11,14 @@ from tapwise.errors import TapwiseError
 
 
 @contextmanager
-def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
+def replacing(path: str | os.PathLike[str], mode: int = 0o666) -> Iterator[BinaryIO]:
     """A file that takes the place of `path` once the block has ended without an error."""
     target = Path(path)
     partial = target.parent / f".tapwise-{uuid.uuid4().hex[:12]}.partial"
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         try:
-            with partial.open("w+b") as file:
+            with open(partial, "wb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
                 yield file
                 file.flush()
                 os.fsync(file.fileno())
@@ -32,6 +32,8 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
         ) from error
 
 
-def write_bytes(path: str | os.PathLike[str], content: bytes | memoryview) -> None:
-    with replacing(path) as file:
+def write_bytes(
+    path: str | os.PathLike[str], content: bytes | memoryview, mode: int = 0o666
+) -> None:
+    with replacing(path, mode) as file:
         file.write(content)

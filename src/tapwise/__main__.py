@@ -1,0 +1,3 @@
+from tapwise.cli.app import main
+
+main()

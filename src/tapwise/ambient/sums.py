@@ -1,0 +1,129 @@
+"""Sums over windows for every pair of stations. Their size does not grow with the duration."""
+
+import itertools
+import json
+import logging
+from collections.abc import Iterable, Iterator
+from dataclasses import asdict
+from functools import partial
+
+import numpy as np
+import xarray as xr
+from scipy import fft
+
+from tapwise.ambient import stacking
+from tapwise.ambient.plan import Plan
+from tapwise.ambient.windows import Status, cut_windows
+from tapwise.arrays import Array
+from tapwise.errors import TapwiseError
+from tapwise.io.obspy_import import obspy
+from tapwise.io.stations import Survey
+from tapwise.io.waveforms import Archive
+
+log = logging.getLogger(__name__)
+# Windows are dealt into groups by their time. The scatter between groups measures the error.
+GROUPS = 16
+WINDOWS_PER_STRETCH = 64
+SUMMED = ("auto", "cross", "ccf", "count", "windows")
+
+
+def sum_pairs(archive: Archive, survey: Survey, plan: Plan, *, one_bit: bool) -> xr.Dataset:
+    names = list(archive.pieces)
+    pairs = list(itertools.combinations(range(len(names)), 2))
+    sums = np.zeros((3, len(pairs), GROUPS, len(plan.lags)))
+    count = np.zeros((len(pairs), GROUPS), int)
+    tally = np.zeros((len(names), len(Status)), int)
+    # Padding makes the correlations linear, and so the Gram matrix Toeplitz.
+    padded = fft.next_fast_len(plan.samples + len(plan.lags), real=True)
+    for numbers in _stretches(archive, plan):
+        starts = numbers * plan.window
+        log.info("correlating from %s", obspy.UTCDateTime(starts[0]).strftime("%Y-%m-%d %H:%M"))
+        windows, status = _cut_all(archive, survey, plan, starts)
+        tally += (status[:, :, None] == list(Status))[:, np.any(status != Status.GAP, axis=0)].sum(
+            1
+        )
+        raw = fft.rfft(np.sign(windows) if one_bit else windows, padded)
+        white = stacking.whitened_spectra(windows, one_bit=one_bit, passband=plan.passband)
+        auto = stacking.correlations(raw, raw, padded, range(len(plan.lags)))
+        for pair, (a, b) in enumerate(pairs):
+            both = (status[a] == Status.USED) & (status[b] == Status.USED)
+            groups = numbers[both] % GROUPS == np.arange(GROUPS)[:, None]
+            cross = stacking.correlations(raw[a, both], raw[b, both], padded, plan.lags)
+            ccf = stacking.correlations(white[a, both], white[b, both], plan.samples, plan.lags)
+            sums[:, pair] += groups @ np.array(
+                [auto[a, both] + auto[b, both], cross + cross[:, ::-1], ccf]
+            )
+            count[pair] += groups.sum(1)
+
+    return xr.Dataset(
+        {
+            "auto": (("pair", "group", "shift"), sums[0], {"units": "1"}),
+            "cross": (("pair", "group", "lag"), sums[1], {"units": "1"}),
+            "ccf": (("pair", "group", "lag"), sums[2], {"units": "1"}),
+            "count": (("pair", "group"), count, {"units": "windows"}),
+            "windows": (("station", "status"), tally, {"units": "windows"}),
+            "first": ("pair", [names[a] for a, _ in pairs]),
+            "second": ("pair", [names[b] for _, b in pairs]),
+            "distance": ("pair", survey.distances(names), {"units": "m"}),
+            "position": (
+                ("station", "axis"),
+                [survey.positions[n] for n in names],
+                {"units": survey.units},
+            ),
+        },
+        coords={
+            "pair": [f"{names[a]} {names[b]}" for a, b in pairs],
+            "station": names,
+            "status": [own.name.lower() for own in Status],
+            "lag": ("lag", np.asarray(plan.lags), {"units": "samples"}),
+        },
+        attrs={
+            "plan": json.dumps(asdict(plan)),
+            "one_bit": int(one_bit),
+            "coordinate_units": survey.units,
+            "responses_removed": int(survey.inventory is not None),
+        },
+    )
+
+
+def add_sums(parts: Iterable[xr.Dataset]) -> xr.Dataset:
+    """The total of several days, which may have different stations."""
+    remaining = iter(parts)
+    total = next(remaining)
+    for part in remaining:
+        if part.attrs["plan"] != total.attrs["plan"]:
+            raise TapwiseError(
+                "These days were summed with different settings. Compute them again."
+            )
+        left, right = xr.align(total[list(SUMMED)], part[list(SUMMED)], join="outer", fill_value=0)
+        labels = total.drop_vars(SUMMED).combine_first(part.drop_vars(SUMMED))
+        total = labels.assign((left + right).data_vars).assign_attrs(total.attrs)
+    return total
+
+
+def plan_of(sums: xr.Dataset) -> Plan:
+    fields = json.loads(sums.attrs["plan"])
+    return Plan(**fields | {key: tuple(fields[key]) for key in ("band", "velocity_range")})
+
+
+def _stretches(archive: Archive, plan: Plan) -> Iterator[Array]:
+    """Numbers of consecutive windows since 1970, wherever some station has data."""
+    touched: set[int] = set()
+    size = WINDOWS_PER_STRETCH * plan.window
+    for station in archive.pieces:
+        for start, end in archive.spans(station):
+            touched.update(range(int(start // size), int(end // size) + 1))
+    for stretch in sorted(touched):
+        yield stretch * WINDOWS_PER_STRETCH + np.arange(WINDOWS_PER_STRETCH)
+
+
+def _cut_all(archive: Archive, survey: Survey, plan: Plan, starts: Array) -> tuple[Array, Array]:
+    cuts = []
+    for station in archive.pieces:
+        segments = archive.segments(station, starts[0], starts[-1] + plan.window)
+        response = partial(survey.response, archive, station, frequency=plan.frequency)
+        cuts.append(cut_windows(segments, starts, plan, response))
+    windows, status = (np.array(own) for own in zip(*cuts, strict=True))
+    used = status == Status.USED
+    status[used & (used.sum(0) < 2)] = Status.ALONE
+    return windows, status

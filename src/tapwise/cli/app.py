@@ -1,0 +1,220 @@
+"""The commands and their options. Each imports its work late, so that --help is quick."""
+
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from tapwise import __version__
+from tapwise.errors import TapwiseError
+
+app = typer.Typer(
+    help="Bayesian impulse responses, with error bars.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+def option(*names: str, help: str, metavar: str | None = None) -> Any:
+    return typer.Option(*names, help=help, metavar=metavar, show_default=False)
+
+
+Files = Annotated[
+    list[Path],
+    typer.Argument(
+        metavar="FILE...",
+        help="A table, WAV, FLAC, NPY, NPZ, MAT or NetCDF file. The columns of several files stand side by side.",
+    ),
+]
+Inputs = Annotated[
+    list[str] | None, option("--input", metavar="COL", help="Name or number (from 1); may repeat.")
+]
+Outputs = Annotated[
+    list[str] | None, option("--output", metavar="COL", help="Name or number (from 1); may repeat.")
+]
+Out = Annotated[
+    Path | None, option("--out", "-o", metavar="OUT.nc", help="Write the result as NetCDF.")
+]
+Plot = Annotated[
+    Path | None,
+    option(
+        "--plot",
+        metavar="[IMAGE]",
+        help="Draw a one-page plot (.png, .pdf or .svg); by default beside OUT.nc.",
+    ),
+]
+FirstLag = Annotated[int, option(help="The earliest lag, which may be negative. Default 0.")]
+NoiseOrder = Annotated[
+    int | None,
+    option(help="Order of the autoregressive noise; 0 is white. Default: from the data."),
+]
+Offset = Annotated[bool, option(help="Allow for a constant level in the output. Default on.")]
+AtRest = Annotated[bool, option("--at-rest", help="The input was zero before the record.")]
+Separate = Annotated[
+    bool, option("--records", help="Each file is a separate record of the same system.")
+]
+Time = Annotated[
+    str | None, option(metavar="COL", help="The time column, if its name does not show it.")
+]
+SampleRate = Annotated[float | None, option(metavar="HZ", help="Overrides the rate in the file.")]
+Decimal = Annotated[
+    str | None, option(metavar="MARK", help="A table's decimal mark, if it is ambiguous.")
+]
+Encoding = Annotated[
+    str | None, option(metavar="NAME", help="A table's encoding, if not Unicode or Western.")
+]
+Holdout = Annotated[bool, option(help="Fit a second time to score held-out data. Default on.")]
+BARE_PLOT = "<beside the result>"
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(__version__)
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Holds the options that come before a command."""
+
+
+@app.command()
+def fit(
+    files: Files,
+    input: Inputs = None,
+    output: Outputs = None,
+    taps: Annotated[
+        int | None, option(help="Length of the response. Default: from the data.")
+    ] = None,
+    out: Out = None,
+    plot: Plot = None,
+    prior: Annotated[
+        str, option(metavar="NAME", help="ridge, tc, dc, ss or auto (default).")
+    ] = "auto",
+    first_lag: FirstLag = 0,
+    noise_order: NoiseOrder = None,
+    offset: Offset = True,
+    at_rest: AtRest = False,
+    records: Separate = False,
+    time: Time = None,
+    sample_rate: SampleRate = None,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
+    holdout: Holdout = True,
+) -> None:
+    """Estimate a fixed impulse response from an input and an output."""
+    _analyse("fit", **locals())
+
+
+@app.command()
+def track(
+    files: Files,
+    taps: Annotated[int, option(help="Length of the response.")],
+    input: Inputs = None,
+    output: Outputs = None,
+    out: Out = None,
+    plot: Plot = None,
+    first_lag: FirstLag = 0,
+    noise_order: NoiseOrder = None,
+    offset: Offset = True,
+    at_rest: AtRest = False,
+    records: Separate = False,
+    time: Time = None,
+    sample_rate: SampleRate = None,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
+    holdout: Holdout = True,
+) -> None:
+    """Estimate an impulse response that changes in time."""
+    _analyse("track", **locals())
+
+
+def _analyse(method: str, **options: Any) -> None:
+    from tapwise.cli.run import run_signals
+
+    run_signals(method, **options)
+
+
+@app.command()
+def dispersion(
+    files: Annotated[
+        list[Path],
+        typer.Argument(metavar="FILES...", help="miniSEED or SAC records of two or more stations."),
+    ],
+    band: Annotated[tuple[float, float], option(metavar="LOW HIGH", help="Frequencies, in Hz.")],
+    coordinates: Annotated[
+        Path | None, option(metavar="FILE", help="A table or StationXML. Default: SAC headers.")
+    ] = None,
+    out: Out = None,
+    plot: Plot = None,
+    sac: Annotated[
+        Path | None, option(metavar="FOLDER", help="Export each pair's responses as SAC.")
+    ] = None,
+    units: Annotated[
+        str | None,
+        option(metavar="NAME", help="metres or degrees, if the table leaves it in doubt."),
+    ] = None,
+    velocity_range: Annotated[
+        tuple[float, float] | None, option(metavar="LOW HIGH", help="Velocities to search, in m/s.")
+    ] = None,
+    reference: Annotated[
+        Path | None, option(metavar="FILE", help="A prior curve: frequency and velocity.")
+    ] = None,
+    one_bit: Annotated[
+        bool, option("--one-bit", help="Reduce the signals to their signs.")
+    ] = False,
+    estimator: Annotated[
+        str, option(metavar="NAME", help="The response to report on: mir (default) or ccf.")
+    ] = "mir",
+) -> None:
+    """Measure Rayleigh phase velocity from ambient seismic noise."""
+    options = locals().copy()
+    from tapwise.cli.run import run_dispersion
+
+    run_dispersion(**options)
+
+
+@app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})
+def reproduce(
+    context: typer.Context,
+    small: Annotated[
+        bool, option("--small", help="Run every rule at a small size, offline.")
+    ] = False,
+    resume: Annotated[
+        bool, option("--resume", help="First clear the lock that a killed run left.")
+    ] = False,
+) -> None:
+    """Reproduce the paper in the current folder.
+
+    Writes an editable config.yaml if there is none. Other arguments go to Snakemake, for example
+    --cores 2, --dry-run, --profile slurm, or a target.
+    """
+    from tapwise.cli.reproduce import run_workflow
+
+    run_workflow(context.args, small=small, resume=resume)
+
+
+def _with_plot_name(arguments: list[str]) -> list[str]:
+    """Give a bare --plot a value, since Typer has no options whose value is optional."""
+    filled = []
+    for argument, following in zip(arguments, [*arguments[1:], "-"], strict=False):
+        bare = argument == "--plot" and following.startswith("-")
+        filled += [argument, BARE_PLOT] if bare else [argument]
+    return filled
+
+
+def main(arguments: list[str] | None = None) -> None:
+    arguments = sys.argv[1:] if arguments is None else arguments
+    try:
+        app(_with_plot_name(arguments), prog_name="tapwise")
+    except TapwiseError as error:
+        sys.exit(f"Error: {error}")
+    except MemoryError:
+        sys.exit("Error: out of memory. Use fewer taps, or shorter records.")

@@ -1,0 +1,203 @@
+"""Text tables as people save them: working out the encoding, the separator and the header."""
+
+import codecs
+import csv
+import re
+import unicodedata
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+
+from tapwise.errors import TapwiseError
+
+LARGEST_TEXT = 2**29
+SAMPLED_LINES = 400
+WHITESPACE = " "
+SEPARATORS = ("\t", ";", ",", "|", WHITESPACE)
+BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+COMMENT = r"[ \t]*(?:#(?!N/A|DIV/|VALUE|NUM|REF)|%|//)"
+MISSING = frozenset(["", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "?"])
+# Digits with any grouping and decimal marks. Which mark is which is settled over the whole table.
+UNSIGNED = r"(?:\d{1,3}(?:[ ,.'’]\d{3})+(?:[.,]\d*)?|\d+(?:[.,]\d*)?|[.,]\d+)(?:[eEdD][+-]?\d+)?"
+NUMBER = re.compile(rf"[+-]?(?:{UNSIGNED}|inf)|\(?[+-]?(?:{UNSIGNED}[+-])?{UNSIGNED}[ij]\)?", re.I)
+MOMENT = re.compile(
+    r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}(?:[ T]\d.*)?|\d{1,2}:\d\d(?::\d\d)?(?:[.,]\d+)?"
+)
+
+
+def read_text(path: Path, encoding: str | None = None) -> str:
+    """The file's text, with line ends as "\\n"."""
+    require_file(path, LARGEST_TEXT)
+    content = path.read_bytes()
+    try:
+        text = content.decode(encoding or _encoding(content))
+    except (UnicodeError, LookupError) as error:
+        if encoding or content.startswith(tuple(mark for mark, _ in BYTE_ORDER_MARKS)):
+            raise TapwiseError(f"Cannot decode {path}: {error}. Name its --encoding.") from None
+        # Digits are the same in every legacy code page; only a column's name can come out wrong.
+        text = content.decode("cp1252", errors="replace")
+    text = text.rstrip("\x1a\0").replace("\ufeff", "")
+    if "\0" in text:
+        raise TapwiseError(
+            f"{path} is not a text table. Save it as CSV, WAV, FLAC, NPY, NPZ, MAT or NetCDF."
+        )
+    return re.sub("\r+\n|[\r\x85\u2028]", "\n", text)
+
+
+def require_file(path: Path, largest: int | None = None) -> None:
+    try:
+        with path.open("rb"):
+            size = path.stat().st_size
+    except OSError as error:
+        raise TapwiseError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    if not size:
+        raise TapwiseError(f"{path} is empty. Give a file that holds data.")
+    if largest is not None and size > largest:
+        raise TapwiseError(
+            f"{path} is over {largest >> 20} MB, the limit for text. Save it as NPY, or shorten it."
+        )
+
+
+def _encoding(content: bytes) -> str:
+    for mark, name in BYTE_ORDER_MARKS:
+        if content.startswith(mark):
+            return name
+    head = content[:400]
+    for start, name in ((1, "utf-16-le"), (0, "utf-16-be")):
+        if (
+            head[start::2].count(0) > len(head) / 3
+            and head[1 - start :: 2].count(0) < len(head) / 20
+        ):
+            return name
+    return "utf-8"
+
+
+def tidy(cell: str) -> str:
+    """Without padding, invisible characters, typographic minus signs or spreadsheet guards."""
+    cell = unicodedata.normalize("NFKC", cell).replace("\u2212", "-").replace("\u2013", "-")
+    cell = re.sub("[\u200b-\u200f\u2060]", "", cell).strip()
+    return re.sub(r'^="(.*)"$|^\'(.*?)\'?$|^"(.*)"$', r"\1\2\3", cell).strip()
+
+
+def split(line: str, separator: str) -> list[str]:
+    if separator == WHITESPACE:
+        line = re.sub(r"[ \t]+", " ", line.strip())
+    try:
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    except csv.Error:
+        cells = [line]
+    return [tidy(cell) for cell in cells]
+
+
+def is_number(cell: str) -> bool:
+    return NUMBER.fullmatch(cell) is not None
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`headers` are the rows that could name the columns, likeliest first. Data begin at `first_line`."""
+
+    separator: str
+    width: int
+    first_line: int
+    headers: list[list[str]]
+    sample: list[list[str]]
+
+
+def find_layout(text: str, path: Path, decimal: str | None = None) -> Layout:
+    lines = {
+        n: line for n, line in enumerate(text[: 2**20].split("\n")[:SAMPLED_LINES]) if line.strip()
+    }
+    uncommented = {n: line for n, line in lines.items() if not re.match(COMMENT, line)}
+    separator = max(
+        SEPARATORS, key=lambda each: _score([split(x, each) for x in uncommented.values()])
+    )
+    rows = {n: split(line, separator) for n, line in uncommented.items()}
+    if separator == "," and _is_one_decimal_column(list(rows.values()), uncommented, decimal):
+        separator, rows = ";", {n: [tidy(line)] for n, line in uncommented.items()}
+    numeric = [row for row in rows.values() if any(map(is_number, row))]
+    if not numeric:
+        raise TapwiseError(
+            f"{path} has no rows of numbers. Give a table with a row for each sample."
+        )
+
+    width = Counter(map(len, numeric)).most_common(1)[0][0]
+    sample = [row for row in numeric if len(row) == width]
+    filled = [
+        [cell for cell in column if cell.lower() not in MISSING]
+        for column in zip(*sample, strict=True)
+    ]
+    values = [
+        k
+        for k, cells in enumerate(filled)
+        if cells and 2 * sum(map(is_number, cells)) >= len(cells)
+    ]
+    width = max((k + 1 for k, cells in enumerate(filled) if cells), default=width)
+
+    def is_data(row: list[str]) -> bool:
+        cells = [row[k] for k in values if k < len(row)]
+        complete = len(cells) == len(values) and any(cells)
+        return complete and all(is_number(cell) or cell.lower() in MISSING for cell in cells)
+
+    data_lines = [n for n, row in rows.items() if is_data(row)]
+    # pandas names unnamed columns 0, 1, …
+    numbered = [str(k) for k in range(width)]
+    if len(data_lines) > 1 and rows[data_lines[0]] == numbered and not sample[-1][0].isdigit():
+        del lines[data_lines.pop(0)]
+    if not data_lines:
+        raise TapwiseError(f"{path} has no complete row of numbers. Check its separators.")
+    above = [re.sub(f"^{COMMENT}", "", line) for n, line in lines.items() if n < data_lines[0]]
+    headers = _headers(above, separator, width)
+    return Layout(separator, max([width, *map(len, headers[:1])]), data_lines[0], headers, sample)
+
+
+def _score(rows: list[list[str]]) -> float:
+    """The share of cells that look like data, over the rows that hold a number."""
+    kept = [row for row in rows if any(map(is_number, row))]
+    cells = [cell for row in kept for cell in row if cell.lower() not in MISSING]
+    if not cells:
+        return 0.0
+    good = sum(is_number(cell) or MOMENT.fullmatch(cell) is not None for cell in cells)
+    splits = sum(len(row) > 1 for row in kept) / len(kept)
+    return (good / len(cells) + 0.01 * splits) * len(kept)
+
+
+def _is_one_decimal_column(
+    rows: list[list[str]], lines: dict[int, str], decimal: str | None
+) -> bool:
+    """Whether rows such as "0,05" are one number with a decimal comma."""
+    pairs = [row for row in rows if len(row) > 1]
+    if not all(re.fullmatch(r"[+-]?\d+,\d+(e[+-]?\d+)?", ",".join(row), re.I) for row in pairs):
+        return False
+    if decimal is not None:
+        return decimal == ","
+    return any(row[0] == "-0" or re.fullmatch(r"0\d+", row[1]) for row in pairs)
+
+
+def _headers(above: list[str], separator: str, width: int) -> list[list[str]]:
+    found = []
+    for line in reversed(above):
+        names = split(line, separator)
+        if len(names) < width or separator == WHITESPACE:
+            # Aligned tables keep single spaces inside names, and commented headers often use spaces.
+            options = (names, re.split(r"\s{2,}|\t", line.strip()), line.split())
+            names = next((list(map(tidy, own)) for own in options if len(own) == width), [])
+        while len(names) > width and not names[-1]:
+            names.pop()
+        if (
+            len(names) >= width
+            and 2 * sum(bool(re.search(r"\w", name)) for name in names) > width - 1
+        ):
+            found.append(names)
+    return sorted(found, key=lambda names: (_are_units(names), not all(names[1:])))
+
+
+def _are_units(names: list[str]) -> bool:
+    unit = r"[\[(].*[\])]|[kmμn]?(s|V|A|Pa|Hz|N|W|g|m)|m/s\S*|°.|%|-|sec|min|volts?|"
+    return all(re.fullmatch(unit, name) for name in names)

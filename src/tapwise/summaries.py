@@ -1,0 +1,80 @@
+"""The few lines that the commands print about a result."""
+
+import numpy as np
+import xarray as xr
+
+STRONG_EVIDENCE = 3.0
+
+
+def printable(text: object) -> str:
+    """Without control characters, which a name from a file could use to drive the terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else "?" for c in str(text))
+
+
+def summarize(result: xr.Dataset) -> str:
+    lines = _dispersion(result) if result.attrs["kind"] == "dispersion" else _posterior(result)
+    return printable("\n".join(lines))
+
+
+def variation_verdict(log_bayes_factor: float) -> str:
+    if abs(log_bayes_factor) < STRONG_EVIDENCE:
+        return "undecided"
+    return "varies in time" if log_bayes_factor > 0 else "static"
+
+
+def _posterior(result: xr.Dataset) -> list[str]:
+    rate, lags = result.attrs.get("sample_rate"), result.lag.values
+    lines = [
+        f"{len(lags)} taps, lags {lags[0]} to {lags[-1]}" + (f", at {rate:g} Hz" if rate else "")
+    ]
+    for index in range(result.sizes["output"]):
+        own = result.isel(output=index)
+        rows = []
+        for name, delay in zip(own.input.values, own.delay.values, strict=True):
+            seconds = f" ({delay / rate:.4g} s)" if rate else ""
+            found = "none stands out" if np.isnan(delay) else f"{delay:g} samples{seconds}"
+            rows.append(("delay", f"{found}, from {name}"))
+        colour = f"autoregressive of order {int(own.noise_order)}" if own.noise_order else "white"
+        rows.append(("noise", f"std {float(own.noise_std):.3g}, {colour}"))
+        if result.attrs["kind"] == "fit":
+            rows.append(("prior", str(own.prior.item())))
+        else:
+            factor = float(own.log_bayes_factor)
+            scale = f", time scale {float(own.time_scale):.3g} samples" if factor > 0 else ""
+            rows.append(("prior", f"Gaussian process{scale}"))
+            rows.append(("verdict", f"{variation_verdict(factor)} (log Bayes factor {factor:.1f})"))
+        if "held_out_fit" in own:
+            fit = float(own.held_out_fit)
+            rows.append(("held-out fit", "too few samples" if np.isnan(fit) else f"{fit:.1f}%"))
+        lines += [f"{own.output.item()}:", *(f"  {key:<13} {value}" for key, value in rows)]
+    return lines
+
+
+def _dispersion(result: xr.Dataset) -> list[str]:
+    attrs = result.attrs
+    responses = "removed" if attrs["responses_removed"] else "not removed"
+    lines = [
+        f"{result.sizes['pair']} pairs, {float(result.distance.min()):,.0f} to "
+        f"{float(result.distance.max()):,.0f} m apart (coordinates in {attrs['coordinate_units']}); "
+        f"instrument responses {responses}",
+        f"Windows of {attrs['window_seconds']:.4g} s:",
+        result.windows.to_pandas().rename_axis(index=None, columns=None).to_string(),
+        f"Phase velocity from {attrs['estimator'].upper()}, resolved at "
+        f"{float(result.resolved.mean()):.0%} of frequencies:",
+        f"{'Hz':>9}{'m/s':>8}  95% band",
+    ]
+    flags = result["flags"]
+    meanings = dict(
+        zip(flags.attrs["flag_masks"], flags.attrs["flag_meanings"].split(), strict=True)
+    )
+    for index in np.linspace(0, result.sizes["frequency"] - 1, 10).round().astype(int):
+        own = result.isel(frequency=index)
+        why = ", ".join(
+            name.replace("_", " ") for mask, name in meanings.items() if flags[index] & mask
+        )
+        band = f"{float(own.velocity_lower):.0f} to {float(own.velocity_upper):.0f}"
+        lines.append(
+            f"{float(own.frequency):9.3g}{float(own.velocity):8.0f}  {band}"
+            + (why and f"  unresolved: {why}")
+        )
+    return lines
