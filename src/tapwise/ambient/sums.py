@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 import xarray as xr
-from scipy import fft
+from scipy import fft, ndimage
 
 from tapwise.ambient import stacking
 from tapwise.ambient.plan import Plan
@@ -24,6 +24,7 @@ log = logging.getLogger(__name__)
 # Windows are dealt into groups by their time. The scatter between groups measures the error.
 GROUPS = 16
 WINDOWS_PER_STRETCH = 64
+FLATTENING_BINS = 16
 SUMMED = ("auto", "cross", "ccf", "count", "windows")
 
 
@@ -35,6 +36,7 @@ def sum_pairs(archive: Archive, survey: Survey, plan: Plan, *, one_bit: bool) ->
     tally = np.zeros((len(names), len(Status)), int)
     # Padding makes the correlations linear, and so the Gram matrix Toeplitz.
     padded = fft.next_fast_len(plan.samples + len(plan.lags), real=True)
+    passband = np.interp(fft.rfftfreq(padded, 1 / plan.sample_rate), plan.frequency, plan.passband)
     for numbers in _stretches(archive, plan):
         starts = numbers * plan.window
         log.info("correlating from %s", obspy.UTCDateTime(starts[0]).strftime("%Y-%m-%d %H:%M"))
@@ -44,15 +46,16 @@ def sum_pairs(archive: Archive, survey: Survey, plan: Plan, *, one_bit: bool) ->
         )
         raw = fft.rfft(np.sign(windows) if one_bit else windows, padded)
         white = stacking.whitened_spectra(windows, one_bit=one_bit, passband=plan.passband)
-        auto = stacking.correlations(raw, raw, padded, range(len(plan.lags)))
         for pair, (a, b) in enumerate(pairs):
             both = (status[a] == Status.USED) & (status[b] == Status.USED)
             groups = numbers[both] % GROUPS == np.arange(GROUPS)[:, None]
-            cross = stacking.correlations(raw[a, both], raw[b, both], padded, plan.lags)
-            ccf = stacking.correlations(white[a, both], white[b, both], plan.samples, plan.lags)
-            sums[:, pair] += groups @ np.array(
-                [auto[a, both] + auto[b, both], cross + cross[:, ::-1], ccf]
+            first, second = _flattened(raw[a, both], raw[b, both], passband)
+            auto = sum(
+                stacking.correlations(x, x, padded, range(len(plan.lags))) for x in (first, second)
             )
+            cross = stacking.correlations(first, second, padded, plan.lags)
+            ccf = stacking.correlations(white[a, both], white[b, both], plan.samples, plan.lags)
+            sums[:, pair] += groups @ np.array([auto, cross + cross[:, ::-1], ccf])
             count[pair] += groups.sum(1)
 
     return xr.Dataset(
@@ -104,6 +107,20 @@ def add_sums(parts: Iterable[xr.Dataset]) -> xr.Dataset:
 def plan_of(sums: xr.Dataset) -> Plan:
     fields = json.loads(sums.attrs["plan"])
     return Plan(**fields | {key: tuple(fields[key]) for key in ("band", "velocity_range")})
+
+
+def _flattened(first: Array, second: Array, passband: Array) -> tuple[Array, Array]:
+    """Both stations' spectra (window, frequency) through one smooth filter that evens out their power.
+
+    A filter that both share leaves the response between them unchanged. Without it the loudest
+    frequencies would set the noise level, and the prior would flatten the others.
+    """
+    power = np.abs(first) ** 2 + np.abs(second) ** 2
+    kernel = np.hanning(2 * FLATTENING_BINS + 1) / FLATTENING_BINS
+    smooth = ndimage.convolve1d(power, kernel, axis=1)
+    gain = passband / np.sqrt(smooth + 1e-12 * power.mean(1, keepdims=True))
+    gain *= np.sqrt(power.mean(1, keepdims=True))
+    return first * gain, second * gain
 
 
 def _stretches(archive: Archive, plan: Plan) -> Iterator[Array]:

@@ -24,6 +24,7 @@ def read_positions(path: Path) -> tuple[dict[str, tuple[float, float]], str | No
     lines = list(enumerate(text.split("\n"), 1))[layout.first_line :]
     rows = {n: split(line, layout.separator) for n, line in lines if not re.match(COMMENT, line)}
     rows = {n: row for n, row in rows.items() if any(map(is_number, row))}
+    rows = {n: row for n, row in rows.items() if row[0].lower() not in ("total", "sum", "mean")}
     header = [name.lower() for name in (layout.headers or [[]])[0]]
     labels = [re.split(r"[ _\[(]", name)[0] for name in header]
 
@@ -64,8 +65,12 @@ def read_reference(path: Path) -> Array:
     columns = read_table(path).columns
     if len(columns) < 2:
         raise TapwiseError(f"{path} needs two columns: frequency in Hz, and phase velocity.")
+    if re.match("freq|period", columns[1].name, re.I):
+        columns = [columns[1], columns[0]]
     frequency, values = columns[0].values().real, columns[1].values().real
     typical = np.nanmedian(values)
     with np.errstate(divide="ignore"):
         velocity = 1 / values if typical < 0.03 else 1000 * values if typical < 20 else values
+        if re.match("period", columns[0].name, re.I):
+            frequency = 1 / frequency
     return np.column_stack([frequency, velocity])

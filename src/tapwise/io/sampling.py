@@ -1,17 +1,19 @@
 """The sample rate that a time column gives."""
 
 import re
+import warnings
 
 import numpy as np
 
 from tapwise.arrays import Array
-from tapwise.errors import TapwiseError
+from tapwise.errors import TapwiseError, TapwiseWarning
 from tapwise.io.columns import Column
 
 TIME_NAME = re.compile(
     r"t|(t|time|zeit|temps|tiempo)([ _\[(/].*)|time|zeit|timestamp|date ?time|date|seconds?", re.I
 )
 SECONDS = {"ns": 1e-9, "us": 1e-6, "μs": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0}
+SPREADSHEET_DATES = (25_000, 75_000)  # days since 1900
 JITTER = 0.01  # of a step
 
 
@@ -38,7 +40,11 @@ def sample_rate(column: Column) -> float:
             f"and the usual one is {np.median(steps):.6g}. Resample the signals evenly, or add rows "
             "of NaN for missing samples."
         )
-    return float(f"{1 / (step * (_unit(column) or 1.0)):.10g}")
+    unit = _unit(column)
+    if unit is None and SPREADSHEET_DATES[0] < times[0] < SPREADSHEET_DATES[1]:
+        message = f"{where} was read as seconds. If it holds spreadsheet dates, give --sample-rate."
+        warnings.warn(message, TapwiseWarning, stacklevel=2)
+    return float(f"{1 / (step * (unit or 1.0)):.10g}")
 
 
 def _unit(column: Column) -> float | None:

@@ -127,7 +127,7 @@ class _Table:
 
     @cached_property
     def _frame(self) -> pd.DataFrame:
-        return self._parse(float_precision="round_trip")
+        return self._parse()
 
     @cached_property
     def _text_frame(self) -> pd.DataFrame:

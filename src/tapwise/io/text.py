@@ -27,7 +27,9 @@ MISSING = frozenset(["", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-"
 UNSIGNED = r"(?:\d{1,3}(?:[ ,.'’]\d{3})+(?:[.,]\d*)?|\d+(?:[.,]\d*)?|[.,]\d+)(?:[eEdD][+-]?\d+)?"
 NUMBER = re.compile(rf"[+-]?(?:{UNSIGNED}|inf)|\(?[+-]?(?:{UNSIGNED}[+-])?{UNSIGNED}[ij]\)?", re.I)
 MOMENT = re.compile(
-    r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}(?:[ T]\d.*)?|\d{1,2}:\d\d(?::\d\d)?(?:[.,]\d+)?"
+    r"(?:\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|\d{1,2}[- ][A-Z][a-z]{2,8}[- ]\d{2,4}"
+    r"|[A-Z][a-z]{2,8} \d{1,2},? \d{4})(?:,?[ T]\d[\d:.,+ APMZapm-]*)?"
+    r"|\d{1,2}:\d\d(?::\d\d)?(?:[.,]\d+)?"
 )
 
 
@@ -35,19 +37,26 @@ def read_text(path: Path, encoding: str | None = None) -> str:
     """The file's text, with line ends as "\\n"."""
     require_file(path, LARGEST_TEXT)
     content = path.read_bytes()
+    name = encoding or _encoding(content)
     try:
-        text = content.decode(encoding or _encoding(content))
+        text = content.decode(name, "tapwise.western" if name.startswith("utf-8") else "strict")
     except (UnicodeError, LookupError) as error:
-        if encoding or content.startswith(tuple(mark for mark, _ in BYTE_ORDER_MARKS)):
-            raise TapwiseError(f"Cannot decode {path}: {error}. Name its --encoding.") from None
-        # Digits are the same in every legacy code page; only a column's name can come out wrong.
-        text = content.decode("cp1252", errors="replace")
+        raise TapwiseError(f"Cannot decode {path}: {error}. Name its --encoding.") from None
     text = text.rstrip("\x1a\0").replace("\ufeff", "")
-    if "\0" in text:
+    if len(re.findall("[\0-\x08]", text[:2000])) > 2:
         raise TapwiseError(
             f"{path} is not a text table. Save it as CSV, WAV, FLAC, NPY, NPZ, MAT or NetCDF."
         )
-    return re.sub("\r+\n|[\r\x85\u2028]", "\n", text)
+    return re.sub("\r+\n|[\r\x85\u2028]", "\n", text).replace("\0", "\ufffd")
+
+
+def _as_western(error: UnicodeError) -> tuple[str, int]:
+    """Digits are the same in every legacy code page, so at worst a column's name comes out wrong."""
+    assert isinstance(error, UnicodeDecodeError)
+    return bytes(error.object[error.start : error.end]).decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("tapwise.western", _as_western)
 
 
 def require_file(path: Path, largest: int | None = None) -> None:
@@ -142,7 +151,7 @@ def find_layout(text: str, path: Path, decimal: str | None = None) -> Layout:
 
     def is_data(row: list[str]) -> bool:
         cells = [row[k] for k in values if k < len(row)]
-        complete = len(cells) == len(values) and any(cells)
+        complete = len(cells) == len(values) and any(cell.strip("-") for cell in cells)
         return complete and all(is_number(cell) or cell.lower() in MISSING for cell in cells)
 
     data_lines = [n for n, row in rows.items() if is_data(row)]
@@ -152,20 +161,32 @@ def find_layout(text: str, path: Path, decimal: str | None = None) -> Layout:
         del lines[data_lines.pop(0)]
     if not data_lines:
         raise TapwiseError(f"{path} has no complete row of numbers. Check its separators.")
-    above = [re.sub(f"^{COMMENT}", "", line) for n, line in lines.items() if n < data_lines[0]]
+    first = data_lines[0]
+    # A damaged first row lies between the header and the data. It must be reported, not skipped.
+    previous = [n for n in rows if n < first]
+    if len(previous) > 1 and len(rows[previous[-1]]) == len(rows[previous[-2]]) == len(rows[first]):
+        cells = rows[previous[-1]]
+        if (
+            2 * sum(is_number(cells[k]) for k in values) >= len(values) > 0
+            and previous[-1] in lines
+        ):
+            first = previous[-1]
+    above = [re.sub(f"^{COMMENT}", "", line) for n, line in lines.items() if n < first]
     headers = _headers(above, separator, width)
-    return Layout(separator, max([width, *map(len, headers[:1])]), data_lines[0], headers, sample)
+    return Layout(separator, max([width, *map(len, headers[:1])]), first, headers, sample)
 
 
 def _score(rows: list[list[str]]) -> float:
-    """The share of cells that look like data, over the rows that hold a number."""
-    kept = [row for row in rows if any(map(is_number, row))]
-    cells = [cell for row in kept for cell in row if cell.lower() not in MISSING]
-    if not cells:
-        return 0.0
-    good = sum(is_number(cell) or MOMENT.fullmatch(cell) is not None for cell in cells)
-    splits = sum(len(row) > 1 for row in kept) / len(kept)
-    return (good / len(cells) + 0.01 * splits) * len(kept)
+    """Over the rows that hold a number, the share of letters and digits in cells that look like data."""
+    score = 0.0
+    for row in rows:
+        if any(map(is_number, row)):
+            sizes = [
+                (sum(map(str.isalnum, cell)), cell) for cell in row if cell.lower() not in MISSING
+            ]
+            good = sum(size for size, cell in sizes if is_number(cell) or MOMENT.fullmatch(cell))
+            score += good / sum(size for size, _ in sizes) + 0.001 * (len(row) > 1)
+    return score
 
 
 def _is_one_decimal_column(

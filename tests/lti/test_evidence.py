@@ -1,0 +1,100 @@
+import numpy as np
+import pytest
+from helpers import lag_matrix, log_normal_density, noise
+from numpy.testing import assert_allclose
+from scipy import optimize, signal
+
+from tapwise.lti.evidence import Evidence
+from tapwise.lti.gaussian import Gaussian, mixture
+from tapwise.lti.noise import LagMoments
+from tapwise.lti.priors import PRIORS, Prior
+from tapwise.lti.statistics import Statistics
+from tapwise.signals import Signals, paired_records
+
+POINT = np.array([[0.7, np.log(4.0), 0.6, -2.0]])
+
+
+def dense_problem(rng, is_complex):
+    rows = noise(rng, (60, 12), is_complex)
+    y = rows @ (0.7 ** np.arange(12)) + 0.3 * noise(rng, 60, is_complex)
+    return (
+        rows,
+        y,
+        Evidence(Statistics(rows.conj().T @ rows, rows.conj().T @ y, np.vdot(y, y).real, 60)),
+    )
+
+
+def test_kernels_have_their_textbook_forms():
+    i, j = np.indices((8, 8))
+    later, tc, ss = np.maximum(i, j), np.exp(-2 / 4), np.exp(-2 / 12)
+    forms = {
+        "ridge": np.eye(8),
+        "tc": tc**later,
+        "dc": tc ** ((i + j) / 2) * np.tanh(0.6) ** abs(i - j),
+        "ss": 3 * (ss ** (i + j + later) / 2 - ss ** (3 * later) / 6),
+    }
+    for family, form in forms.items():
+        assert_allclose(Prior(family, 8).covariance(POINT[0]), np.exp(0.7) * form, err_msg=family)
+
+
+@pytest.mark.parametrize("is_complex", [False, True])
+@pytest.mark.parametrize("family", PRIORS)
+def test_evidence_and_posterior_match_the_dense_gaussian(rng, family, is_complex):
+    rows, y, evidence = dense_problem(rng, is_complex)
+    prior = Prior(family, 12, onset=2)
+    tuned = evidence.at([prior], POINT)
+    posterior = evidence.posterior(tuned)
+    kernel = posterior.noise_variance * prior.covariance(POINT[0])
+    covariance = rows @ kernel @ rows.conj().T + posterior.noise_variance * np.eye(60)
+    gain = kernel @ rows.conj().T @ np.linalg.inv(covariance)
+    assert tuned.log_evidence == pytest.approx(log_normal_density(y, covariance))
+    assert tuned.log_evidence > max(log_normal_density(y, s * covariance) for s in (0.98, 1.02))
+    assert_allclose(posterior.mean, gain @ y, atol=1e-9)
+    assert_allclose(posterior.covariance, kernel - gain @ rows @ kernel, atol=1e-9)
+    bias = np.eye(12) - gain @ rows
+    widened = 2 * bias @ kernel @ bias.conj().T + posterior.noise_variance * gain @ gain.conj().T
+    assert_allclose(evidence.posterior(tuned, excess=1.0).covariance, widened, atol=1e-9)
+
+
+@pytest.mark.parametrize("is_complex", [False, True])
+def test_tuning_reaches_the_maximum_that_a_simplex_finds(rng, is_complex):
+    evidence, priors = dense_problem(rng, is_complex)[2], [Prior("tc", 12)]
+    simplex = optimize.minimize(
+        lambda point: -evidence.at(priors, np.array([[*point, 0, 0]])).log_evidence,
+        [0, 1],
+        method="Nelder-Mead",
+    )
+    assert evidence.tune(priors, POINT).log_evidence == pytest.approx(-simplex.fun, abs=0.05)
+
+
+def test_whitened_moments_equal_filtering_the_signals(rng):
+    u, y, a = noise(rng, (80, 2), True), noise(rng, 80, True), np.array([1, -0.5 + 0.2j, 0.1])
+    lags = range(-1, 3)
+    signals = Signals.join(*paired_records(u, y), lags, at_rest=False, offset=True)
+    columns = [lag_matrix(own, lags) for own in signals.u.values] + [signals.y.values.T]
+    raw, rows = np.hstack(columns), signals.rows(0, lags, 2)
+    filtered = signal.lfilter(a, 1, raw, axis=0)[rows]
+    filtered -= filtered.mean(0)
+    moments = LagMoments(signals, 0, lags, 2)
+    assert_allclose(
+        moments.whitened(a).gram, filtered[:, :-1].conj().T @ filtered[:, :-1], atol=1e-8
+    )
+    assert_allclose(
+        moments.whitened(a).cross, filtered[:, :-1].conj().T @ filtered[:, -1], atol=1e-8
+    )
+
+    mean, root = noise(rng, 8, True), noise(rng, (8, 8), True)
+    shifted = np.array([raw[np.flatnonzero(rows) - lag] for lag in range(3)])
+    shifted -= shifted.mean(1, keepdims=True)
+    parts = shifted @ np.column_stack([np.append(-mean, 1), np.vstack([root, np.zeros(8)])])
+    expected = np.einsum("inc,jnc->ij", parts.conj(), parts)
+    assert_allclose(
+        moments.noise_gram(Gaussian(mean, root @ root.conj().T, 1.0)), expected, atol=1e-6
+    )
+
+
+def test_mixture_has_the_moments_of_pooled_samples(rng):
+    groups = [rng.normal(centre, 1, (count, 2)) for centre, count in ((0, 10), (3, 30), (-1, 5))]
+    merged = mixture((len(g), Gaussian(g.mean(0), np.cov(g.T, bias=True), 1.0)) for g in groups)
+    assert_allclose(merged.mean, np.vstack(groups).mean(0))
+    assert_allclose(merged.covariance, np.cov(np.vstack(groups).T, bias=True))
