@@ -1,4 +1,4 @@
-"""Reproduces arXiv 2507.12878. See the README for the targets, and config.yaml for the settings."""
+# Reproduces arXiv 2507.12878. See the README for the targets, and config.yaml for the settings.
 
 from snakemake.utils import min_version
 
@@ -21,8 +21,8 @@ report: "workflow/report/workflow.rst"
 
 rule all:
     default_target: True
-    localrule: True
     input:
         "results/report.html",
         rules.records.input,
         rules.stations.input,
+    localrule: True

@@ -2,6 +2,7 @@
 # A file given with --configfile needs only the keys that it changes.
 
 seed: 0 # every random stream derives from this
+gpus: 0 # that each TensorFlow job asks a cluster for (untested)
 
 data: # the input signal of experiments 1 and 3
   signal: earthquakes # or `synthetic`: random bursts, for trying the workflow offline

@@ -23,7 +23,7 @@ def random_response(rng: np.random.Generator) -> Array:
 
 
 def random_record(seed: int, coloured: bool) -> tuple[Array, Array, Array]:
-    """Input, output and true taps. The noise is white or ARMA(2, 1), 0 to 20 dB below the signal."""
+    """Input, output and true taps. Noise is white or ARMA(2, 1), 0 to 20 dB below the signal."""
     rng = np.random.default_rng(seed)
     h = random_response(rng)
     u = signal.lfilter([1], [1, -rng.uniform(0, 0.8)], rng.standard_normal(SAMPLES + WARM_UP))

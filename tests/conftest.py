@@ -4,6 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from hypothesis import settings
+from runs import copy_project, snakemake
 
 settings.register_profile("quick", derandomize=True, max_examples=30, deadline=None, database=None)
 settings.load_profile("quick")
@@ -37,3 +38,11 @@ def cli(capsys, tmp_path, monkeypatch):
         return (1 if message else code), printed.out + printed.err + message
 
     return run
+
+
+@pytest.fixture(scope="session")
+def finished(tmp_path_factory):
+    """A copy of the project in which the small config has run on two cores."""
+    folder = copy_project(tmp_path_factory.mktemp("with space"))
+    snakemake(folder)
+    return folder

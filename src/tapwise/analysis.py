@@ -49,7 +49,7 @@ def analyse(
 
 
 def _hidden(length: int, method: str) -> Array:
-    """The last quarter for `fit`. A changing response cannot be extrapolated, so short runs for `track`."""
+    """The last quarter for `fit`; short runs for `track`, which cannot extrapolate."""
     times = np.arange(length)
     if method == "fit":
         return times >= (1 - HELD_OUT_SHARE) * length

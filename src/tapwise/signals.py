@@ -148,7 +148,9 @@ class Signals:
 
     def rows(self, output: int, lags: range, order: int = 0) -> Array:
         """Where the output, and its `order` earlier samples, can be compared with the model."""
-        has_input = usable_rows(self.u.known.all(0), range(lags.start, lags.stop + order))
+        has_input = usable_rows(
+            np.logical_and.reduce(self.u.known), range(lags.start, lags.stop + order)
+        )
         return has_input & usable_rows(self.y.known[output], range(order + 1))
 
     def fewest_rows(self, lags: range, order: int = 0) -> int:

@@ -54,8 +54,9 @@ def _dispersion(result: xr.Dataset) -> list[str]:
     attrs = result.attrs
     responses = "removed" if attrs["responses_removed"] else "not removed"
     lines = [
-        f"{result.sizes['pair']} pairs, {float(result.distance.min()):,.0f} to "
-        f"{float(result.distance.max()):,.0f} m apart (coordinates in {attrs['coordinate_units']}); "
+        f"Station pairs: {result.sizes['pair']}, {float(result.distance.min()):,.0f} to "
+        f"{float(result.distance.max()):,.0f} m apart "
+        f"(coordinates in {attrs['coordinate_units']}); "
         f"instrument responses {responses}",
         f"Windows of {attrs['window_seconds']:.4g} s:",
         result.windows.to_pandas().rename_axis(index=None, columns=None).to_string(),

@@ -35,14 +35,15 @@ VARIANTS = {
     "title": "Run 7, 3 May 2024\n\nGain,10\n" + CLEAN,
     "excel hint": "sep=;\n" + EUROPEAN,
     "units row": f"{HEADER}\n[s],[V],-\n{BODY}",
-    "commented header": f"# made by a logger\n# {HEADER.replace(',', ' ')}\n{BODY.replace(',', ' ')}",
+    "commented header": f"# made by a logger\n# {CLEAN.replace(',', ' ')}",
     "comments and blanks": CLEAN.replace("0.2,", "\n# a remark, 1\n0.2,"),
     "footer": CLEAN + ",,\nTotal,1.375,1502\nEnd of file\n",
     "trailing separators": CLEAN.replace("\n", ",\n"),
     "repeated header": CLEAN.replace("0.2,", f"{HEADER}\n0.2,"),
     "typographic minus": CLEAN.replace("-", "\u2212"),
     "fortran exponent": CLEAN.replace("0.125", "1.25D-1"),
-    "milliseconds": "Time (ms),Volts [V],température\n0,0.5,1500.5\n100,-1.25,-2.5\n200,0.125,3.75\n300,2,0.25",
+    "milliseconds": "Time (ms),Volts [V],température\n"
+    "0,0.5,1500.5\n100,-1.25,-2.5\n200,0.125,3.75\n300,2,0.25",
     "timestamps": CLEAN.replace("\n0.", "\n2024-05-03 10:00:00."),
     "index column": "\n".join(
         f"{'' if k == 0 else k},{line}" for k, line in enumerate(CLEAN.splitlines())

@@ -70,7 +70,7 @@ ant_ccf_response:
   function: response
   options: {estimator: ccf}
   inputs: ['ant/fits/ccf/none/{shown_pairs}.nc']
-  caption: The stack of whitened correlations. The grey band is the scatter of single pairs, as in
+  caption: The stack of whitened correlations. The band is the scatter of single pairs, as in
     the paper.
 ant_mir_response:
   experiment: ant

@@ -1,31 +1,31 @@
-"""Experiment 2: ambient noise. A shard is named after the pair count that it completes."""
+# Experiment 2: ambient noise. A shard is named after the pair count that it completes.
 
 
 rule ant:
-    localrule: True
     input:
         "results/ant/summary.nc",
         figure_files("ant"),
+    localrule: True
 
 
 rule simulate_ant:
     output:
         "{run}/ant/shards/{pairs}.nc",
+    log:
+        "{run}/logs/simulate_ant/{pairs}.log",
+    benchmark:
+        "{run}/benchmarks/simulate_ant/{pairs}.tsv"
+    conda:
+        environment("core")
+    threads: 1
+    resources:
+        mem_mb=500,
+        runtime=5,
     params:
         field=ANT["field"],
         step=ANT["step"],
         seed=run_seed,
         code=code("simulate_ant"),
-    log:
-        "{run}/logs/simulate_ant/{pairs}.log",
-    benchmark:
-        "{run}/benchmarks/simulate_ant/{pairs}.tsv"
-    threads: 1
-    resources:
-        mem_mb=500,
-        runtime=5,
-    conda:
-        environment("core")
     script:
         "../scripts/simulate_ant.py"
 
@@ -35,20 +35,20 @@ rule sum_ant_statistics:
         "{run}/ant/shards/{pairs}.nc",
     output:
         **{own: f"{{run}}/ant/statistics/{own}/{{pairs}}.nc" for own in QUANTIZATIONS},
-    params:
-        lags=pick(ANT, "taps", "kept_lags"),
-        seed=run_seed,
-        code=code("sum_ant_statistics"),
     log:
         "{run}/logs/sum_ant_statistics/{pairs}.log",
     benchmark:
         "{run}/benchmarks/sum_ant_statistics/{pairs}.tsv"
+    conda:
+        environment("core")
     threads: 1
     resources:
         mem_mb=500,
         runtime=5,
-    conda:
-        environment("core")
+    params:
+        lags=pick(ANT, "taps", "kept_lags"),
+        seed=run_seed,
+        code=code("sum_ant_statistics"),
     script:
         "../scripts/sum_ant_statistics.py"
 
@@ -58,20 +58,21 @@ rule fit_ant_mir:
         shard_statistics,
     output:
         "{run}/ant/fits/mir/{quantization}/{pairs}.nc",
-    params:
-        model=mir_model,
-        seed=run_seed,
-        code=code("fit_ant_response", solver=ANT["model"]["solver"]),
     log:
         "{run}/logs/fit_ant_mir/{quantization}_{pairs}.log",
     benchmark:
         "{run}/benchmarks/fit_ant_mir/{quantization}_{pairs}.tsv"
-    threads: 1
-    resources:
-        mem_mb=2000 if ANT["model"]["solver"] == "flipout" else 500,
-        runtime=30 if ANT["model"]["solver"] == "flipout" else 5,
     conda:
         solver_environment(ANT["model"]["solver"])
+    threads: 1
+    resources:
+        gpu=gpus(ANT["model"]["solver"]),
+        mem_mb=2000 if ANT["model"]["solver"] == "flipout" else 500,
+        runtime=30 if ANT["model"]["solver"] == "flipout" else 5,
+    params:
+        model=mir_model,
+        seed=run_seed,
+        code=code("fit_ant_response", solver=ANT["model"]["solver"]),
     script:
         "../scripts/fit_ant_response.py"
 
@@ -81,20 +82,20 @@ rule fit_ant_exact:
         shard_statistics,
     output:
         sweep_files("exact"),
-    params:
-        model=model_settings(ANT["model"], solver="exact"),
-        seed=run_seed,
-        code=code("fit_ant_response"),
     log:
         "{run}/logs/fit_ant_exact/{quantization}.log",
     benchmark:
         "{run}/benchmarks/fit_ant_exact/{quantization}.tsv"
+    conda:
+        environment("core")
     threads: 1
     resources:
         mem_mb=500,
         runtime=5,
-    conda:
-        environment("core")
+    params:
+        model=model_settings(ANT["model"], solver="exact"),
+        seed=run_seed,
+        code=code("fit_ant_response"),
     script:
         "../scripts/fit_ant_response.py"
 
@@ -105,19 +106,19 @@ rule fit_ant_ccf:
     output:
         ccf=sweep_files("ccf"),
         ccf_symmetric=sweep_files("ccf_symmetric"),
-    params:
-        seed=run_seed,
-        code=code("fit_ant_ccf"),
     log:
         "{run}/logs/fit_ant_ccf/{quantization}.log",
     benchmark:
         "{run}/benchmarks/fit_ant_ccf/{quantization}.tsv"
+    conda:
+        environment("core")
     threads: 1
     resources:
         mem_mb=500,
         runtime=5,
-    conda:
-        environment("core")
+    params:
+        seed=run_seed,
+        code=code("fit_ant_ccf"),
     script:
         "../scripts/fit_ant_ccf.py"
 
@@ -127,22 +128,22 @@ rule map_ant_misfit:
         sweep_files("{estimator}"),
     output:
         "{run}/ant/misfit/{estimator}/{quantization}.nc",
+    log:
+        "{run}/logs/map_ant_misfit/{estimator}_{quantization}.log",
+    benchmark:
+        "{run}/benchmarks/map_ant_misfit/{estimator}_{quantization}.tsv"
+    conda:
+        environment("core")
+    threads: 1
+    resources:
+        mem_mb=500,
+        runtime=5,
     params:
         field=pick(ANT["field"], "sample_rate", "distance", "velocity_anchors"),
         grid=pick(ANT, "band", "velocity_range", "velocity_points"),
         draws=ANT["draws"],
         seed=run_seed,
         code=code("map_ant_misfit"),
-    log:
-        "{run}/logs/map_ant_misfit/{estimator}_{quantization}.log",
-    benchmark:
-        "{run}/benchmarks/map_ant_misfit/{estimator}_{quantization}.tsv"
-    threads: 1
-    resources:
-        mem_mb=500,
-        runtime=5,
-    conda:
-        environment("core")
     script:
         "../scripts/map_ant_misfit.py"
 
@@ -152,21 +153,21 @@ rule fit_ant_dispersion:
         sweep_files("{estimator}"),
     output:
         "{run}/ant/dispersion/{estimator}/{quantization}.nc",
+    log:
+        "{run}/logs/fit_ant_dispersion/{estimator}_{quantization}.log",
+    benchmark:
+        "{run}/benchmarks/fit_ant_dispersion/{estimator}_{quantization}.tsv"
+    conda:
+        environment("core")
+    threads: 1
+    resources:
+        mem_mb=500,
+        runtime=5,
     params:
         field=pick(ANT["field"], "sample_rate", "distance"),
         grid=pick(ANT, "band", "velocity_range"),
         seed=run_seed,
         code=code("fit_ant_dispersion"),
-    log:
-        "{run}/logs/fit_ant_dispersion/{estimator}_{quantization}.log",
-    benchmark:
-        "{run}/benchmarks/fit_ant_dispersion/{estimator}_{quantization}.tsv"
-    threads: 1
-    resources:
-        mem_mb=500,
-        runtime=5,
-    conda:
-        environment("core")
     script:
         "../scripts/fit_ant_dispersion.py"
 
@@ -175,46 +176,54 @@ rule fit_ant_limit:
     """The curve that endless pairs would give, which isolates the simulation's own bias."""
     output:
         "results/ant/limit.nc",
-    params:
-        field=ANT["field"],
-        grid=pick(ANT, "band", "velocity_range", "kept_lags"),
-        code=code("fit_ant_limit"),
     log:
         "results/logs/fit_ant_limit/all.log",
     benchmark:
         "results/benchmarks/fit_ant_limit/all.tsv"
+    conda:
+        environment("core")
     threads: 1
     resources:
         mem_mb=500,
         runtime=5,
-    conda:
-        environment("core")
+    params:
+        field=ANT["field"],
+        grid=pick(ANT, "band", "velocity_range", "kept_lags"),
+        code=code("fit_ant_limit"),
     script:
         "../scripts/fit_ant_limit.py"
 
 
 rule summarize_ant:
     input:
-        misfit=expand("{{run}}/ant/misfit/{estimator}/{quantization}.nc", estimator=ANT_ESTIMATORS, quantization=QUANTIZATIONS),
-        dispersion=expand("{{run}}/ant/dispersion/{estimator}/{quantization}.nc", estimator=ANT_ESTIMATORS, quantization=QUANTIZATIONS),
+        misfit=expand(
+            "{{run}}/ant/misfit/{estimator}/{quantization}.nc",
+            estimator=ANT_ESTIMATORS,
+            quantization=QUANTIZATIONS,
+        ),
+        dispersion=expand(
+            "{{run}}/ant/dispersion/{estimator}/{quantization}.nc",
+            estimator=ANT_ESTIMATORS,
+            quantization=QUANTIZATIONS,
+        ),
         limit="results/ant/limit.nc",
     output:
         "{run}/ant/summary.nc",
+    log:
+        "{run}/logs/summarize_ant/all.log",
+    benchmark:
+        "{run}/benchmarks/summarize_ant/all.tsv"
+    conda:
+        environment("core")
+    threads: 1
+    resources:
+        mem_mb=500,
+        runtime=5,
     params:
         estimators=ANT_ESTIMATORS,
         quantizations=QUANTIZATIONS,
         shown_pairs=ANT["shown_pairs"],
         seed=run_seed,
         code=code("summarize_ant"),
-    log:
-        "{run}/logs/summarize_ant/all.log",
-    benchmark:
-        "{run}/benchmarks/summarize_ant/all.tsv"
-    threads: 1
-    resources:
-        mem_mb=500,
-        runtime=5,
-    conda:
-        environment("core")
     script:
         "../scripts/summarize_ant.py"

@@ -1,10 +1,10 @@
-"""How often experiment 1's intervals hold the truth."""
+# How often experiment 1's intervals hold the truth.
 
 
 rule calibration:
-    localrule: True
     input:
         figure_files("calibration"),
+    localrule: True
 
 
 rule replicate_lti:
@@ -12,24 +12,25 @@ rule replicate_lti:
         "results/lti/data.nc",
     output:
         "results/calibration/{estimator}.nc",
+    log:
+        "results/logs/replicate_lti/{estimator}.log",
+    benchmark:
+        "results/benchmarks/replicate_lti/{estimator}.tsv"
     wildcard_constraints:
         estimator="paper|elbo|exact",
+    conda:
+        solver_environment(config["calibration"]["solver"])
+    threads: 1
+    resources:
+        gpu=gpus(config["calibration"]["solver"]),
+        mem_mb=2000 if config["calibration"]["solver"] == "flipout" else 500,
+        runtime=720 if config["calibration"]["solver"] == "flipout" else 5,
     params:
         model=calibration_model,
         replicates=calibration_replicates,
         pairs=config["calibration"]["pairs"],
         seed=config["seed"],
         code=lambda wildcards: code("replicate_lti", solver=calibration_solver(wildcards)),
-    log:
-        "results/logs/replicate_lti/{estimator}.log",
-    benchmark:
-        "results/benchmarks/replicate_lti/{estimator}.tsv"
-    threads: 1
-    resources:
-        mem_mb=2000 if config["calibration"]["solver"] == "flipout" else 500,
-        runtime=720 if config["calibration"]["solver"] == "flipout" else 5,
-    conda:
-        solver_environment(config["calibration"]["solver"])
     script:
         "../scripts/replicate_lti.py"
 
@@ -39,19 +40,19 @@ rule summarize_calibration:
         expand("results/calibration/{estimator}.nc", estimator=["paper", "elbo", "exact"]),
     output:
         "results/calibration/summary.nc",
-    params:
-        levels=config["calibration"]["levels"],
-        seed=config["seed"],
-        code=code("summarize_calibration"),
     log:
         "results/logs/summarize_calibration/all.log",
     benchmark:
         "results/benchmarks/summarize_calibration/all.tsv"
+    conda:
+        environment("core")
     threads: 1
     resources:
         mem_mb=500,
         runtime=5,
-    conda:
-        environment("core")
+    params:
+        levels=config["calibration"]["levels"],
+        seed=config["seed"],
+        code=code("summarize_calibration"),
     script:
         "../scripts/summarize_calibration.py"

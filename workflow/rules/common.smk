@@ -1,4 +1,4 @@
-"""The validated config, and the helpers that the rules share."""
+# The validated config, and the helpers that the rules share.
 
 import shlex
 import sys
@@ -15,11 +15,12 @@ from tapwise.reproduction.code_digest import code_digest
 from tapwise.reproduction.config import validated
 from tapwise.reproduction.user_files import files_by_day, files_by_name
 
-
 # Snakemake puts the interpreter's path into shell commands unquoted, so give it one that needs none.
 if shlex.quote(sys.executable) != sys.executable:
     wrapper = Path(".snakemake/python")
-    write_bytes(wrapper, f'#!/bin/sh\nexec {shlex.quote(sys.executable)} "$@"\n'.encode(), mode=0o777)
+    write_bytes(
+        wrapper, f'#!/bin/sh\nexec {shlex.quote(sys.executable)} "$@"\n'.encode(), mode=0o777
+    )
     sys.executable = str(wrapper)
 
 
@@ -69,6 +70,10 @@ def environment(name):
 
 def solver_environment(solver):
     return environment("tfp" if solver == "flipout" else "core")
+
+
+def gpus(solver):
+    return config["gpus"] if solver == "flipout" else 0
 
 
 def model_settings(model, **changes):

@@ -1,4 +1,4 @@
-"""The input signal of experiments 1 and 3."""
+# The input signal of experiments 1 and 3.
 
 
 rule download_earthquakes:
@@ -7,20 +7,21 @@ rule download_earthquakes:
         config["data"]["file"] or [],
     output:
         "results/data/earthquakes.nc",
-    params:
-        data=pick(config["data"], "file", "sources", "timeout", "cache"),
-        code=code("download_earthquakes"),
     log:
         "results/logs/download_earthquakes/all.log",
     benchmark:
         "results/benchmarks/download_earthquakes/all.tsv"
+    priority: 10
     localrule: True
+    conda:
+        environment("core")
     threads: 1
     resources:
         mem_mb=500,
         runtime=15,
-    conda:
-        environment("core")
+    params:
+        data=pick(config["data"], "file", "sources", "timeout", "cache"),
+        code=code("download_earthquakes"),
     script:
         "../scripts/download_earthquakes.py"
 
@@ -30,19 +31,20 @@ rule select_input:
         "results/data/earthquakes.nc" if config["data"]["signal"] == "earthquakes" else [],
     output:
         "results/data/input.nc",
-    params:
-        data=pick(config["data"], "signal", "axis", "index"),
-        seed=config["seed"] if config["data"]["signal"] == "synthetic" else None,
-        code=code("select_input"),
     log:
         "results/logs/select_input/all.log",
     benchmark:
         "results/benchmarks/select_input/all.tsv"
+    priority: 10
+    conda:
+        environment("core")
     threads: 1
     resources:
         mem_mb=500,
         runtime=5,
-    conda:
-        environment("core")
+    params:
+        data=pick(config["data"], "signal", "axis", "index"),
+        seed=config["seed"] if config["data"]["signal"] == "synthetic" else None,
+        code=code("select_input"),
     script:
         "../scripts/select_input.py"

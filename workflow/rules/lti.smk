@@ -1,11 +1,11 @@
-"""Experiment 1: a fixed response from one noisy observation."""
+# Experiment 1: a fixed response from one noisy observation.
 
 
 rule lti:
-    localrule: True
     input:
         "results/lti/summary.nc",
         figure_files("lti"),
+    localrule: True
 
 
 rule simulate_lti:
@@ -13,20 +13,20 @@ rule simulate_lti:
         "results/data/input.nc",
     output:
         "results/lti/data.nc",
-    params:
-        system=config["lti"]["system"],
-        seed=config["seed"],
-        code=code("simulate_lti"),
     log:
         "results/logs/simulate_lti/all.log",
     benchmark:
         "results/benchmarks/simulate_lti/all.tsv"
+    conda:
+        environment("core")
     threads: 1
     resources:
         mem_mb=500,
         runtime=5,
-    conda:
-        environment("core")
+    params:
+        system=config["lti"]["system"],
+        seed=config["seed"],
+        code=code("simulate_lti"),
     script:
         "../scripts/simulate_lti.py"
 
@@ -36,20 +36,21 @@ rule fit_lti:
         "results/lti/data.nc",
     output:
         "results/lti/posterior.nc",
-    params:
-        model=model_settings(config["lti"]["model"]),
-        seed=config["seed"],
-        code=code("fit_lti", solver=config["lti"]["model"]["solver"]),
     log:
         "results/logs/fit_lti/all.log",
     benchmark:
         "results/benchmarks/fit_lti/all.tsv"
-    threads: 1
-    resources:
-        mem_mb=1500,
-        runtime=10,
     conda:
         solver_environment(config["lti"]["model"]["solver"])
+    threads: 1
+    resources:
+        gpu=gpus(config["lti"]["model"]["solver"]),
+        mem_mb=1500,
+        runtime=10,
+    params:
+        model=model_settings(config["lti"]["model"]),
+        seed=config["seed"],
+        code=code("fit_lti", solver=config["lti"]["model"]["solver"]),
     script:
         "../scripts/fit_lti.py"
 
@@ -60,19 +61,19 @@ rule evaluate_lti:
         posterior="results/lti/posterior.nc",
     output:
         "results/lti/summary.nc",
-    params:
-        draws=config["lti"]["draws"],
-        seed=config["seed"],
-        code=code("evaluate_lti"),
     log:
         "results/logs/evaluate_lti/all.log",
     benchmark:
         "results/benchmarks/evaluate_lti/all.tsv"
+    conda:
+        environment("core")
     threads: 1
     resources:
         mem_mb=500,
         runtime=5,
-    conda:
-        environment("core")
+    params:
+        draws=config["lti"]["draws"],
+        seed=config["seed"],
+        code=code("evaluate_lti"),
     script:
         "../scripts/evaluate_lti.py"

@@ -1,12 +1,14 @@
-"""Experiment 3: a response that changes in time."""
+# Experiment 3: a response that changes in time.
+#
+# Training is the longest job, so it and all that it waits for have priority.
 
 
 rule ltv:
-    localrule: True
     input:
         "results/ltv/summary.nc",
         "results/ltv/replicates.nc",
         figure_files("ltv"),
+    localrule: True
 
 
 rule simulate_ltv:
@@ -14,20 +16,21 @@ rule simulate_ltv:
         "results/data/input.nc",
     output:
         "{run}/ltv/data.nc",
-    params:
-        system=LTV["system"],
-        seed=run_seed,
-        code=code("simulate_ltv"),
     log:
         "{run}/logs/simulate_ltv/all.log",
     benchmark:
         "{run}/benchmarks/simulate_ltv/all.tsv"
+    priority: 10
+    conda:
+        environment("core")
     threads: 1
     resources:
         mem_mb=500,
         runtime=5,
-    conda:
-        environment("core")
+    params:
+        system=LTV["system"],
+        seed=run_seed,
+        code=code("simulate_ltv"),
     script:
         "../scripts/simulate_ltv.py"
 
@@ -37,23 +40,24 @@ rule train_ltv_amortized:
         "{run}/ltv/data.nc",
     output:
         "{run}/ltv/fits/{estimator}.nc",
-    wildcard_constraints:
-        estimator="amortized|printed|sampled|unsquared",
-    params:
-        amortized=amortized_settings,
-        seed=run_seed,
-        code=code("train_ltv_amortized"),
     log:
         "{run}/logs/train_ltv_amortized/{estimator}.log",
     benchmark:
         "{run}/benchmarks/train_ltv_amortized/{estimator}.tsv"
+    wildcard_constraints:
+        estimator="amortized|printed|sampled|unsquared",
     priority: 10
-    threads: 1
-    resources:
-        mem_mb=12000 if LTV["amortized"]["posterior"] == "dense" else 1500,
-        runtime=2880 if LTV["amortized"]["posterior"] == "dense" else 15,
     conda:
         environment("tfp")
+    threads: 1
+    resources:
+        gpu=config["gpus"],
+        mem_mb=12000 if LTV["amortized"]["posterior"] == "dense" else 1500,
+        runtime=2880 if LTV["amortized"]["posterior"] == "dense" else 15,
+    params:
+        amortized=amortized_settings,
+        seed=run_seed,
+        code=code("train_ltv_amortized"),
     script:
         "../scripts/train_ltv_amortized.py"
 
@@ -63,19 +67,19 @@ rule fit_ltv_gp:
         "{run}/ltv/data.nc",
     output:
         "{run}/ltv/fits/gp.nc",
-    params:
-        seed=run_seed,
-        code=code("fit_ltv_gp"),
     log:
         "{run}/logs/fit_ltv_gp/all.log",
     benchmark:
         "{run}/benchmarks/fit_ltv_gp/all.tsv"
+    conda:
+        environment("core")
     threads: 1
     resources:
         mem_mb=500,
         runtime=5,
-    conda:
-        environment("core")
+    params:
+        seed=run_seed,
+        code=code("fit_ltv_gp"),
     script:
         "../scripts/fit_ltv_gp.py"
 
@@ -86,20 +90,20 @@ rule fit_ltv_baselines:
     output:
         static="{run}/ltv/fits/static.nc",
         rls="{run}/ltv/fits/rls.nc",
-    params:
-        forgetting=LTV["forgetting"],
-        seed=run_seed,
-        code=code("fit_ltv_baselines"),
     log:
         "{run}/logs/fit_ltv_baselines/all.log",
     benchmark:
         "{run}/benchmarks/fit_ltv_baselines/all.tsv"
+    conda:
+        environment("core")
     threads: 1
     resources:
         mem_mb=500,
         runtime=5,
-    conda:
-        environment("core")
+    params:
+        forgetting=LTV["forgetting"],
+        seed=run_seed,
+        code=code("fit_ltv_baselines"),
     script:
         "../scripts/fit_ltv_baselines.py"
 
@@ -109,20 +113,20 @@ rule replicate_ltv_gp:
         "results/ltv/data.nc",
     output:
         "results/ltv/replicates.nc",
-    params:
-        replicates=LTV["gp_replicates"],
-        seed=config["seed"],
-        code=code("replicate_ltv_gp"),
     log:
         "results/logs/replicate_ltv_gp/all.log",
     benchmark:
         "results/benchmarks/replicate_ltv_gp/all.tsv"
+    conda:
+        environment("core")
     threads: 1
     resources:
         mem_mb=500,
         runtime=5,
-    conda:
-        environment("core")
+    params:
+        replicates=LTV["gp_replicates"],
+        seed=config["seed"],
+        code=code("replicate_ltv_gp"),
     script:
         "../scripts/replicate_ltv_gp.py"
 
@@ -133,19 +137,19 @@ rule summarize_ltv:
         fits=ltv_fits,
     output:
         "{run}/ltv/summary.nc",
-    params:
-        shown_window=LTV["shown_window"],
-        seed=run_seed,
-        code=code("summarize_ltv"),
     log:
         "{run}/logs/summarize_ltv/all.log",
     benchmark:
         "{run}/benchmarks/summarize_ltv/all.tsv"
+    conda:
+        environment("core")
     threads: 1
     resources:
         mem_mb=500,
         runtime=5,
-    conda:
-        environment("core")
+    params:
+        shown_window=LTV["shown_window"],
+        seed=run_seed,
+        code=code("summarize_ltv"),
     script:
         "../scripts/summarize_ltv.py"

@@ -1,31 +1,38 @@
-"""Figures, verdicts and the report."""
+# Figures, verdicts and the report.
 
 
 rule figures:
-    localrule: True
     input:
         figure_files("lti", "calibration", "ant", "ltv"),
+    localrule: True
 
 
 rule draw_figure:
     input:
         figure_inputs,
     output:
-        png=report("results/figures/{figure}.png", caption="../report/figure.rst", category=lambda wildcards: FIGURES[wildcards.figure]["experiment"], labels={"figure": "{figure}"}),
+        png=report(
+            "results/figures/{figure}.png",
+            caption="../report/figure.rst",
+            category=lambda wildcards: FIGURES[wildcards.figure]["experiment"],
+            labels={"figure": "{figure}"},
+        ),
         pdf="results/figures/{figure}.pdf",
-    params:
-        figure=lambda wildcards: FIGURES[wildcards.figure],
-        code=lambda wildcards: code("draw_figure", f"tapwise.plots.{FIGURES[wildcards.figure]['experiment']}"),
     log:
         "results/logs/draw_figure/{figure}.log",
     benchmark:
         "results/benchmarks/draw_figure/{figure}.tsv"
+    conda:
+        environment("core")
     threads: 1
     resources:
         mem_mb=500,
         runtime=5,
-    conda:
-        environment("core")
+    params:
+        figure=lambda wildcards: FIGURES[wildcards.figure],
+        code=lambda wildcards: code(
+            "draw_figure", f"tapwise.plots.{FIGURES[wildcards.figure]['experiment']}"
+        ),
     script:
         "../scripts/draw_figure.py"
 
@@ -38,18 +45,18 @@ rule judge_claims:
         ltv="results/ltv/summary.nc",
     output:
         report("results/claims.csv", caption="../report/claims.rst", category="claims"),
-    params:
-        code=code("judge_claims"),
     log:
         "results/logs/judge_claims/all.log",
     benchmark:
         "results/benchmarks/judge_claims/all.tsv"
+    conda:
+        environment("core")
     threads: 1
     resources:
         mem_mb=500,
         runtime=5,
-    conda:
-        environment("core")
+    params:
+        code=code("judge_claims"),
     script:
         "../scripts/judge_claims.py"
 
@@ -66,20 +73,20 @@ rule write_report:
         template=str(ROOT / "workflow/report/report.html.j2"),
     output:
         "results/report.html",
+    log:
+        "results/logs/write_report/all.log",
+    benchmark:
+        "results/benchmarks/write_report/all.tsv"
+    conda:
+        environment("core")
+    threads: 1
+    resources:
+        mem_mb=500,
+        runtime=5,
     params:
         figures=FIGURES,
         changed=changed_settings(),
         seed=config["seed"],
         code=code("write_report"),
-    log:
-        "results/logs/write_report/all.log",
-    benchmark:
-        "results/benchmarks/write_report/all.tsv"
-    threads: 1
-    resources:
-        mem_mb=500,
-        runtime=5,
-    conda:
-        environment("core")
     script:
         "../scripts/write_report.py"

@@ -1,16 +1,20 @@
-"""The optional `records:` and `stations:` sections: users' own files as jobs."""
+# The optional `records:` and `stations:` sections: users' own files as jobs.
 
 
 rule records:
-    localrule: True
     input:
-        [f"results/records/{name}/{record}.png" for name, files in RECORD_FILES.items() for record in files],
+        [
+            f"results/records/{name}/{record}.png"
+            for name, files in RECORD_FILES.items()
+            for record in files
+        ],
+    localrule: True
 
 
 rule stations:
-    localrule: True
     input:
         expand("results/stations/{name}/dispersion.png", name=STATION_FILES),
+    localrule: True
 
 
 rule fit_record:
@@ -19,19 +23,19 @@ rule fit_record:
     output:
         posterior="results/records/{name}/{record}.nc",
         summary="results/records/{name}/{record}.txt",
-    params:
-        record=lambda wildcards: {**config["records"][wildcards.name], "files": None},
-        code=code("fit_record"),
     log:
         "results/logs/fit_record/{name}/{record}.log",
     benchmark:
         "results/benchmarks/fit_record/{name}/{record}.tsv"
+    conda:
+        environment("signals")
     threads: 1
     resources:
         mem_mb=2000,
         runtime=30,
-    conda:
-        environment("signals")
+    params:
+        record=lambda wildcards: {**config["records"][wildcards.name], "files": None},
+        code=code("fit_record"),
     script:
         "../scripts/fit_record.py"
 
@@ -42,19 +46,21 @@ rule sum_station_day:
         coordinates=lambda wildcards: config["stations"][wildcards.name]["coordinates"],
     output:
         "results/stations/{name}/days/{day}.nc",
-    params:
-        stations=lambda wildcards: station_settings(wildcards, "band", "velocity_range", "one_bit", "units"),
-        code=code("sum_station_day"),
     log:
         "results/logs/sum_station_day/{name}/{day}.log",
     benchmark:
         "results/benchmarks/sum_station_day/{name}/{day}.tsv"
+    conda:
+        environment("signals")
     threads: 1
     resources:
         mem_mb=2000,
         runtime=60,
-    conda:
-        environment("signals")
+    params:
+        stations=lambda wildcards: station_settings(
+            wildcards, "band", "velocity_range", "one_bit", "units"
+        ),
+        code=code("sum_station_day"),
     script:
         "../scripts/sum_station_day.py"
 
@@ -66,19 +72,19 @@ rule fit_station_dispersion:
     output:
         curve="results/stations/{name}/dispersion.nc",
         summary="results/stations/{name}/dispersion.txt",
-    params:
-        stations=lambda wildcards: station_settings(wildcards, "estimator"),
-        code=code("fit_station_dispersion"),
     log:
         "results/logs/fit_station_dispersion/{name}.log",
     benchmark:
         "results/benchmarks/fit_station_dispersion/{name}.tsv"
+    conda:
+        environment("signals")
     threads: 1
     resources:
         mem_mb=2000,
         runtime=30,
-    conda:
-        environment("signals")
+    params:
+        stations=lambda wildcards: station_settings(wildcards, "estimator"),
+        code=code("fit_station_dispersion"),
     script:
         "../scripts/fit_station_dispersion.py"
 
@@ -88,19 +94,19 @@ rule draw_user_result:
         "results/{kind}/{result}.nc",
     output:
         "results/{kind}/{result}.png",
-    wildcard_constraints:
-        kind="records|stations",
-    params:
-        code=code("draw_user_result"),
     log:
         "results/logs/draw_user_result/{kind}/{result}.log",
     benchmark:
         "results/benchmarks/draw_user_result/{kind}/{result}.tsv"
+    wildcard_constraints:
+        kind="records|stations",
+    conda:
+        environment("signals")
     threads: 1
     resources:
         mem_mb=2000,
         runtime=5,
-    conda:
-        environment("signals")
+    params:
+        code=code("draw_user_result"),
     script:
         "../scripts/draw_user_result.py"

@@ -26,13 +26,13 @@ MOST_STEPS = 60
 
 
 class Smoothness(NamedTuple):
-    """How much the log-log slope may change over one e-fold of frequency, at mid-band.
+    """log c is expected to be smooth against log f (`power` 0), or against f to the `power`.
 
-    That amount grows as frequency to the power `growth`.
+    `roughness` is how much the log-log slope may wander over one e-fold of frequency, at mid-band.
     """
 
     roughness: float
-    growth: float = 0.0
+    power: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -147,9 +147,10 @@ class AkiModel:
         """The prior as pseudo-observations: rows · parameters - targets is standard normal."""
         x, step = self._prior_grid, self._prior_grid[1] - self._prior_grid[0]
         velocity, amplitude = self._velocity_spline, self._amplitude_spline
-        growth = np.exp(smoothness.growth * (x - x.mean()))
+        curvature = velocity(x, 2) - smoothness.power * velocity(x, 1)
+        curvature *= np.exp(-1.5 * smoothness.power * (x - x.mean()))[:, None]
         on_velocity = [
-            (velocity(x, 2) / growth[:, None], 0.0, smoothness.roughness / np.sqrt(step)),
+            (curvature, 0.0, smoothness.roughness / np.sqrt(step)),
             (velocity(x, 1), USUAL_SLOPE, SLOPE_SPREAD * np.sqrt(len(x))),
             (velocity(x), np.log(self._velocity_range).mean(), LOG_LEVEL_SPREAD * np.sqrt(len(x))),
         ]

@@ -13,9 +13,10 @@ from tapwise.ambient.spectra import Spectra
 from tapwise.arrays import Array
 
 LEVEL = 0.95
-SMOOTHNESSES = [Smoothness(0.05 * 2**k, growth) for k in range(6) for growth in (0.0, 1.0)]
+SMOOTHNESSES = [Smoothness(0.02 * 3**k, power) for k in range(5) for power in (0.0, 0.5, 1.0)]
 SEARCH_SMOOTHNESS = Smoothness(0.4)
 RIVAL_LOG_ODDS = np.log(100)
+MOST_BRANCHES = 6
 LONGEST_WAVELENGTH = 4.0  # in units of the longest pair's distance
 SIGNAL_OCTAVES = 0.25
 SIGNAL_Z = 4.0
@@ -35,7 +36,7 @@ class Flag(IntFlag):
 class Curve:
     """Velocities in m/s with their 95% band, and `flags`, over the frequencies asked for.
 
-    `model` and `variance` are (pair, frequency) at the frequencies of the spectra, as is `amplitude`.
+    `model` and `variance` (pair, frequency) and `amplitude` are at the spectra's frequencies.
     """
 
     velocity: Array
@@ -56,15 +57,14 @@ def fit_curve(
     first = _modes(model, variance, velocity_range, [])[0]
     variance = _rescaled(model, variance, first)
     modes = _modes(model, variance, velocity_range, [model.log_velocity(first)])
-    smoothings = (model.refine(modes[0].parameters, variance, value) for value in SMOOTHNESSES)
-    best = max(smoothings, key=lambda mode: mode.log_evidence)
+    best, *rivals = _smoothed_branches(model, variance, modes)
 
     basis = model.basis(frequency)
     centre, margin = basis @ best.parameters, _margin(model, variance, best, basis)
     lower, upper = centre - margin, centre + margin
     flags = np.zeros(len(frequency), np.int8)
-    for rival in modes[1:]:
-        if rival.cost - modes[0].cost < RIVAL_LOG_ODDS:
+    for rival in rivals:
+        if best.log_evidence - rival.log_evidence < RIVAL_LOG_ODDS:
             gap = phase_gap(spectra, model.log_velocity(best), model.log_velocity(rival))
             apart = np.interp(frequency, spectra.frequency, gap) > np.pi / 2
             flags[apart] |= Flag.OTHER_BRANCH
@@ -115,6 +115,24 @@ def _modes(
             return modes
 
 
+def _smoothed_branches(model: AkiModel, variance: Array, modes: list[Mode]) -> list[Mode]:
+    """The distinct modes that come close, each at the smoothness that suits it, likeliest first."""
+    distinct: list[Mode] = []
+    for mode in modes:
+        gaps = (phase_gap(model.spectra, *map(model.log_velocity, (mode, own))) for own in distinct)
+        if mode.cost < modes[0].cost + 3 * RIVAL_LOG_ODDS and all(gap.max() > 1 for gap in gaps):
+            distinct.append(mode)
+    smoothed = [
+        max((model.refine(mode.parameters, variance, own) for own in SMOOTHNESSES), key=_evidence)
+        for mode in distinct[:MOST_BRANCHES]
+    ]
+    return sorted(smoothed, key=_evidence, reverse=True)
+
+
+def _evidence(mode: Mode) -> float:
+    return mode.log_evidence
+
+
 def _smoothed(squares: Array) -> Array:
     """The mean over pairs and over enough nearby frequencies to be a steady variance."""
     pairs, count = squares.shape
@@ -152,7 +170,7 @@ def _margin(model: AkiModel, variance: Array, mode: Mode, basis: Array) -> Array
     if spectra.deviations is not None:
         pulls = np.tensordot(spectra.deviations / np.sqrt(variance), jacobian, 2)
         variances.append(np.sum((pulls @ sensitivity) ** 2, axis=0))
-    stations = np.unique(spectra.stations) if spectra.stations is not None else []
+    stations = np.unique(spectra.stations) if spectra.stations is not None else np.empty(0)
     if len(stations) >= FEWEST_STATIONS_TO_RESAMPLE:
         hessian, moves = np.linalg.inv(mode.covariance), []
         for station in stations:

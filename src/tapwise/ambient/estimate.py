@@ -73,7 +73,7 @@ def sum_records(
     one_bit: bool,
     part_of_survey: bool = False,
 ) -> xr.Dataset:
-    """With `part_of_survey`, the plan suits every listed station, so that other days can be added."""
+    """With `part_of_survey`, the plan suits every listed station, so that days can be added."""
     from tapwise.ambient.sums import sum_pairs
     from tapwise.io.stations import locate
     from tapwise.io.waveforms import Archive

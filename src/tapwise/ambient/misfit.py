@@ -44,7 +44,7 @@ class Misfit:
 
 
 def envelope(values: Array) -> Array:
-    """The Hilbert envelope along the last axis, without the second that scipy.signal takes to load."""
+    """The Hilbert envelope along the last axis. scipy.signal has it, but is slow to import."""
     length = values.shape[-1]
     one_sided = fft.rfft(values)
     one_sided[..., 1 : (length + 1) // 2] *= 2

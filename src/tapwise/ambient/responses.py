@@ -30,6 +30,6 @@ def ccf_response(pair: xr.Dataset) -> tuple[Array, Array]:
 
 
 def _centred(sums: Array, count: Array) -> Array:
-    """Less each group's share of the total, scaled so that the squares sum to an unbiased variance."""
+    """Less each group's share of the total, scaled so that squares sum to an unbiased variance."""
     share = count / count.sum()
     return (sums - np.outer(share, sums.sum(0))) / np.sqrt(1 - share @ share)

@@ -107,7 +107,7 @@ def _spectra(sums: xr.Dataset, plan: Plan, mean: Array, deviations: Array) -> Sp
 def _fit_coherent(
     spectra: Spectra, frequency: Array, plan: Plan, reference: Array | None
 ) -> tuple[Spectra, Curve, list[str]]:
-    """Fit, and fit again without any station that records noise of its own or is wired backwards."""
+    """Fit, then again without any station that records its own noise or is wired backwards."""
     assert spectra.stations is not None and spectra.deviations is not None
     curve = fit_curve(spectra, frequency, np.array(plan.velocity_range), reference)
     names = np.unique(spectra.stations)
@@ -154,7 +154,7 @@ def _curve_variables(curve: Curve, plan: Plan) -> dict[str, Any]:
 
 
 def _misfit_image(spectra: Spectra, curve: Curve, plan: Plan) -> dict[str, Any]:
-    """Each frequency's residual for each trial velocity, at the fitted amplitude, over the data's power."""
+    """The squared residual of each trial velocity, over the power of data and model."""
     velocities = np.geomspace(*plan.velocity_range, IMAGE_POINTS)
     product, power = spectra.match(velocities, curve.variance)
     amplitude, data = (
@@ -178,14 +178,17 @@ def _doubts(result: xr.Dataset) -> list[str]:
             reason = str(own.windows.drop_sel(status="used").idxmax().item())
             cause = {"flat": "it is dead (flat)", "transient": "it is full of transients"}
             doubts.append(
-                f"{station} is left out: {cause.get(reason, 'its record does not overlap the others')}."
+                f"{station} is left out: "
+                f"{cause.get(reason, 'its record does not overlap the others')}."
             )
         elif own.incoherent:
             doubts.append(
-                f"{station} is left out: it does not match the others. Check its sensor, polarity and clock."
+                f"{station} is left out: it does not match the others. "
+                "Check its sensor, polarity and clock."
             )
     if not result.resolved.any():
         doubts.append(
-            "The curve is unresolved at every frequency. Add longer records or more stations, or try another band."
+            "The curve is unresolved at every frequency. Add longer records or more stations, "
+            "or try another band."
         )
     return doubts

@@ -1,11 +1,14 @@
 """Sums over windows for every pair of stations. Their size does not grow with the duration."""
 
+from __future__ import annotations
+
 import itertools
 import json
 import logging
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
@@ -16,9 +19,10 @@ from tapwise.ambient.plan import Plan
 from tapwise.ambient.windows import Status, cut_windows
 from tapwise.arrays import Array
 from tapwise.errors import TapwiseError
-from tapwise.io.obspy_import import obspy
-from tapwise.io.stations import Survey
-from tapwise.io.waveforms import Archive
+
+if TYPE_CHECKING:
+    from tapwise.io.stations import Survey
+    from tapwise.io.waveforms import Archive
 
 log = logging.getLogger(__name__)
 # Windows are dealt into groups by their time. The scatter between groups measures the error.
@@ -39,7 +43,7 @@ def sum_pairs(archive: Archive, survey: Survey, plan: Plan, *, one_bit: bool) ->
     passband = np.interp(fft.rfftfreq(padded, 1 / plan.sample_rate), plan.frequency, plan.passband)
     for numbers in _stretches(archive, plan):
         starts = numbers * plan.window
-        log.info("correlating from %s", obspy.UTCDateTime(starts[0]).strftime("%Y-%m-%d %H:%M"))
+        log.info("correlating from %s", np.datetime64(int(starts[0]), "s"))
         windows, status = _cut_all(archive, survey, plan, starts)
         tally += (status[:, :, None] == list(Status))[:, np.any(status != Status.GAP, axis=0)].sum(
             1
@@ -110,7 +114,7 @@ def plan_of(sums: xr.Dataset) -> Plan:
 
 
 def _flattened(first: Array, second: Array, passband: Array) -> tuple[Array, Array]:
-    """Both stations' spectra (window, frequency) through one smooth filter that evens out their power.
+    """Both spectra (window, frequency) through one smooth filter that evens out their power.
 
     A filter that both share leaves the response between them unchanged. Without it the loudest
     frequencies would set the noise level, and the prior would flatten the others.

@@ -26,7 +26,8 @@ Files = Annotated[
     list[Path],
     typer.Argument(
         metavar="FILE...",
-        help="A table, WAV, FLAC, NPY, NPZ, MAT or NetCDF file. The columns of several files stand side by side.",
+        help="A table, WAV, FLAC, NPY, NPZ, MAT or NetCDF file. "
+        "The columns of several files stand side by side.",
     ),
 ]
 Inputs = Annotated[

@@ -61,7 +61,7 @@ def read_positions(path: Path) -> tuple[dict[str, tuple[float, float]], str | No
 
 
 def read_reference(path: Path) -> Array:
-    """Rows of (Hz, m/s). The second column may be in m/s, km/s, or s/m: their sizes never overlap."""
+    """Rows of (Hz, m/s). The file may give m/s, km/s or s/m, whose sizes never overlap."""
     columns = read_table(path).columns
     if len(columns) < 2:
         raise TapwiseError(f"{path} needs two columns: frequency in Hz, and phase velocity.")

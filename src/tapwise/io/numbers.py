@@ -1,7 +1,7 @@
 """Turning table cells into numbers, whichever decimal and grouping marks they use."""
 
-from collections.abc import Iterable
 import re
+from collections.abc import Iterable
 
 from tapwise.errors import TapwiseError
 from tapwise.io.text import MISSING, is_number

@@ -79,8 +79,8 @@ def common_rate(rates: Sequence[float | None]) -> float | None:
     known = [rate for rate in rates if rate is not None]
     if known and max(known) > 1.001 * min(known):
         raise TapwiseError(
-            f"The sample rates differ: {min(known):g} Hz and {max(known):g} Hz. Resample to one rate, "
-            "or name the right time column with --time."
+            f"The sample rates differ: {min(known):g} Hz and {max(known):g} Hz. "
+            "Resample to one rate, or name the right time column with --time."
         )
     return known[0] if known else None
 

@@ -36,9 +36,9 @@ def sample_rate(column: Column) -> float:
         steps = np.diff(times)
         worst = int(np.abs(steps - np.median(steps)).argmax())
         raise TapwiseError(
-            f"{where} shows uneven sampling: the step after sample {worst + 1} is {steps[worst]:.6g}, "
-            f"and the usual one is {np.median(steps):.6g}. Resample the signals evenly, or add rows "
-            "of NaN for missing samples."
+            f"{where} shows uneven sampling: the step after sample {worst + 1} is "
+            f"{steps[worst]:.6g}, and the usual one is {np.median(steps):.6g}. "
+            "Resample the signals evenly, or add rows of NaN for missing samples."
         )
     unit = _unit(column)
     if unit is None and SPREADSHEET_DATES[0] < times[0] < SPREADSHEET_DATES[1]:

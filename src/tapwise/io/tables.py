@@ -169,7 +169,8 @@ class _Table:
             ragged |= self._text_frame[width - 1] == ""  # which cell is missing cannot be known
         if ragged.any():
             raise TapwiseError(
-                f"{self._path}, line {self._line_numbers[ragged.argmax()]} does not have {width} cells "
+                f"{self._path}, line {self._line_numbers[ragged.argmax()]} "
+                f"does not have {width} cells "
                 "like the other rows. Correct it, and write NaN for a missing value."
             )
         return frame.iloc[:, :width]

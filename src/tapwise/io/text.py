@@ -51,7 +51,7 @@ def read_text(path: Path, encoding: str | None = None) -> str:
 
 
 def _as_western(error: UnicodeError) -> tuple[str, int]:
-    """Digits are the same in every legacy code page, so at worst a column's name comes out wrong."""
+    """Digits are the same in every legacy code page, so at worst a name comes out wrong."""
     assert isinstance(error, UnicodeDecodeError)
     return bytes(error.object[error.start : error.end]).decode("cp1252", "replace"), error.end
 
@@ -110,7 +110,7 @@ def is_number(cell: str) -> bool:
 
 @dataclass(frozen=True)
 class Layout:
-    """`headers` are the rows that could name the columns, likeliest first. Data begin at `first_line`."""
+    """`headers` are the rows that could name the columns, likeliest first."""
 
     separator: str
     width: int
@@ -177,7 +177,7 @@ def find_layout(text: str, path: Path, decimal: str | None = None) -> Layout:
 
 
 def _score(rows: list[list[str]]) -> float:
-    """Over the rows that hold a number, the share of letters and digits in cells that look like data."""
+    """Summed over rows with a number: the share of letters and digits that look like data."""
     score = 0.0
     for row in rows:
         if any(map(is_number, row)):
@@ -206,7 +206,7 @@ def _headers(above: list[str], separator: str, width: int) -> list[list[str]]:
     for line in reversed(above):
         names = split(line, separator)
         if len(names) < width or separator == WHITESPACE:
-            # Aligned tables keep single spaces inside names, and commented headers often use spaces.
+            # Aligned tables keep single spaces in names; commented headers often use spaces.
             options = (names, re.split(r"\s{2,}|\t", line.strip()), line.split())
             names = next((list(map(tidy, own)) for own in options if len(own) == width), [])
         while len(names) > width and not names[-1]:

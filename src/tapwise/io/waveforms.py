@@ -87,7 +87,7 @@ class Archive:
         for station, own in sorted(by_station.items()):
             vertical = [piece for piece in own if _is_vertical(piece.stats)]
             if not vertical:
-                message = f"{station} has no vertical component (a channel ending in Z), so it is left out."
+                message = f"{station} is left out: it has no vertical (Z) channel."
                 warnings.warn(message, TapwiseWarning, stacklevel=3)
                 continue
             fastest = max(piece.stats.sampling_rate for piece in vertical)
@@ -119,7 +119,8 @@ class Archive:
                 return
             latest[station] = max(end, latest.get(station, end))
         times = "; ".join(
-            f"{station} from {min(p.stats.starttime for p in own)} to {max(p.stats.endtime for p in own)}"
+            f"{station} from {min(p.stats.starttime for p in own)} "
+            f"to {max(p.stats.endtime for p in own)}"
             for station, own in self.pieces.items()
         )
         raise TapwiseError(

@@ -50,9 +50,9 @@ def excitation_warnings(gram: Array, rows: int) -> list[str]:
         return []
     return [
         f"The input excites only {excited} of {len(powers)} combinations of taps, so the prior "
-        "decides the rest. Use a broader-band input (noise, PRBS or a sweep) and inputs that differ "
-        "from one another, or decimate. If the record starts at rest, say so (at_rest=True, "
-        "--at-rest)."
+        "decides the rest. Use a broader-band input (noise, PRBS or a sweep) and inputs that "
+        "differ from one another, or decimate. If the record starts at rest, say so "
+        "(at_rest=True, --at-rest)."
     ]
 
 

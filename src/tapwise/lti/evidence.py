@@ -60,7 +60,7 @@ class Evidence:
         return Gaussian(prior @ weights, (covariance + covariance.conj().T) / 2, noise_variance)
 
     def coarse_start(self, priors: Sequence[Prior]) -> Tuned:
-        """The best point of a grid. From one fixed start, the search can sink to a zero response."""
+        """The best point of a grid. From one fixed start, the search can sink to zero."""
         decays = [priors[0].taps / 12, priors[0].taps / 2]
         grid = itertools.product([1e-3, 1.0, 1e3], decays)
         points = [[np.log(scale), np.log(decay), 0.5, 0.0] for scale, decay in grid]

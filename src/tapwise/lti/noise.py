@@ -4,6 +4,8 @@ Filtering both signals is a linear map of the Gram matrix of a few extra lags, s
 once however many noise models are tried.
 """
 
+from typing import Any
+
 import numpy as np
 
 from tapwise.arrays import Array
@@ -41,7 +43,7 @@ def whitening_filter(lag_gram: Array, rows: int, order: int | None) -> Array:
         return np.concatenate([[1.0], -np.linalg.solve(lag_gram[past, past], lag_gram[past, 0])])
 
     def criterion(a: Array) -> float:
-        variance = max((lag_gram[0, : len(a)] @ a).real, 1e-300)
+        variance = np.maximum((lag_gram[0, : len(a)] @ a).real, 1e-300)
         return rows * np.log(variance) + len(a) * np.log(rows)
 
     if order is not None:
@@ -71,8 +73,12 @@ class LagMoments:
         self._columns = np.append(self._input_columns, len(self._joint) - order - 1)
 
     def whitened(self, a: Array) -> Statistics:
-        half = sum(weight * self._joint[:, self._columns + lag] for lag, weight in enumerate(a))
-        joint = sum(np.conj(weight) * half[self._columns + lag] for lag, weight in enumerate(a))
+        half: Any = sum(
+            weight * self._joint[:, self._columns + lag] for lag, weight in enumerate(a)
+        )
+        joint: Any = sum(
+            np.conj(weight) * half[self._columns + lag] for lag, weight in enumerate(a)
+        )
         return Statistics.from_joint(joint, self._degrees)
 
     def noise_gram(self, posterior: Gaussian) -> Array:

@@ -64,12 +64,14 @@ def fit_output(
         moments = LagMoments(signals, output, lags, len(a) - 1)
         evidence = Evidence(moments.whitened(a))
     tuned, posterior = _average_priors(evidence, tuned, families)
+    level, level_variance = moments.output_level(posterior, a) if signals.offset else (0.0, 0.0)
     return OutputFit(
         posterior,
         tuned,
         a,
         moments.noise_gram(posterior)[0, 0].real / moments.rows,
-        *(moments.output_level(posterior, a) if signals.offset else (0.0, 0.0)),
+        level,
+        level_variance,
         diagnostics.excitation_warnings(moments.whitened(np.ones(1)).gram, moments.rows - 1),
     )
 

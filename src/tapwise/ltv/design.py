@@ -37,7 +37,7 @@ class Design:
     ) -> None:
         self.signals, self.lags, self.noise_filter = signals, lags, a
         self.taps = len(lags) * len(signals.u.values)
-        self.dtype = np.dtype(complex if signals.is_complex else float)
+        self.dtype: np.dtype = np.dtype(complex if signals.is_complex else float)
         self.usable = signals.rows(output, lags)
         self._filterable = signals.rows(output, lags, len(a) - 1)
         self._raw = [*signals.u.values, signals.y.values[output]]

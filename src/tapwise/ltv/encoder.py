@@ -28,7 +28,8 @@ class Encoder:
         first = padded[:, self._reads[0]].reshape(-1, LAYERS[0][1] * channels)
         self._patches = tf.constant(first, tf.float32)
 
-        self.kernels, self.biases = [], []
+        self.kernels: list[Any] = []
+        self.biases: list[Any] = []
         for multiple, width, _ in LAYERS:
             glorot = np.sqrt(6 / (width * (channels + multiple * filters)))
             self._add(rng.uniform(-glorot, glorot, (width * channels, multiple * filters)))

@@ -7,7 +7,7 @@ closed form.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg, optimize
@@ -55,7 +55,7 @@ class Solution:
 
     def tap_means(self, record: int, times: Array) -> Array:
         first, weights = self.knots.locate(record, times)
-        return sum(weights[:, [a]] * self.coefficients[first + a] for a in range(SPAN))
+        return np.einsum("ta,tak->tk", weights, self.coefficients[first[:, None] + np.arange(SPAN)])
 
 
 def log_evidence(statistics: KnotStatistics, fluctuation: Fluctuation) -> float:
@@ -150,7 +150,7 @@ def tap_moments(solution: Solution) -> Iterator[tuple[Array, Array, Array]]:
 
     for record, times in record_batches(knots.lengths, taps):
         first, weights = knots.locate(record, times)
-        variances = sum(
+        variances: Any = sum(
             weights[:, [a]] * weights[:, [b]] * covariances[first + min(a, b), abs(a - b)]
             for a, b in np.ndindex(SPAN, SPAN)
         )

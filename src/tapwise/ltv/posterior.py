@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from tapwise.arrays import Array, batches
 from tapwise.channel import Channel, Probe, require_room
@@ -12,8 +13,6 @@ from tapwise.ltv import banded
 from tapwise.ltv.gp import Solution
 from tapwise.ltv.knots import SPAN, Knots
 from tapwise.signals import whole_number
-
-import xarray as xr
 
 # Outputs have knots of their own, so each has its own variables.
 STORED = {
@@ -137,10 +136,8 @@ class TrackPosterior(Channel):
 def _shared_part(solution: Solution, record: int, times: Array, rows: Array) -> Array:
     """How rows·h(times) depends on the standard normals behind μ and the offset."""
     first, weights = solution.knots.locate(record, times)
-    return sum(
-        weights[:, [a]] * np.einsum("tk,tkc->tc", rows, solution.loadings[first + a])
-        for a in range(SPAN)
-    )
+    parts = [np.einsum("tk,tkc->tc", rows, solution.loadings[first + a]) for a in range(SPAN)]
+    return np.einsum("ta,atc->tc", weights, parts)
 
 
 def _linear_factor(solution: Solution, record: int, times: Array, rows: Array) -> Array:

@@ -117,7 +117,7 @@ def _optimise(statistics: KnotStatistics, start: Fluctuation) -> tuple[Fluctuati
 
     spread_range = (0.1 / np.sqrt(statistics.rows * len(shape)), 0.1 / np.sqrt(NOISE_FLOOR))
     scale_range = np.multiply(TIME_SCALE_RANGE, statistics.knots.spacing)
-    lower, upper = np.log([spread_range, scale_range, DAMPING_RANGE]).T
+    lower, upper = np.log(np.array([spread_range, scale_range, DAMPING_RANGE])).T
     point = np.log([np.sqrt(start.variances.mean()), start.time_scale, start.damping])
     result = optimize.minimize(
         lambda point: -gp.log_evidence(statistics, unpack(point)),

@@ -45,14 +45,16 @@ def error_sweep(summary: xr.Dataset, quantization: str) -> Figure:
 
 def response(fit: xr.Dataset, estimator: str) -> Figure:
     look = ESTIMATORS[estimator]
-    figure = new_figure(3.8, f"{look['label']} response from {int(fit.pairs):,} pairs")
-    axes = figure.subplots()
+    figure = new_figure(5.0, f"{look['label']} response from {int(fit.pairs):,} pairs")
+    top, bottom = figure.subplots(2, sharex=True)
     if "scatter" in fit:
-        lower, upper = fit.h_mean - fit.scatter, fit.h_mean + fit.scatter
-        band(axes, fit.lag_time, lower, upper, style.GREY, "± 1 std across pairs")
-    spread = "± 1 standard error" if "scatter" in fit else "± 1 posterior std"
-    mean_with_band(axes, fit.lag_time, fit.h_mean, fit.h_std, "mean", spread, look["color"])
-    axes.set(xlabel="Lag (s)", ylabel="Response")
+        spread, label = fit.scatter, "± 1 std across pairs"
+    else:
+        spread, label = fit.h_std, "± 1 posterior std"
+    mean_with_band(top, fit.lag_time, fit.h_mean, spread, "mean", label, look["color"])
+    top.set(ylabel="Response")
+    bottom.plot(fit.lag_time, fit.h_mean, color=look["color"])
+    bottom.set(title="The mean alone", xlabel="Lag (s)", ylabel="Response")
     legend_below(figure)
     return figure
 
@@ -81,7 +83,7 @@ def misfit(sweep: xr.Dataset, fit: xr.Dataset, estimator: str) -> Figure:
         color=look["color"],
         label="misfit at the true velocity",
     )
-    band(bottom, shown.frequency, *shown.target_misfit_band, look["color"], "2.5–97.5% of draws")
+    band(bottom, shown.frequency, shown.target_misfit_band, look["color"], "2.5–97.5% of draws")
     bottom.set(xlabel="Frequency (Hz)", ylabel="Misfit", ylim=(0, 2))
     legend_below(figure)
     return figure
@@ -99,8 +101,7 @@ def dispersion(summary: xr.Dataset) -> Figure:
             band(
                 axes,
                 shown.frequency,
-                own.velocity_lower / unit,
-                own.velocity_upper / unit,
+                (own.velocity_lower / unit, own.velocity_upper / unit),
                 look["color"],
             )
         axes.plot(

@@ -78,7 +78,7 @@ def frequency_response(summary: xr.Dataset) -> Figure:
     panels = {"magnitude": "Magnitude", "phase": "Phase (rad)"}
     for axes, (name, label) in zip(figure.subplots(2, sharex=True), panels.items(), strict=True):
         axes.plot(summary.frequency, summary[name], label="posterior mean")
-        band(axes, summary.frequency, *summary[f"{name}_band"], label="95% of draws")
+        band(axes, summary.frequency, summary[f"{name}_band"], label="95% of draws")
         axes.plot(summary.frequency, summary[f"{name}_true"], **TRUTH)
         axes.set(ylabel=label)
     axes.set(xlabel="Frequency (cycles per sample)")
@@ -101,7 +101,7 @@ def ccf(summary: xr.Dataset) -> Figure:
             label="observed",
         )
         axes.plot(shift, part.ccf_mean, label="posterior mean")
-        band(axes, shift, *part.ccf_band, label="95% of draws")
+        band(axes, shift, part.ccf_band, label="95% of draws")
         axes.plot(shift, part.ccf_true, **TRUTH)
         axes.axhline(0, color=GREY, linewidth=0.5)
         axes.set(title=f"Near lag {centre}", xlabel="Lag (samples)", ylabel="CCF")

@@ -49,9 +49,10 @@ def components(problem: xr.Dataset) -> Figure:
 
 def truth(problem: xr.Dataset) -> Figure:
     figure = new_figure(4.0, "The true time-varying response")
-    _ridges(figure.add_subplot(1, 2, 1, projection="3d"), problem.h_true)
-    axes = figure.add_subplot(1, 2, 2)
-    figure.colorbar(_heat_map(axes, problem.h_true, problem.h_true), ax=axes, label="h[n, k]")
+    left, right = figure.subfigures(1, 2, squeeze=False).flat
+    _ridges(left.add_subplot(projection="3d"), problem.h_true)
+    axes = right.subplots()
+    right.colorbar(_heat_map(axes, problem.h_true, problem.h_true), ax=axes, label="h[n, k]")
     return figure
 
 
@@ -72,7 +73,7 @@ def stitched(summary: xr.Dataset) -> Figure:
 def comparison(summary: xr.Dataset) -> Figure:
     figure = new_figure(7.2, "Estimators of the time-varying response")
     shown = [name for name in ("printed", "amortized", "gp") if name in summary.estimator]
-    upper, lower = figure.subfigures(2, height_ratios=[1.9, 1])
+    upper, lower = figure.subfigures(2, height_ratios=[1.9, 1], squeeze=False).flat
     grid = upper.subplots(2, len(shown), sharex=True, sharey="row", squeeze=False)
     for row, lag in zip(grid, _most_varying(summary.h_true)[:2], strict=True):
         for axes, name in zip(row, shown, strict=True):
@@ -95,7 +96,7 @@ def comparison(summary: xr.Dataset) -> Figure:
 
 def _estimate(title: str, mean: xr.DataArray, std: xr.DataArray, true: xr.DataArray) -> Figure:
     figure = new_figure(7.0, title)
-    upper, lower = figure.subfigures(2, height_ratios=[1.15, 1])
+    upper, lower = figure.subfigures(2, height_ratios=[1.15, 1], squeeze=False).flat
     left, right = upper.subfigures(1, 2)
     _ridges(left.add_subplot(projection="3d"), mean, true)
     maps = right.subplots(2, sharex=True)
@@ -110,7 +111,8 @@ def _estimate(title: str, mean: xr.DataArray, std: xr.DataArray, true: xr.DataAr
             axes, mean.time, mean.sel(lag=lag), 2 * std.sel(lag=lag), "estimate", "± 2 std"
         )
         axes.plot(true.time, true.sel(lag=lag), **TRUTH)
-        axes.set(ylabel=f"Lag {lag}")
+        axes.set(ylabel=f"Tap at lag {lag}")
+        axes.margins(y=0.25)
     for axes in grid[1]:
         axes.set(xlabel="Time (samples)")
     legend_below(figure)
@@ -147,5 +149,6 @@ def _ridges(axes: Any, h: xr.DataArray, true: xr.DataArray | None = None) -> Non
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_locator(MaxNLocator(4, integer=True))
     axes.zaxis.set_major_locator(MaxNLocator(4))
+    axes.tick_params(labelsize=8, pad=0)
     axes.view_init(28, -68)
-    axes.set_box_aspect((1, 1.2, 0.65), zoom=0.88)
+    axes.set_box_aspect((1, 1.2, 0.65), zoom=0.85)

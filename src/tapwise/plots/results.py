@@ -67,9 +67,9 @@ def _fit(result: xr.Dataset) -> Figure:
                 color=colour,
             )
         magnitude.plot(frequency, 20 * np.log10(abs(response.mean[at][shown])), color=colour)
-        band(magnitude, frequency, *20 * np.log10(response.magnitude_band[:, *at, shown]), colour)
+        band(magnitude, frequency, 20 * np.log10(response.magnitude_band[:, *at, shown]), colour)
         phase.plot(frequency, np.degrees(response.phase[at][shown]), color=colour)
-        band(phase, frequency, *np.degrees(response.phase_band[:, *at, shown]), colour)
+        band(phase, frequency, np.degrees(response.phase_band[:, *at, shown]), colour)
     size = "Magnitude, output / input" if is_complex else "Output / input"
     impulse.set(title="Impulse response", ylabel=size)
     step.set(title="Step response", ylabel=size, xlabel="Lag (s)" if rate else "Lag (samples)")
@@ -117,7 +117,7 @@ def _track(result: xr.Dataset) -> Figure:
 
 def _dispersion(result: xr.Dataset) -> Figure:
     estimator = result.attrs["estimator"]
-    figure = new_figure(8.0, f"Rayleigh phase velocity from {result.sizes['pair']} station pairs")
+    figure = new_figure(8.0, f"Rayleigh phase velocity from {result.sizes['station']} stations")
     panels = figure.subplot_mosaic([["mir", "ccf"], ["image", "curve"]])
     for name in ("mir", "ccf"):
         _section(panels[name], result, name)
@@ -135,7 +135,7 @@ def _dispersion(result: xr.Dataset) -> Figure:
     figure.colorbar(mesh, ax=image, label="Misfit")
     image.plot(result.frequency, result.velocity, color=style.BLUE)
     other = "ccf" if estimator == "mir" else "mir"
-    band(curve, result.frequency, result.velocity_lower, result.velocity_upper, label="95% band")
+    band(curve, result.frequency, (result.velocity_lower, result.velocity_upper), label="95% band")
     curve.plot(
         result.frequency,
         result.velocity.where(result.resolved),

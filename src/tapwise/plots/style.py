@@ -1,4 +1,4 @@
-"""One look for every figure. The colours are Okabe and Ito's, which colour-blind readers can tell apart."""
+"""One look for every figure, in Okabe and Ito's colour-blind-safe palette."""
 
 import io
 import os
@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib
+from cycler import cycler
 from matplotlib import ticker
 from matplotlib.figure import Figure
 
@@ -26,7 +27,7 @@ STYLE: dict[Any, Any] = {
     "axes.spines.right": False,
     "axes.grid": True,
     "axes.axisbelow": True,
-    "axes.prop_cycle": matplotlib.cycler(color=[BLUE, ORANGE, GREEN, RED, PURPLE, SKY]),
+    "axes.prop_cycle": cycler(color=[BLUE, ORANGE, GREEN, RED, PURPLE, SKY]),
     "grid.color": "#EBEBEB",
     "lines.linewidth": 1.4,
     "lines.markersize": 4,
@@ -45,8 +46,8 @@ def new_figure(height: float, title: str = "") -> Figure:
     return figure
 
 
-def band(axes: Any, x: Any, lower: Any, upper: Any, color: str = BLUE, label: str = "") -> None:
-    axes.fill_between(x, lower, upper, color=color, alpha=0.25, linewidth=0, label=label)
+def band(axes: Any, x: Any, bounds: Any, color: str = BLUE, label: str = "") -> None:
+    axes.fill_between(x, *bounds, color=color, alpha=0.25, linewidth=0, label=label)
 
 
 def mean_with_band(
@@ -59,16 +60,17 @@ def mean_with_band(
     color: str = BLUE,
 ) -> None:
     axes.plot(x, mean, color=color, label=label)
-    band(axes, x, mean - half_width, mean + half_width, color, band_label)
+    band(axes, x, (mean - half_width, mean + half_width), color, band_label)
 
 
 def legend_below(figure: Figure, columns: int = 4) -> None:
     """One legend for all panels, where it covers no data."""
-    entries = {}
+    entries: dict[str, Any] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         entries.update(zip(labels, handles, strict=True))
-    figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=columns)
+    place: Any = "outside lower center"
+    figure.legend(entries.values(), entries.keys(), loc=place, ncols=columns)
 
 
 def signed_image(axes: Any, x: Any, y: Any, values: Any, limit: float) -> Any:
@@ -80,8 +82,12 @@ def signed_image(axes: Any, x: Any, y: Any, values: Any, limit: float) -> Any:
 def plain_log_axis(axis: Any) -> None:
     """Label a logarithmic axis with ordinary numbers."""
     low, high = axis.get_view_interval()
-    steps = (1.0,) if high > 300 * low else (1, 2, 5) if high > 8 * low else (1, 1.5, 2, 3, 4, 5, 7)
-    axis.set_major_locator(ticker.LogLocator(subs=steps))
+    steps = (
+        (1.0,) if high > 300 * low else (1, 2, 5) if high > 12 * low else (1, 1.5, 2, 3, 4, 5, 7)
+    )
+    axis.set_major_locator(
+        ticker.LogLocator(subs=steps) if high > 3 * low else ticker.MaxNLocator(6)
+    )
     axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
     axis.set_minor_formatter(ticker.NullFormatter())
 

@@ -14,7 +14,7 @@ SOURCE = Path(__file__).resolve().parents[2]
 
 @cache
 def code_digest(script: Path, modules: tuple[str, ...] = (), unused: tuple[str, ...] = ()) -> str:
-    """`modules` are imported by name at run time. `unused` are imported only on a path not taken."""
+    """`modules` are imported by name at run time; `unused` only on a path not taken."""
     digests, waiting = {}, [*_parse(script)[1], *modules]
     while waiting:
         name = waiting.pop()

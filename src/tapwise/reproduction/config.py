@@ -276,6 +276,7 @@ class Stations(Section):
 
 class Config(Section):
     seed: Annotated[int, Field(ge=0, lt=2**62)]
+    gpus: NonNegativeInt
     data: Data
     lti: Lti
     calibration: Calibration

@@ -10,7 +10,7 @@ LTV_CONTRASTS = (("amortized", "static"), ("gp", "amortized"), ("gp", "static"),
 
 
 def scores(ant: xr.Dataset, ltv: xr.Dataset) -> dict[str, float]:
-    """One seed's scores. Those of ambient noise are means over the sweep, unless named otherwise."""
+    """One seed's scores. Those of ambient noise are means over the sweep, unless named."""
     found = {}
 
     def add(measure: str, values: xr.DataArray, contrasts: tuple[tuple[str, str], ...]) -> None:

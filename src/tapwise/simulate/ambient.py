@@ -47,9 +47,8 @@ def simulate_pairs(field: Mapping[str, Any], seed: int, numbers: range) -> Array
 def draw_pulses(field: Mapping[str, Any], rng: np.random.Generator) -> Pulses:
     count, distance = field["pulses"], field["distance"]
     amplitudes = rng.uniform(-field["amplitude"], field["amplitude"], count)
-    frequencies = rng.uniform(*field["frequency_range"], size=count)
-    decay_times = rng.uniform(*field["decay_range"], size=count)
-    radii = rng.uniform(*field["radius_range"], size=count)
+    ranges = (field[f"{name}_range"] for name in ("frequency", "decay", "radius"))
+    frequencies, decay_times, radii = (rng.uniform(low, high, count) for low, high in ranges)
     earliest, latest = field["start_range"]
     first = rng.integers(earliest, latest + 1, count) - (field["buffer"] - field["samples"]) // 2
 

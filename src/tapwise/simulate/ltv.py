@@ -16,4 +16,4 @@ def mixing_weights(length: int, temperature: float) -> Array:
 
 def respond(u: Array, h: Array) -> Array:
     """Σ h[n, lag] · u[n - lag], for an input that is zero before its start."""
-    return sum(h[:, lag] * np.pad(u, (lag, 0))[: len(u)] for lag in range(h.shape[1]))
+    return np.sum([h[:, k] * np.pad(u, (k, 0))[: len(u)] for k in range(h.shape[1])], axis=0)

@@ -22,12 +22,13 @@ def expected_coherency(frequency: Array, field: Mapping[str, Any]) -> Array:
     energy at other frequencies. The coherency at f is therefore the mean of J0(2πfd/c(f₀)),
     weighted by each pulse's power at f. Aki's relation has J0(2πfd/c(f)).
     """
-    own = np.linspace(*field["frequency_range"], 2000)
+    (lowest, highest), (shortest, longest) = field["frequency_range"], field["decay_range"]
+    own = np.linspace(lowest, highest, 2000)
     time = np.arange(field["pulse_length"]) / field["sample_rate"]
     transform = np.exp(-2j * np.pi * np.outer(time, frequency))
     power = sum(
         np.abs((np.sin(2 * np.pi * np.outer(own, time)) * np.exp(-time / decay)) @ transform) ** 2
-        for decay in np.linspace(*field["decay_range"], 21)
+        for decay in np.linspace(shortest, longest, 21)
     )
     slowness = 1 / phase_velocity(own, field["velocity_anchors"])
     rigid = j0(2 * np.pi * field["distance"] * np.outer(slowness, frequency))

@@ -5,7 +5,7 @@ import numpy as np
 
 from tapwise.arrays import Array
 
-BLOCK = 64
+BLOCK = 40  # not a power of two, whose rows would collide in the cache
 
 
 def sum_pulses(
@@ -38,20 +38,25 @@ def _add(
 ) -> None:
     """A damped sinusoid obeys x[n] = near·x[n-1] - far·x[n-2], from x[0] = 0 and x[1] = opening.
 
-    The recurrence runs across a block of pulses at once, which compiles to vector instructions.
+    The recurrence runs across a block of pulses, and the sums along each pulse. Transposing the
+    block in between lets both compile to vector instructions.
     """
-    table = np.zeros((max(length, 2), BLOCK))
+    by_time, by_pulse = np.zeros((length, BLOCK)), np.zeros((BLOCK, length))
+    block_near, block_far = np.zeros(BLOCK), np.zeros(BLOCK)
     for start in range(0, len(opening), BLOCK):
         count = min(BLOCK, len(opening) - start)
-        table[1, :count] = opening[start : start + count]
-        block_near, block_far = near[start:], far[start:]
+        for i in range(count):
+            by_time[1, i] = opening[start + i]
+            block_near[i], block_far[i] = near[start + i], far[start + i]
         for n in range(2, length):
-            row, previous, before = table[n], table[n - 1], table[n - 2]
-            for i in range(count):
-                row[i] = block_near[i] * previous[i] - block_far[i] * before[i]
+            for i in range(BLOCK):
+                by_time[n, i] = block_near[i] * by_time[n - 1, i] - block_far[i] * by_time[n - 2, i]
+        for n in range(length):
+            for i in range(BLOCK):
+                by_pulse[i, n] = by_time[n, i]
         for i in range(count):
             at_left, at_right = first[start + i], second[start + i]
             for offset in range(np.uint64(length)):
-                value = table[offset, i]
-                left[at_left + offset] += value
-                right[at_right + offset] += value
+                left[at_left + offset] += by_pulse[i, offset]
+            for offset in range(np.uint64(length)):
+                right[at_right + offset] += by_pulse[i, offset]

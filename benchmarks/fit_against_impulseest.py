@@ -1,0 +1,88 @@
+"""Error, coverage and speed of `tapwise.fit` beside PyPI's impulseest, on random stable systems.
+
+Usage: python benchmarks/fit_against_impulseest.py [SYSTEMS]
+"""
+
+import subprocess
+import sys
+import tempfile
+import warnings
+from pathlib import Path
+
+import numpy as np
+from measure import seconds, show
+from systems import TAPS, random_record, taps_that_matter
+
+import tapwise
+from tapwise.arrays import Array
+from tapwise.estimates import coverage
+
+HERE = Path(__file__).parent
+PEER = HERE / ".peer"  # impulseest needs NumPy below 2
+PEER_PINS = ["impulseest==1.0", "numpy==1.26.4", "scipy==1.17.1"]
+KERNELS = ("TC", "DC", "DI")
+
+
+def run_peer(u: Array, y: Array) -> dict[str, Array]:
+    if not (PEER / "ready").exists():
+        subprocess.run([sys.executable, "-m", "venv", PEER], check=True)
+        subprocess.run([PEER / "bin/python", "-m", "pip", "install", "-q", *PEER_PINS], check=True)
+        (PEER / "ready").touch()
+    with tempfile.TemporaryDirectory() as folder:
+        files = [f"{folder}/records.npz", f"{folder}/results.npz"]
+        np.savez(files[0], u=u, y=y, taps=TAPS)
+        subprocess.run(
+            [PEER / "bin/python", HERE / "impulseest_peer.py", *files, *KERNELS], check=True
+        )
+        return dict(np.load(files[1]))
+
+
+def compare(count: int, coloured: bool) -> None:
+    u, y, h = map(
+        np.array, zip(*(random_record(seed, coloured) for seed in range(count)), strict=True)
+    )
+    fits, peer = (
+        [tapwise.fit(*record, taps=TAPS) for record in zip(u, y, strict=True)],
+        run_peer(u, y),
+    )
+    errors = {
+        f"impulseest {kernel}": np.linalg.norm(peer[kernel] - h, axis=1) for kernel in KERNELS
+    }
+    errors["impulseest, best for each system"] = np.fmin.reduce(list(errors.values()))
+    errors["tapwise"] = np.linalg.norm([own.mean for own in fits] - h, axis=1)
+    title = f"{count} systems in {'coloured' if coloured else 'white'} noise: |error| / |h|"
+    show(
+        title,
+        [
+            {"estimator": k, "mean": np.nanmean(e), "median": np.nanmedian(e)}
+            for k, e in errors.items()
+        ],
+    )
+    covered = [
+        coverage(own.mean[matter], own.std[matter], true[matter], 0.95)
+        for own, true, matter in zip(fits, h, map(taps_that_matter, h), strict=True)
+    ]
+    print(f"95% bands cover {np.mean(covered):.1%} of the taps that matter")
+
+    rows = []
+    for kernel in ("TC", "DC"):
+        ours = sum(
+            seconds(tapwise.fit, *pair, taps=TAPS, prior=kernel.lower())
+            for pair in zip(u, y, strict=True)
+        )
+        theirs = float(peer[f"{kernel} seconds"])
+        rows.append(
+            {
+                "kernel": kernel,
+                "impulseest": theirs / count,
+                "tapwise": ours / count,
+                "ratio": theirs / ours,
+            }
+        )
+    show("Seconds per fit", rows)
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", tapwise.TapwiseWarning)
+    for noise in (False, True):
+        compare(int(sys.argv[1]) if len(sys.argv) > 1 else 200, noise)

@@ -1,0 +1,44 @@
+"""Time and peak memory of `fit` and `track` on long records, each in a process of its own."""
+
+from collections.abc import Callable
+
+import numpy as np
+from channels import channel_record
+from measure import in_new_process, seconds, show
+from scipy import signal
+
+import tapwise
+
+
+def time_fit(samples: int) -> float:
+    rng = np.random.default_rng(0)
+    u, h = rng.standard_normal(samples), rng.standard_normal(512) * np.exp(-np.arange(512) / 80)
+    return seconds(tapwise.fit, u, signal.lfilter(h, 1, u) + rng.standard_normal(samples), taps=512)
+
+
+def time_track(kind: str, samples: int) -> float:
+    return seconds(tapwise.track, *channel_record(kind, samples, 16, 0)[:2], taps=16)
+
+
+def growth(
+    name: str, work: Callable[..., float], *arguments: object, samples: int
+) -> dict[str, object]:
+    (short, short_peak), (long, long_peak) = (
+        in_new_process(work, *arguments, n) for n in (samples, 10 * samples)
+    )
+    return {
+        "case": name,
+        "samples": samples,
+        "s": short,
+        "MB": short_peak,
+        "s at 10x": long,
+        "MB at 10x": long_peak,
+        "ratio": long / short,
+    }
+
+
+if __name__ == "__main__":
+    rows = [growth("fit, 512 taps", time_fit, samples=10**6)]
+    for channel in ("static", "drifting", "switching", "fading"):
+        rows.append(growth(f"track, 16 taps, {channel}", time_track, channel, samples=10**5))
+    show("Tuning included", rows)

@@ -1,0 +1,83 @@
+"""Each tuned path of the reproduction beside a plain version, at the paper's sizes.
+
+The dense posterior needs about 6 GB.
+"""
+
+from pathlib import Path
+
+import numpy as np
+import yaml
+from measure import seconds, show
+from plain import keras_flipout, pair_by_pulse_loop
+
+from tapwise.lti.solvers import solve
+from tapwise.lti.statistics import valid_statistics
+from tapwise.ltv.amortized import AmortizedModel
+from tapwise.seeds import stream
+from tapwise.simulate.ambient import simulate_pairs
+from tapwise.simulate.bursts import bursts
+from tapwise.simulate.lti import bandpass, observe
+from tapwise.training import seed_tensorflow, tf
+
+CONFIG = yaml.safe_load((Path(__file__).parents[1] / "config.yaml").read_text())
+RNG = stream(0, "benchmark")
+SYSTEM, U = CONFIG["lti"]["system"], bursts(RNG)
+H = bandpass(SYSTEM["taps"], SYSTEM["cutoffs"], SYSTEM["width"])
+Y = observe(U, H, pairs=1, noise_std=SYSTEM["noise_std"], rng=RNG)[1][0]
+
+
+def pulses() -> tuple[float, float]:
+    field = CONFIG["ant"]["field"]
+    simulate_pairs(field, 0, range(1))
+    return seconds(pair_by_pulse_loop, field, 0, 0), seconds(
+        simulate_pairs, field, 0, range(500)
+    ) / 500
+
+
+def flipout() -> tuple[float, float]:
+    model, statistics = CONFIG["lti"]["model"], valid_statistics(U[None], Y[None], range(len(H)))
+    training, optimum = (
+        model["training"],
+        solve(statistics, model | {"solver": "meanfield"}, pairs=1),
+    )
+    seed_tensorflow(RNG)
+    network, u, y = keras_flipout(U, Y, len(H), model["noise"], training)
+    plain = seconds(network.fit, u, y, batch_size=len(u), epochs=training["steps"], verbose=0)
+    stock, trained = network.layers[0].kernel_posterior, []
+    tuned = seconds(lambda: trained.append(solve(statistics, model, pairs=1, rng=RNG)))
+    fits = {
+        "Keras fit": [own.numpy().ravel()[::-1] for own in (stock.mean(), stock.stddev())],
+        "tuned": [trained[0].mean, trained[0].std],
+    }
+    rows = [
+        {
+            "path": name,
+            "mean": np.abs(mean - optimum.mean).max(),
+            "width, %": 100 * np.abs(std / optimum.std - 1).max(),
+        }
+        for name, (mean, std) in fits.items()
+    ]
+    show("Flipout's largest gap to the closed-form optimum", rows)
+    return plain, tuned
+
+
+def amortized_step(posterior: str, steps: int) -> float:
+    settings = CONFIG["ltv"]["amortized"] | {"posterior": posterior, "objective": "sampled"}
+    step = tf.function(AmortizedModel(U, Y, len(H), 0.2, settings, RNG).step, autograph=False)
+    step()
+    return sum(seconds(step) for _ in range(steps)) / steps
+
+
+if __name__ == "__main__":
+    times = {
+        "a pair: per-pulse NumPy loop, compiled kernel": pulses(),
+        "a Flipout fit: Keras on the repeated batch, statistics": flipout(),
+        "an amortized step: dense, low-rank": (
+            amortized_step("dense", 2),
+            amortized_step("low_rank", 200),
+        ),
+    }
+    show(
+        "Seconds",
+        [{"path": k, "plain": a, "tuned": b, "ratio": a / b} for k, (a, b) in times.items()],
+    )

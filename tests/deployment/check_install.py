@@ -1,0 +1,52 @@
+"""`make test-install`: from a wheel and a git URL, in new environments outside the checkout."""
+
+import os
+import sys
+
+import pytest
+from runs import ROOT, assert_same_results, run
+
+
+@pytest.mark.parametrize("route", ["wheel", "git"])
+def test_the_installed_package_runs_the_small_config(finished, tmp_path, route):
+    environment, folder = tmp_path / "a new environment", tmp_path / "an empty folder"
+    folder.mkdir()
+    run([sys.executable, "-m", "venv", environment], tmp_path)
+    if route == "wheel":
+        run(
+            [
+                sys.executable,
+                "-m",
+                "hatchling",
+                "build",
+                "--target",
+                "wheel",
+                "--directory",
+                tmp_path,
+            ],
+            ROOT,
+        )
+        source = next(tmp_path.glob("*.whl")).as_uri()
+    else:
+        source = f"git+{ROOT.as_uri()}"  # the last commit
+    pins = ["--constraint", ROOT / "requirements.txt"]
+    run(
+        [
+            environment / "bin/python",
+            "-m",
+            "pip",
+            "install",
+            *pins,
+            f"tapwise[reproduce] @ {source}",
+        ],
+        tmp_path,
+    )
+
+    run(
+        [environment / "bin/tapwise", "reproduce", "--small", "--cores", 2],
+        folder,
+        env=os.environ | {"PATH": "/usr/bin:/bin"},
+    )
+
+    assert (folder / "config.yaml").exists()
+    assert_same_results(finished, folder)

@@ -1,0 +1,61 @@
+"""Running the real workflow from tests."""
+
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import xarray as xr
+
+ROOT = Path(__file__).parents[1]
+TAPWISE = [sys.executable, "-m", "tapwise"]
+# Results that TensorFlow computes, or that derive from those.
+TRAINED = ("lti/posterior", "lti/summary", "ltv/summary", "ltv/fits/amortized", "ltv/fits/printed")
+TRAINED_TOLERANCE = 1e-4
+
+
+def copy_project(folder):
+    """A checkout whose files a test may edit."""
+    for name in ("src", "workflow", "envs"):
+        shutil.copytree(ROOT / name, folder / name)
+    for name in ("Snakefile", "config.yaml"):
+        shutil.copy(ROOT / name, folder)
+    return folder
+
+
+def run(command, folder, *, succeeds=True, **options):
+    done = subprocess.run(
+        list(map(str, command)),
+        cwd=folder,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        **options,
+    )
+    assert (done.returncode == 0) == succeeds, done.stdout[-4000:]
+    return done.stdout
+
+
+def snakemake(folder, *arguments, **options):
+    small = ["--configfile", "workflow/small.yaml", "--cores", 2]
+    return run([sys.executable, "-m", "snakemake", *small, *arguments], folder, **options)
+
+
+def planned(folder, *arguments):
+    """The number of jobs that each rule would run, without the targets."""
+    table = snakemake(folder, "--dry-run", *arguments)
+    counts = dict(re.findall(r"(?m)^([a-z]+_[a-z_]+) +(\d+)$", table))
+    return {rule: int(count) for rule, count in counts.items()}
+
+
+def assert_same_results(first, second):
+    names = sorted(path.relative_to(first) for path in (first / "results").rglob("*.nc"))
+    assert len(names) > 40
+    for name in names:
+        left, right = xr.load_dataset(first / name), xr.load_dataset(second / name)
+        if any(part in name.as_posix() for part in TRAINED):
+            xr.testing.assert_allclose(left, right, rtol=TRAINED_TOLERANCE, atol=TRAINED_TOLERANCE)
+        else:
+            xr.testing.assert_equal(left, right)
+    assert all((folder / "results/report.html").exists() for folder in (first, second))

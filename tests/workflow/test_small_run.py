@@ -1,0 +1,192 @@
+import contextlib
+import json
+import os
+import re
+import signal
+import subprocess
+import time
+
+import pandas as pd
+import pytest
+import xarray as xr
+import yaml
+from runs import ROOT, TAPWISE, assert_same_results, planned, run, snakemake
+
+from tapwise.reproduction.claims import judge
+from tapwise.reproduction.robustness import over_seeds, scores
+
+pytestmark = pytest.mark.xdist_group("workflow")
+FIGURES = yaml.safe_load((ROOT / "workflow/report/figures.yaml").read_text())
+SUMMARIES = ("lti", "calibration", "ant", "ltv")
+
+
+def summaries(folder):
+    return {name: xr.load_dataset(folder / "results" / name / "summary.nc") for name in SUMMARIES}
+
+
+@contextlib.contextmanager
+def edited(path, old, new):
+    text = path.read_text()
+    assert old in text
+    path.write_text(text.replace(old, new, 1))
+    try:
+        yield
+    finally:
+        path.write_text(text)
+
+
+def test_outputs_have_their_public_shapes(finished):
+    found = summaries(finished)
+    assert (
+        found["calibration"].coverage.dims
+        == found["calibration"].width.dims
+        == ("estimator", "pairs", "level")
+    )
+    assert {"paper", "exact"} <= set(found["calibration"].estimator.values)
+    errors = found["ant"].target_error
+    assert errors.dims == ("estimator", "quantization", "pairs")
+    assert errors.sel(estimator=["mir", "ccf"], quantization=["none", "one_bit"]).notnull().all()
+    assert found["ltv"].rmse.sel(estimator="gp") < found["ltv"].rmse.sel(estimator="static")
+    for name in FIGURES:
+        assert (finished / f"results/figures/{name}.png").read_bytes().startswith(b"\x89PNG")
+        assert (finished / f"results/figures/{name}.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_every_file_has_provenance_and_units(finished):
+    for path in (finished / "results").rglob("*.nc"):
+        dataset = xr.load_dataset(path)
+        assert dataset.format_version == 1
+        assert "numpy" in json.loads(dataset.versions)
+        assert json.loads(dataset.settings).get("seed") == dataset.attrs.get("seed")
+        numeric = [name for name, own in dataset.variables.items() if own.dtype.kind in "fi"]
+        assert [name for name in numeric if "units" not in dataset[name].attrs] == [], path
+
+
+def test_report_is_self_contained_and_shows_the_results(finished):
+    page = (finished / "results/report.html").read_text()
+    assert len(re.findall('<img src="data:', page)) == page.count("src=") == len(FIGURES)
+    assert page.index('id="verdicts"') < page.index("<img") < page.index('id="cost"')
+    assert page.count('class="verdict ') == len(pd.read_csv(finished / "results/claims.csv"))
+    assert f"{summaries(finished)['ltv'].rmse.sel(estimator='gp').item():.4f}" in page
+    assert "not a test of the paper" in page
+
+
+def test_snakemakes_own_report(finished, tmp_path):
+    snakemake(finished, "--report", tmp_path / "own.html")
+    assert "lti_taps" in (tmp_path / "own.html").read_text()
+
+
+def test_a_second_run_has_nothing_to_do_and_one_figure_rebuilds_alone(finished):
+    assert "Nothing to be done" in snakemake(finished)
+    figure = "results/figures/ant_misfit_mir.png"
+    (finished / figure).unlink()
+    assert planned(finished, figure) == {"draw_figure": 1}
+    snakemake(finished)
+    assert (finished / figure).exists()
+
+
+def test_an_edit_reruns_what_depends_on_it_and_no_more(finished):
+    source = finished / "src/tapwise"
+    with edited(source / "plots/style.py", "#0072B2", "#0072B3"):
+        assert planned(finished) == {"draw_figure": len(FIGURES), "write_report": 1}
+    with edited(source / "plots/calibration.py", "Coverage (%)", "Percent"):
+        assert planned(finished) == {"draw_figure": 2, "write_report": 1}
+    with edited(source / "lti/gram.py", '"""Gram matrices', '# A remark.\n"""The Gram matrices'):
+        assert planned(finished) == {}
+    downstream = {"draw_figure", "judge_claims", "write_report"}
+    with edited(source / "lti/flipout.py", "MOMENTUM = 0.9", "MOMENTUM = 0.8"):
+        assert set(planned(finished)) == {"fit_lti", "evaluate_lti"} | downstream
+    assert (
+        set(planned(finished, "--config", "ant={draws: 30}"))
+        == {"map_ant_misfit", "summarize_ant"} | downstream
+    )
+    assert planned(finished, "--config", "ant={pairs: 120}")["simulate_ant"] == 1
+
+
+def test_robustness_repeats_both_experiments_for_each_seed(finished):
+    jobs = planned(finished, "robustness")
+    assert (jobs["simulate_ant"], jobs["train_ltv_amortized"], jobs["summarize_robustness"]) == (
+        4,
+        2,
+        1,
+    )
+    snakemake(finished, "results/robustness/seed2/ltv/data.nc")
+    other, own = (
+        xr.load_dataset(finished / f"results/{base}ltv/data.nc")
+        for base in ("robustness/seed2/", "")
+    )
+    assert other.seed == 2
+    assert not other.y.equals(own.y)
+
+    found = summaries(finished)
+    shifted = [
+        found["ltv"].assign(rmse=found["ltv"].rmse + gap * (found["ltv"].estimator == "gp"))
+        for gap in (0, 1, 2)
+    ]
+    table = over_seeds({seed: scores(found["ant"], ltv) for seed, ltv in enumerate(shifted)})
+    difference = table.sel(score="ltv rmse: gp - static")
+    assert float(difference.upper - difference["mean"]) == pytest.approx(4.3027 / 3**0.5, rel=1e-4)
+
+
+def test_verdicts_turn_when_the_results_are_wrong(finished):
+    found = summaries(finished)
+
+    def verdict(claim, experiment, variable, value, **labels):
+        changed = found[experiment].copy(deep=True)
+        changed[variable].loc[labels] = value
+        table = judge(**found | {experiment: changed})
+        return table[table.claim.str.contains(claim)].verdict.iloc[0]
+
+    cases = [
+        (
+            "Width of 90% intervals at 1 pair",
+            "calibration",
+            "width",
+            0.125,
+            0.13,
+            {"estimator": "paper"},
+        ),
+        (
+            "Coverage of 95% intervals at 1 pair",
+            "calibration",
+            "coverage",
+            0.99,
+            0.97,
+            {"estimator": "paper"},
+        ),
+        ("conservative", "calibration", "coverage", 0.99, 0.93, {"estimator": "paper"}),
+        ("error of MIR, 1 bit", "ant", "target_error", 0.25, 0.35, {"estimator": "mir"}),
+        ("lower mean error", "ant", "target_error", 0.0, 2.0, {"estimator": "mir"}),
+        ("fewer observations", "ant", "target_error", 0.0, 2.0, {"estimator": "mir"}),
+        ("identifies the velocity", "ant", "map_minimum_error", 1.0, 40.0, {}),
+        ("as printed", "ltv", "rmse", 0.001, 0.5, {"estimator": "printed"}),
+        ("taps are recovered", "lti", "h_mean", found["lti"].h_true, 5.0, {}),
+    ]
+    for claim, experiment, variable, right, wrong, labels in cases:
+        assert verdict(claim, experiment, variable, right, **labels) == "holds", claim
+        assert verdict(claim, experiment, variable, wrong, **labels) == "does not hold", claim
+    assert verdict("at 50 pairs", "calibration", "width", 0.089) == "not run"
+
+
+def test_killed_and_resumed_on_one_core_gives_the_same_arrays(finished, tmp_path):
+    command = [*TAPWISE, "reproduce", "--small", "--cores", "1"]
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen(command, cwd=tmp_path, start_new_session=True, **quiet) as process:
+        while len(list(tmp_path.glob("results/**/*.nc"))) < 12:
+            assert process.poll() is None
+            time.sleep(0.1)
+        os.killpg(process.pid, signal.SIGKILL)
+    written = sorted(tmp_path.glob("results/**/*.nc"), key=os.path.getmtime)
+    # The last job may have written its files without Snakemake having recorded that.
+    done = {path: path.stat().st_mtime_ns for path in written[:-4]}
+    shard = tmp_path / "results/ant/.tapwise-0.partial"
+    shard.parent.mkdir(exist_ok=True)
+    shard.write_text("half a file")
+
+    assert "locked" in run(command, tmp_path, succeeds=False)
+    run([*command, "--resume"], tmp_path)
+
+    assert {path: path.stat().st_mtime_ns for path in done} == done
+    assert not shard.exists()
+    assert (tmp_path / "config.yaml").read_text() == (ROOT / "config.yaml").read_text()
+    assert_same_results(tmp_path, finished)

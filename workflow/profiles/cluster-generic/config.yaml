@@ -1,0 +1,41 @@
+# Any scheduler with a submit command. This one is for PBS; see docs/clusters.md for others.
+executor: cluster-generic
+cluster-generic-submit-cmd: >-
+  qsub -V -l select=1:ncpus={threads}:mem={resources.mem_mb}mb
+  -l walltime=00:{resources.runtime}:00
+cluster-generic-cancel-cmd: qdel
+jobs: 50
+local-cores: 1
+latency-wait: 60
+rerun-incomplete: true
+default-resources:
+  gpu: 0
+
+# Jobs of a few seconds travel together. With one core per submission they run one after another.
+cores: 1
+groups:
+  select_input: inputs
+  simulate_lti: inputs
+  simulate_ltv: inputs
+  replicate_lti: calibration
+  summarize_calibration: calibration
+  simulate_ant: shards
+  sum_ant_statistics: shards
+  fit_ant_mir: sweep
+  fit_ant_exact: sweep
+  fit_ant_ccf: sweep
+  map_ant_misfit: curves
+  fit_ant_dispersion: curves
+  fit_ltv_gp: classical
+  fit_ltv_baselines: classical
+  replicate_ltv_gp: classical
+  draw_figure: figures
+  fit_record: records
+  draw_user_result: records
+group-components:
+  shards: 3
+  sweep: 10
+  curves: 4
+  classical: 3
+  figures: 12
+  records: 5
