@@ -23,6 +23,7 @@ rule all:
     default_target: True
     input:
         "results/report.html",
+        rules.write_report.input,
         rules.records.input,
         rules.stations.input,
     localrule: True

@@ -1,6 +1,6 @@
 """Error, coverage and speed of `tapwise.fit` beside PyPI's impulseest, on random stable systems.
 
-Usage: python benchmarks/fit_against_impulseest.py [SYSTEMS]
+Usage: python benchmarks/fit_against_impulseest.py [white] [coloured]
 """
 
 import subprocess
@@ -17,6 +17,7 @@ import tapwise
 from tapwise.arrays import Array
 from tapwise.estimates import coverage
 
+SYSTEMS = 200
 HERE = Path(__file__).parent
 PEER = HERE / ".peer"  # impulseest needs NumPy below 2
 PEER_PINS = ["impulseest==1.0", "numpy==1.26.4", "scipy==1.17.1"]
@@ -84,5 +85,5 @@ def compare(count: int, coloured: bool) -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", tapwise.TapwiseWarning)
-    for noise in (False, True):
-        compare(int(sys.argv[1]) if len(sys.argv) > 1 else 200, noise)
+    for noise in sys.argv[1:] or ("white", "coloured"):
+        compare(SYSTEMS, {"white": False, "coloured": True}[noise])

@@ -55,13 +55,14 @@ def wellington() -> None:
                 curve[f"velocity{part}_{name}"].values * slowness
                 for part in ("", "_lower", "_upper")
             )
+            overlaps = (lower <= spread) & (upper >= 1 / spread)
             rows.append(
                 {
                     "band": band,
                     "estimator": name,
                     "median error, %": 100 * np.median(np.abs(velocity - 1)),
                     "median half-width, %": 50 * np.median((upper - lower) / velocity),
-                    "overlaps spread": f"{np.sum((lower <= spread) & (upper >= 1 / spread))} of {len(spread)}",
+                    "overlaps spread": f"{overlaps.sum()} of {len(spread)}",
                     "holds reference": np.sum((lower <= 1) & (upper >= 1)),
                     "seconds": took,
                 }

@@ -33,6 +33,7 @@ dependencies:
       - setuptools==84.2.1
       - soundfile==0.14.0
       - sqlalchemy==2.0.59
+      - threadpoolctl==3.8.0
       - typing-extensions==4.16.0
       - tzdata==2026.6
       - urllib3==2.8.1

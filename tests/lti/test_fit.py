@@ -160,3 +160,11 @@ def test_derived_responses_agree_with_scipy_and_with_draws(record):
     ):
         assert np.mean((lower <= value) & (value <= upper)) > 0.8
         assert np.max(upper - lower) < 0.2
+
+
+def test_a_noise_free_tone_is_predicted_although_it_identifies_little():
+    tone = np.sin(0.3 * np.arange(2000))
+    y = signal.lfilter(H, 1, tone)
+    with pytest.warns(tapwise.TapwiseWarning):
+        posterior = tapwise.fit(tone, y, taps=30)
+    assert_allclose(posterior.predict(tone).mean[30:], y[30:], atol=1e-4)

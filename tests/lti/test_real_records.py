@@ -34,16 +34,16 @@ def test_gas_furnace(real_data, cli, taps):
 
 
 @pytest.mark.filterwarnings("ignore::tapwise.TapwiseWarning")
-def test_cd_arm_predicts_at_least_as_well_as_control_markov(real_data):
+def test_cd_arm_predicts_as_well_as_control_markov_under_the_same_white_noise(real_data):
     table = np.loadtxt(real_data / "sysid/CD_player_arm.dat")
     u, y = np.split(table - table[:1024].mean(0), 2, axis=1)
-    posterior = tapwise.fit(u[:1024], y[:1024], taps=60)
+    posterior = tapwise.fit(u[:1024], y[:1024], taps=60, noise_order=0)
     peer = control.markov(y[:1024].T, u[:1024].T, 60, truncate=True)
     simulated = np.array(
         [sum(np.convolve(u[:, i], peer[o, i])[:2048] for i in range(2)) for o in range(2)]
     ).T
-    assert posterior.mean.shape == (2, 2, 60)
+    assert tapwise.fit(u, y, taps=60).mean.shape == (2, 2, 60)
     ours, theirs = (
         fit_percent(y[1024:], own[1024:]) for own in (posterior.predict(u).mean, simulated)
     )
-    assert np.all(ours > theirs - 1)
+    assert np.all(ours > theirs - 0.5)

@@ -87,3 +87,9 @@ def test_noise_free_static_data(rng):
     posterior = tapwise.track(u, signal.lfilter([1, 0.5], 1, u), taps=3)
     assert_allclose(posterior.mean, np.tile([1, 0.5, 0], (600, 1)), atol=1e-4)
     assert posterior.log_bayes_factor < 0
+
+
+def test_a_drifting_output_level_is_not_taken_for_a_changing_response(rng):
+    u = rng.standard_normal(2000)
+    y = signal.lfilter([1, 0.5], 1, u) + 0.1 * rng.standard_normal(2000) + 0.01 * np.arange(2000)
+    assert tapwise.track(u, y, taps=4).log_bayes_factor < 0

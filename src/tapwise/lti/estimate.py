@@ -5,6 +5,7 @@ import warnings
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from tapwise.describe import posterior_dataset
 from tapwise.errors import TapwiseError, TapwiseWarning
@@ -19,6 +20,7 @@ log = logging.getLogger(__name__)
 MOST_TAPS = 4096
 MOST_CHOSEN_TAPS = 1024
 MOST_COVARIANCE_VALUES = 2**26
+MOST_TAPS_ON_ONE_THREAD = 1024
 FEWEST_ROWS = 8
 
 
@@ -78,7 +80,11 @@ def fit(
     while True:
         lags = limit[:length]
         log.info("fitting %d taps", length)
-        fits = [fit_output(signals, k, lags, prior, noise_order) for k in range(len(outputs.names))]
+        # NumPy and SciPy each bring a BLAS, and on small matrices their threads fight each other.
+        with threadpool_limits(1 if length * channels <= MOST_TAPS_ON_ONE_THREAD else None):
+            fits = [
+                fit_output(signals, k, lags, prior, noise_order) for k in range(len(outputs.names))
+            ]
         mean = np.array([own.posterior.mean.reshape(channels, -1) for own in fits])
         std = np.array([own.posterior.std.reshape(channels, -1) for own in fits])
         if lags == limit or not any(map(diagnostics.is_cut_short, mean, std)):

@@ -15,8 +15,8 @@ from tapwise.lti.gram import Lagged, lagged_gram
 from tapwise.lti.statistics import Statistics
 from tapwise.signals import Signals, whole_number
 
-# Relative to the output's power. It keeps noise-free data above rounding error.
-NOISE_FLOOR = 1e-10
+# Relative to each signal's power. They keep noise-free data and pure tones above rounding error.
+NOISE_FLOOR, INPUT_FLOOR = 1e-10, 1e-13
 HIGHEST_ORDER, HIGHEST_CHOSEN_ORDER = 64, 16
 ROWS_PER_NOISE_PARAMETER = 20
 
@@ -66,8 +66,9 @@ class LagMoments:
         # Centring is the same as integrating out an offset under a flat prior.
         self._joint -= self.rows * np.outer(self._means.conj(), self._means)
         self._degrees = self.rows - signals.offset
-        outputs = np.arange(-order - 1, 0)
-        self._joint[outputs, outputs] += NOISE_FLOOR * self.rows
+        floors = np.full(len(self._joint), INPUT_FLOOR)
+        floors[-order - 1 :] = NOISE_FLOOR
+        self._joint += np.diag(floors * self.rows)
         starts = (self._taps + order) * np.arange(self._inputs)
         self._input_columns = (starts[:, None] + np.arange(self._taps)).ravel()
         self._columns = np.append(self._input_columns, len(self._joint) - order - 1)

@@ -16,17 +16,21 @@ from tapwise.signals import whole_number
 
 # Outputs have knots of their own, so each has its own variables.
 STORED = {
-    "coefficients": ("knot_{}", "tap"),
-    "loadings": ("knot_{}", "tap", "component"),
-    "factor": ("knot_{}", "tap", "diagonal"),
-    "level_loadings": ("component",),
+    "coefficients": (("knot_{}", "tap"), "output / input"),
+    "loadings": (("knot_{}", "tap", "component"), "output / input"),
+    "factor": (("knot_{}", "tap", "diagonal"), "input / output"),
+    "level_loadings": (("component",), "output"),
 }
 
 
 def solution_variables(solution: Solution, output: int) -> dict[str, Any]:
     return {
-        f"{name}_{output}": ([dim.format(output) for dim in dims], getattr(solution, name))
-        for name, dims in STORED.items()
+        f"{name}_{output}": (
+            [dim.format(output) for dim in dims],
+            getattr(solution, name),
+            {"units": units},
+        )
+        for name, (dims, units) in STORED.items()
     }
 
 

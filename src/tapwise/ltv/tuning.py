@@ -23,7 +23,7 @@ MOST_KNOTS = 200_000
 TIME_SCALE_RANGE = (0.7, 500.0)
 DAMPING_RANGE = (0.03, 30.0)
 HYPERPARAMETERS = 3
-PER_TAP_ROUNDS = 4
+NOISE_ROUNDS = PER_TAP_ROUNDS = 4
 
 
 @dataclass(frozen=True)
@@ -45,25 +45,37 @@ def choose(signals: Signals, output: int, lags: range, order: int | None) -> tup
     def score(design: Design, log_evidence: float) -> float:
         return log_evidence - price * (len(design.noise_filter) - 1)
 
-    coarse = _spacings(white)[0]
-    plain = white.statistics(coarse)
-    design = _whitened(white, output, gp.static_part(plain, plain.static).mean, order)
-    whitened = design.statistics(coarse)
-    static_score = score(design, gp.static_part(whitened, whitened.static).log_evidence)
+    def static_fit(design: Design) -> gp.StaticPart:
+        statistics = design.statistics(_spacings(design)[0])
+        return gp.static_part(statistics, statistics.static)
+
+    design, static = white, static_fit(white)
+    for _ in range(NOISE_ROUNDS):
+        refined = _whitened(white, output, static.mean, order)
+        if _same_noise(design, refined):
+            break
+        design, static = refined, static_fit(refined)
+    static_score = score(design, static.log_evidence)
 
     # Variation that the static fit leaves over can pass for coloured noise, so look again.
     best = _search(design)
     solution = gp.solve(design.statistics(best.spacing), best.fluctuation)[0]
     design = _whitened(white, output, solution, order)
     del solution
-    before, after = best.design.noise_filter, design.noise_filter
-    if len(before) != len(after) or np.abs(before - after).max() > 0.02:
+    if not _same_noise(best.design, design):
         retuned = _search(design, best)
         best = max(best, retuned, key=lambda choice: score(choice.design, choice.log_evidence))
+        # A better noise model must not count as evidence of variation.
+        static_score = max(static_score, score(design, static_fit(design).log_evidence))
     log_bayes_factor = (
         score(best.design, best.log_evidence) - price * HYPERPARAMETERS - static_score
     )
     return _per_tap(best, price * (best.design.taps - 1)), log_bayes_factor
+
+
+def _same_noise(first: Design, second: Design) -> bool:
+    before, after = first.noise_filter, second.noise_filter
+    return len(before) == len(after) and np.abs(before - after).max() < 0.01
 
 
 def finest_spacing(lengths: Array, taps: int, itemsize: int) -> int:
