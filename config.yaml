@@ -43,7 +43,8 @@ calibration: # repeats of experiment 1; the rest of the model comes from `lti`
 
 ant: # experiment 2: ambient noise tomography
   pairs: 15000 # receiver pairs in all
-  step: 1000 # pairs per shard, and between the fits of the sweep
+  step: 1000 # pairs between the fits of the sweep; statistics are summed once per step
+  shard: 5000 # pairs that one job simulates; a multiple of step
   shown_pairs: 12000 # the fit that the response and misfit figures show
   field:
     sample_rate: 20.0 # Hz

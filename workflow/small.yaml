@@ -12,6 +12,7 @@ calibration:
 ant:
   pairs: 80
   step: 40
+  shard: 40
   shown_pairs: 80
   field: { pulses: 1000 }
   taps: 240

@@ -49,7 +49,7 @@ calibration_width:
 ant_example_pair:
   experiment: ant
   function: example_pair
-  inputs: ['ant/shards/{shown_pairs}.nc']
+  inputs: ['ant/shards/{first_shard}.nc']
   caption: The two records of one simulated pair.
 ant_error_sweep:
   experiment: ant

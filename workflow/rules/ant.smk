@@ -1,4 +1,4 @@
-# Experiment 2: ambient noise. A shard is named after the pair count that it completes.
+# Experiment 2: ambient noise. Shards and statistics are named after the count they complete.
 
 
 rule ant:
@@ -23,7 +23,7 @@ rule simulate_ant:
         runtime=5,
     params:
         field=ANT["field"],
-        step=ANT["step"],
+        shard=ANT["shard"],
         seed=run_seed,
         code=code("simulate_ant"),
     script:
@@ -32,7 +32,7 @@ rule simulate_ant:
 
 rule sum_ant_statistics:
     input:
-        "{run}/ant/shards/{pairs}.nc",
+        lambda wildcards: f"{wildcards.run}/ant/shards/{shard_ending(wildcards.pairs)}.nc",
     output:
         **{own: f"{{run}}/ant/statistics/{own}/{{pairs}}.nc" for own in QUANTIZATIONS},
     log:
@@ -46,6 +46,7 @@ rule sum_ant_statistics:
         mem_mb=500,
         runtime=5,
     params:
+        step=ANT["step"],
         lags=pick(ANT, "taps", "kept_lags"),
         seed=run_seed,
         code=code("sum_ant_statistics"),

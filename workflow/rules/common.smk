@@ -98,7 +98,7 @@ def figure_files(*experiments):
 
 def figure_inputs(wildcards):
     return [
-        f"results/{path}".format(shown_pairs=ANT["shown_pairs"])
+        f"results/{path}".format(shown_pairs=ANT["shown_pairs"], first_shard=shard_ending(1))
         for path in FIGURES[wildcards.figure]["inputs"]
     ]
 
@@ -118,8 +118,13 @@ def calibration_replicates(wildcards):
     return config["calibration"][key]
 
 
+def shard_ending(pairs):
+    """The pair count at which the shard that holds `pairs` ends."""
+    return min(-(-int(pairs) // ANT["shard"]) * ANT["shard"], ANT["pairs"])
+
+
 def shard_statistics(wildcards):
-    """The shards up to the wildcard's pair count, or all of them."""
+    """The statistics up to the wildcard's pair count, or all of them."""
     counts = [count for count in PAIR_COUNTS if count <= int(wildcards.get("pairs", ANT["pairs"]))]
     return [f"{wildcards.run}/ant/statistics/{wildcards.quantization}/{n}.nc" for n in counts]
 

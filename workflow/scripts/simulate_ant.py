@@ -1,13 +1,12 @@
 import numpy as np
 import xarray as xr
-from job import log, quantity, running, save
+from job import quantity, running, save
 
 from tapwise.simulate.ambient import simulate_pairs
 
 with running(snakemake):
     field, last = snakemake.params.field, int(snakemake.wildcards.pairs)
-    numbers = range(last - snakemake.params.step, last)
-    log.info("simulating pairs %d to %d", numbers[0], numbers[-1])
+    numbers = range(last - 1 - (last - 1) % snakemake.params.shard, last)
     records = simulate_pairs(field, snakemake.params.seed, numbers)
     coords = {
         "pair": quantity("pair", np.asarray(numbers)),

@@ -6,7 +6,8 @@ from tapwise.ambient import stacking
 from tapwise.io.netcdf import read
 
 with running(snakemake):
-    shard = read(snakemake.input[0])
+    last = int(snakemake.wildcards.pairs)
+    shard = read(snakemake.input[0]).sel(pair=range(last - snakemake.params.step, last))
     first, second = shard.trace.values.transpose(1, 0, 2)
     kernel_lags = stacking.two_sided_lags(snakemake.params.lags["taps"])
     kept = snakemake.params.lags["kept_lags"]

@@ -1,4 +1,4 @@
-"""Priors over one input's taps (Chen, Ohlsson and Ljung 2012; Pillonetto and De Nicolao 2010).
+"""Priors over one input's taps.
 
 Each is K[i, j] = c · e^(-(i+j)/τ) · r(|i-j|), with lags counted from the onset:
 

@@ -173,6 +173,7 @@ class NoiseField(Section):
 class Ant(Section):
     pairs: PositiveInt
     step: Several
+    shard: PositiveInt
     shown_pairs: PositiveInt
     field: NoiseField
     taps: Several
@@ -187,6 +188,7 @@ class Ant(Section):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         _require(self.pairs % self.step == 0, "pairs must be a multiple of step")
+        _require(self.shard % self.step == 0, "shard must be a multiple of step")
         _require(
             self.shown_pairs % self.step == 0 and self.shown_pairs <= self.pairs,
             "shown_pairs must be a multiple of step, and at most pairs",

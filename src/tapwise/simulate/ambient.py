@@ -3,6 +3,7 @@
 `field` is the `ant.field` section of the config.
 """
 
+import logging
 from collections.abc import Mapping
 from functools import cache
 from typing import Any, NamedTuple
@@ -13,6 +14,8 @@ from tapwise.arrays import Array
 from tapwise.seeds import stream
 from tapwise.simulate.medium import phase_velocity
 from tapwise.simulate.pulses import sum_pulses
+
+log = logging.getLogger(__name__)
 
 
 class Pulses(NamedTuple):
@@ -29,6 +32,8 @@ def simulate_pairs(field: Mapping[str, Any], seed: int, numbers: range) -> Array
     records = np.empty((len(numbers), 2, field["samples"]), np.float32)
     rate = field["sample_rate"]
     for index, number in enumerate(numbers):
+        if index % 500 == 0:
+            log.info("simulating pair %d of %d", index + 1, len(numbers))
         rng = stream(seed, "ambient", number)
         starts, amplitudes, frequencies, decay_times = draw_pulses(field, rng)
         steps, decays = 2 * np.pi * frequencies / rate, 1 / (rate * decay_times)

@@ -33,7 +33,6 @@ groups:
   fit_record: records
   draw_user_result: records
 group-components:
-  shards: 3
   sweep: 10
   curves: 4
   classical: 3
