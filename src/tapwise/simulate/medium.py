@@ -12,7 +12,8 @@ from tapwise.arrays import Array
 def phase_velocity(frequency: Array, anchors: Sequence[Sequence[float]]) -> Array:
     """The parabola through three (Hz, m/s) anchors."""
     frequencies, velocities = np.transpose(anchors)
-    return np.polyval(np.linalg.solve(np.vander(frequencies), velocities), frequency)
+    curvature, slope, level = np.linalg.solve(np.vander(frequencies), velocities)
+    return (curvature * frequency + slope) * frequency + level
 
 
 def expected_coherency(frequency: Array, field: Mapping[str, Any]) -> Array:

@@ -12,21 +12,36 @@ def sum_pulses(
     starts: Array, amplitudes: Array, steps: Array, decays: Array, *, length: int, samples: int
 ) -> Array:
     """Σ A·sin(step·n)·exp(-decay·n), n < `length`, begun at `starts` (2, pulses): (2, samples)."""
-    heard = np.flatnonzero(np.any((starts > -length) & (starts < samples), axis=0))
     # Margins take the parts that fall outside the record, so the kernel needs no bounds checks.
     padded = np.zeros((2, samples + 2 * length))
-    first, second = (starts[:, heard].clip(-length, samples) + length).astype(np.uint64)
-    radius, steps = np.exp(-decays[heard]), steps[heard]
-    # Both come from one tangent, which NumPy vectorises; its sine and cosine are slower.
-    tangent = np.tan(steps / 2)
-    sine, cosine = 2 * tangent / (1 + tangent**2), (1 - tangent**2) / (1 + tangent**2)
-    opening = amplitudes[heard] * radius * sine
-    _add(padded[0], padded[1], first, second, opening, 2 * radius * cosine, radius**2, length)
+    # NumPy vectorises the exponential and the tangent; its sine and cosine are slower.
+    terms = _recurrences(starts, amplitudes, np.tan(steps / 2), np.exp(-decays), length, samples)
+    _add(length, padded[0], padded[1], *terms)
     return padded[:, length:-length]
+
+
+@numba.njit(cache=True, error_model="numpy")
+def _recurrences(
+    starts: Array, amplitudes: Array, tangents: Array, radii: Array, length: int, samples: int
+) -> tuple[Array, Array, Array, Array, Array]:
+    """The arguments of `_add`, for the pulses that reach either record."""
+    size, kept = len(radii), 0
+    first, second = np.empty(size, np.uint64), np.empty(size, np.uint64)
+    opening, near, far = np.empty(size), np.empty(size), np.empty(size)
+    for i in range(size):
+        left, right = starts[0, i], starts[1, i]
+        first[kept] = min(max(left, -length), samples) + length
+        second[kept] = min(max(right, -length), samples) + length
+        twice = 2 * radii[i] / (1 + tangents[i] ** 2)
+        opening[kept] = amplitudes[i] * twice * tangents[i]
+        near[kept], far[kept] = twice * (1 - tangents[i] ** 2), radii[i] ** 2
+        kept += ((left > -length) & (left < samples)) | ((right > -length) & (right < samples))
+    return first[:kept], second[:kept], opening[:kept], near[:kept], far[:kept]
 
 
 @numba.njit(cache=True)
 def _add(
+    length: int,
     left: Array,
     right: Array,
     first: Array,
@@ -34,7 +49,6 @@ def _add(
     opening: Array,
     near: Array,
     far: Array,
-    length: int,
 ) -> None:
     """A damped sinusoid obeys x[n] = near·x[n-1] - far·x[n-2], from x[0] = 0 and x[1] = opening.
 
