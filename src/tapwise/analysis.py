@@ -28,7 +28,9 @@ def analyse(
 ) -> xr.Dataset:
     """The posterior from all the data. A second fit, to part of them, gives `held_out_fit`."""
     estimate: Any = {"fit": fit, "track": track}[method]
-    u, y = [record.u for record in records], [record.y for record in records]
+    # A single column becomes a vector, so that the saved posterior predicts a vector.
+    u = [record.u.squeeze("columns") for record in records]
+    y = [record.y.squeeze("columns") for record in records]
     rate = common_rate([record.sample_rate for record in records])
     result: xr.Dataset = estimate(u, y, sample_rate=rate, **options).to_dataset()
     if not holdout:
@@ -36,7 +38,7 @@ def analyse(
 
     log.info("checking on held-out data")
     hidden = [_hidden(len(own), method) for own in y]
-    shown = [np.where(mask[:, None], np.nan, own) for own, mask in zip(y, hidden, strict=True)]
+    shown = [np.where(mask, np.nan, own.T).T for own, mask in zip(y, hidden, strict=True)]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the full fit has given its warnings
         try:
@@ -45,7 +47,7 @@ def analyse(
             score = fit_percent(np.concatenate(y)[mask], np.concatenate(simulated)[mask])
         except TapwiseError:
             score = np.full(result.sizes["output"], np.nan)
-    return result.assign(held_out_fit=("output", score, {"units": "%"}))
+    return result.assign(held_out_fit=("output", np.atleast_1d(score), {"units": "%"}))
 
 
 def _hidden(length: int, method: str) -> Array:

@@ -35,7 +35,7 @@ def test_command_gives_the_librarys_result_a_summary_and_a_plot(cli, table, tmp_
         "-o",
         "out.nc",
     )
-    direct = getattr(tapwise, method)(table[["u", "v"]], table.iloc[:, [3]], taps=8)
+    direct = getattr(tapwise, method)(table[["u", "v"]], table.iloc[:, 3], taps=8)
     assert status == 0
     assert_allclose(tapwise.load("out.nc").mean, direct.mean, atol=1e-6)
     assert "2 samples (0.1 s), from u" in printed

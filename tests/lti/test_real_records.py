@@ -30,7 +30,7 @@ def test_gas_furnace(real_data, cli, taps):
     box_jenkins = [-0.53, -0.67, -0.89, -0.51]
     assert status == 0
     assert posterior.delay == 3
-    assert np.all(abs(posterior.mean[0, 0, 3:7] - box_jenkins) < 1.96 * posterior.std[0, 0, 3:7])
+    assert np.all(abs(posterior.mean[3:7] - box_jenkins) < 1.96 * posterior.std[3:7])
 
 
 @pytest.mark.filterwarnings("ignore::tapwise.TapwiseWarning")

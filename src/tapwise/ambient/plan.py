@@ -16,10 +16,11 @@ DAY = 86400
 VELOCITY_LIMITS = (50.0, 6000.0)  # m/s, from soft mud to the mantle
 # By default the closest pair is at most this many wavelengths apart, unless that rules out 1 km/s.
 MOST_WAVELENGTHS, HIGHEST_FLOOR = 40, 1000.0
+CRUSTAL_VELOCITY = 2000.0
 GROUP_DELAY_FACTOR = 1.5
 FEWEST_FREQUENCIES = 16
 MOST_LAGS = 512
-LAGS_PER_WINDOW = 8
+LAGS_PER_WINDOW = 6
 ROLL_OFF = 1.25
 
 
@@ -71,7 +72,10 @@ def make_plan(band: tuple[float, float], distances: Array, velocity_range: Any =
     low, high = band
     if distances.max() <= 0:
         raise TapwiseError("All stations have the same position. Check the coordinates.")
+    longest_travel = np.inf
     if velocity_range is None:
+        # That floor is cautious. Taken at its word for distant pairs, it would leave few windows.
+        longest_travel = max(MOST_WAVELENGTHS / high, distances.max() / CRUSTAL_VELOCITY)
         floor = distances[distances > 0].min() * high / MOST_WAVELENGTHS
         velocity_range = (np.clip(floor, VELOCITY_LIMITS[0], HIGHEST_FLOOR), VELOCITY_LIMITS[1])
     velocity_range = rising_pair(velocity_range, "velocity range", "m/s")
@@ -79,7 +83,7 @@ def make_plan(band: tuple[float, float], distances: Array, velocity_range: Any =
     finest = FEWEST_FREQUENCIES / (2 * (high - low))
     if finest > MOST_LAGS / rate:
         raise TapwiseError(f"The band {low:g} to {high:g} Hz is too narrow for a curve. Widen it.")
-    travel = GROUP_DELAY_FACTOR * distances.max() / velocity_range[0]
+    travel = GROUP_DELAY_FACTOR * min(distances.max() / velocity_range[0], longest_travel)
     span = min(max(travel + 2 / low, finest), MOST_LAGS / rate)
     windows_per_day = int(DAY // (LAGS_PER_WINDOW * span))
     if not windows_per_day or span < 1 / low:

@@ -78,6 +78,11 @@ def _below(claim: str, measure: str, value: Any, limit: float, reason: str) -> C
     return Claim(claim, measure, "in words", float(value), f"below {limit:g}", reason, verdict)
 
 
+def _added(claim: Claim) -> Claim:
+    """A check of ours, which the paper does not claim."""
+    return claim._replace(published="not claimed")
+
+
 def _at(array: xr.DataArray, **labels: Any) -> float:
     """The value at `labels`, or NaN if this run's settings left it out."""
     try:
@@ -231,12 +236,14 @@ def _ambient_noise(ant: xr.Dataset) -> Iterator[Claim]:
             0,
             lead,
         )
-        yield _below(
-            f"MIR's lead remains when CCF also uses both directions, {precision}",
-            "MIR minus CCF with its halves averaged",
-            mir.mean() - fair.mean(),
-            0,
-            lead,
+        yield _added(
+            _below(
+                f"MIR's lead remains when CCF also uses both directions, {precision}",
+                "MIR minus CCF with its halves averaged",
+                mir.mean() - fair.mean(),
+                0,
+                lead,
+            )
         )
         worst = (
             ant.velocity_error.sel(quantization=quantization, estimator=["mir", "ccf"])
@@ -290,13 +297,14 @@ def _ambient_noise(ant: xr.Dataset) -> Iterator[Claim]:
     )
     for estimator, name in (("mir", "MIR"), ("exact", "The exact posterior (ours)")):
         gain = full.spectrum_gain.sel(estimator=estimator)[-1]
-        yield _below(
+        row = _below(
             f"{name} keeps the transfer function's amplitude",
             "relative error of its gain at all pairs",
             abs(gain - 1),
             0.2,
             "a rough amplitude would do",
         )
+        yield row if estimator == "mir" else _added(row)
 
 
 def _time_varying(ltv: xr.Dataset) -> Iterator[Claim]:
@@ -309,9 +317,10 @@ def _time_varying(ltv: xr.Dataset) -> Iterator[Claim]:
         "sampled": "The model tracks the response, with the sampled loss",
         "unsquared": "The model tracks the response, with the unsquared norm",
         "amortized": "The model tracks the response, as configured here",
-        "gp": "A GP prior makes the problem solvable (our global GP)",
+        "gp": "Our global GP tracks the response",
     }.items():
         ratio = _at(ltv.rmse, estimator=estimator) / _at(ltv.rmse, estimator="static")
         if estimator == "amortized":
             claim += f" ({ltv.variant.sel(estimator=estimator).item()})"
-        yield _below(claim, "tap RMSE over that of one static filter", ratio, 1, reason)
+        row = _below(claim, "tap RMSE over that of one static filter", ratio, 1, reason)
+        yield _added(row) if estimator in ("amortized", "gp") else row
