@@ -39,6 +39,6 @@ def growth(
 
 if __name__ == "__main__":
     rows = [growth("fit, 512 taps", time_fit, samples=10**6)]
-    for channel in ("static", "drifting", "switching", "fading"):
+    for channel in ("drifting", "switching", "fading"):
         rows.append(growth(f"track, 16 taps, {channel}", time_track, channel, samples=10**5))
     show("Tuning included", rows)

@@ -28,7 +28,8 @@ def test_the_installed_package_runs_the_small_config(finished, tmp_path, route):
         )
         source = next(tmp_path.glob("*.whl")).as_uri()
     else:
-        source = f"git+{ROOT.as_uri()}"  # the last commit
+        # The last commit. Older versions of pip need a host in the URL.
+        source = "git+" + ROOT.as_uri().replace("file://", "file://localhost")
     pins = ["--constraint", ROOT / "requirements.txt"]
     run(
         [

@@ -26,5 +26,5 @@ elif arguments[:2] == ["env", "create"]:
         [*uv, "pip", "install", "--no-deps", "--compile-bytecode", *python, *pins], check=True
     )
     subprocess.run([*uv, "pip", "check", *python], check=True)
-else:
+elif arguments[0] != "clean":
     sys.exit(f"The stand-in for conda does not know {arguments}")
