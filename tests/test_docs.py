@@ -1,0 +1,64 @@
+import os
+import re
+import sys
+from pathlib import Path
+
+import pytest
+import yaml
+from runs import ROOT, run
+from stations import simulate, write
+
+from tapwise.reproduction.config import validated
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+ON_PATH = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+
+
+def blocks(page):
+    return re.findall(r"(?ms)^```(\w+)\n(.*?)^```", (ROOT / "docs" / page).read_text())
+
+
+def test_the_tutorial_runs_as_written(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names, printed = {}, ""
+    for language, code in blocks("tutorial.md"):
+        if language == "python":
+            exec(code, names)
+        elif language == "bash":
+            printed = run(["bash", "-ec", code], tmp_path, env=ON_PATH)
+        else:
+            assert code in printed
+    assert names["posterior"].delay == 4
+    assert names["moving"].log_bayes_factor > 3
+    assert (tmp_path / "drift.png").exists()
+
+
+def test_the_dispersion_page_runs_as_written(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write(simulate(0, seconds=600)[:3], tmp_path / "data")
+    _install, table, command, program = (code for _, code in blocks("dispersion.md")[:4])
+    (tmp_path / "stations.txt").write_text(table)
+    run(["bash", "-ec", command], tmp_path, env=ON_PATH)
+    names = {}
+    exec(program, names)
+    assert names["result"].resolved.mean() > 0.8
+    assert (tmp_path / "curve.png").exists()
+
+
+@pytest.mark.parametrize("page", ["configuration.md", "dispersion.md"])
+def test_config_examples_are_valid(page):
+    (example,) = (yaml.safe_load(code) for language, code in blocks(page) if language == "yaml")
+    config = validated(yaml.safe_load((ROOT / "config.yaml").read_text()) | example)
+    assert config["records"] or config["stations"]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.*)", path.read_text())
+            assert anchor in [
+                re.sub(r"[^\w -]", "", own).lower().replace(" ", "-") for own in headings
+            ]
