@@ -2,6 +2,7 @@
 
 import resource
 import time
+import warnings
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
@@ -23,6 +24,7 @@ def in_new_process(work: Callable[..., float], *arguments: Any) -> tuple[float, 
 
 
 def _with_peak(work: Callable[..., float], *arguments: Any) -> tuple[float, float]:
+    warnings.simplefilter("ignore")
     return work(*arguments), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 
 
