@@ -1,4 +1,4 @@
-# Every rule at a size that runs offline in about two minutes. It reproduces nothing.
+# Every rule at a size that runs offline in a minute or two. It reproduces nothing.
 data:
   signal: synthetic
 lti:
