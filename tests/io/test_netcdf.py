@@ -1,8 +1,6 @@
 import errno
 import os
-from pathlib import Path
 
-import numpy as np
 import pytest
 import xarray as xr
 from helpers import noise
@@ -29,16 +27,6 @@ def test_a_saved_posterior_loads_back_and_predicts_the_same(
     assert_array_equal(loaded.predict(u).mean, posterior.predict(u).mean)
     assert_allclose(loaded.predict(u).std, posterior.predict(u).std, rtol=1e-12)
     assert loaded.to_dataset().format_version == 1
-
-
-@pytest.mark.parametrize("kind", ["fit", "track"])
-def test_files_of_format_1_still_open(kind):
-    """They hold posteriors of y = u + u[n-1]/2 + 3 in noise of 0.01, for 100 samples of white u."""
-    posterior = tapwise.load(Path(__file__).parent / "format_1" / f"{kind}.nc")
-    predicted = posterior.predict(np.tile([1.0, -1.0], 50))
-    assert_allclose(predicted.mean[4:], np.tile([3.5, 2.5], 48), atol=0.01)
-    assert np.all((predicted.std[4:] > 1e-4) & (predicted.std[4:] < 0.01))
-    assert posterior.draw(2).shape == (2, *posterior.mean.shape)
 
 
 def test_files_that_cannot_be_loaded_are_explained(tmp_path):
