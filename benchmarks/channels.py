@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from tapwise.arrays import Array
-from tapwise.ltv.baselines import regressors
+from tapwise.core.arrays import Array
+from tapwise.paper.ltv.baselines import regressors
 
 NOISE_STD = 0.1
 KINDS = ("static", "drifting", "switching", "fading")

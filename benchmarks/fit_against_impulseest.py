@@ -14,8 +14,8 @@ from measure import seconds, show
 from systems import TAPS, random_record, taps_that_matter
 
 import tapwise
-from tapwise.arrays import Array
-from tapwise.estimates import coverage
+from tapwise.core.arrays import Array
+from tapwise.core.quantities import coverage
 
 SYSTEMS = 200
 HERE = Path(__file__).parent

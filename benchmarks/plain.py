@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from tapwise.arrays import Array
-from tapwise.seeds import stream
-from tapwise.simulate.ambient import draw_pulses
+from tapwise.core.arrays import Array
+from tapwise.paper.ant.simulate import draw_pulses
+from tapwise.paper.seeds import stream
 
 
 def pair_by_pulse_loop(field: Mapping[str, Any], seed: int, number: int) -> Array:
@@ -27,7 +27,7 @@ def keras_flipout(
     u: Array, y: Array, taps: int, noise_std: float, training: Mapping[str, Any]
 ) -> Any:
     """A compiled Keras model with TFP's stock layer, and the repeated batch to `fit` it on."""
-    from tapwise.training import adam, keras, tf, tfp
+    from tapwise.paper.training import adam, keras, tf, tfp
 
     prior = tfp.distributions.Independent(
         tfp.distributions.Normal(tf.zeros((taps, 1, 1)), taps**-0.5), 3

@@ -10,9 +10,9 @@ from channels import KINDS, channel_record
 from measure import show
 
 import tapwise
-from tapwise.arrays import Array
-from tapwise.estimates import coverage
-from tapwise.ltv.baselines import regressors
+from tapwise.core.arrays import Array
+from tapwise.core.quantities import coverage
+from tapwise.paper.ltv.baselines import regressors
 
 SAMPLES, TAPS, SEEDS = 4000, 8, 5
 FACTORS = (0.7, 0.8, 0.85, 0.9, 0.93, 0.95, 0.97, 0.98, 0.99, 0.995, 1.0)

@@ -10,14 +10,14 @@ import yaml
 from measure import seconds, show
 from plain import keras_flipout, pair_by_pulse_loop
 
-from tapwise.lti.solvers import solve
-from tapwise.lti.statistics import valid_statistics
-from tapwise.ltv.amortized import AmortizedModel
-from tapwise.seeds import stream
-from tapwise.simulate.ambient import simulate_pairs
-from tapwise.simulate.bursts import bursts
-from tapwise.simulate.lti import bandpass, observe
-from tapwise.training import seed_tensorflow, tf
+from tapwise.paper.ant.simulate import simulate_pairs
+from tapwise.paper.bursts import bursts
+from tapwise.paper.lti.simulate import bandpass, observe
+from tapwise.paper.lti.solvers import solve
+from tapwise.paper.ltv.amortized import AmortizedModel
+from tapwise.paper.seeds import stream
+from tapwise.paper.statistics import valid_statistics
+from tapwise.paper.training import seed_tensorflow, tf
 
 CONFIG = yaml.safe_load((Path(__file__).parents[1] / "config.yaml").read_text())
 RNG = stream(0, "benchmark")

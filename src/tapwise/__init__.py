@@ -7,16 +7,16 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from tapwise.errors import TapwiseError, TapwiseWarning
+from tapwise.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from tapwise.ambient.estimate import dispersion
+    from tapwise.front.dispersion import dispersion
     from tapwise.io.posteriors import load
-    from tapwise.lti.estimate import fit
+    from tapwise.lti.fit import fit
     from tapwise.lti.posterior import Posterior
-    from tapwise.ltv.estimate import track
     from tapwise.ltv.posterior import TrackPosterior
+    from tapwise.ltv.track import track
 
-__version__ = "0.1.0"
 __all__ = [
     "Posterior",
     "TapwiseError",
@@ -32,10 +32,10 @@ __all__ = [
 _HOMES = {
     "Posterior": "lti.posterior",
     "TrackPosterior": "ltv.posterior",
-    "dispersion": "ambient.estimate",
-    "fit": "lti.estimate",
+    "dispersion": "front.dispersion",
+    "fit": "lti.fit",
     "load": "io.posteriors",
-    "track": "ltv.estimate",
+    "track": "ltv.track",
 }
 
 

@@ -107,7 +107,7 @@ def test_warnings_and_progress_are_plain_lines(cli, table, monkeypatch):
     ("program", "absent"),
     [
         ("from tapwise.cli.app import app; app(['fit', '--help'], standalone_mode=False)", "numpy"),
-        ("from tapwise import *; import tapwise.lti.solvers", "tensorflow"),
+        ("from tapwise import *; import tapwise.paper.lti.solvers", "tensorflow"),
         ("from tapwise import fit, track", "matplotlib"),
     ],
 )

@@ -19,7 +19,7 @@ from stations import BAND, POSITIONS, simulate
 
 import tapwise
 from tapwise.cli.app import app
-from tapwise.reproduction.config import validated
+from tapwise.paper.config import validated
 
 RELEASE = Path(__file__).parent / "release_0_1"
 SURFACE = yaml.safe_load((RELEASE / "surface.yaml").read_text())
@@ -32,7 +32,7 @@ def assert_accepts(function, released):
     names = [own if isinstance(own, str) else next(iter(own)) for own in released]
     positional = names[: names.index("*")] if "*" in names else names
     assert list(signature.parameters)[: len(positional)] == positional
-    signature.bind(*positional, **dict.fromkeys(names[len(positional) + 1:], 0))
+    signature.bind(*positional, **dict.fromkeys(names[len(positional) + 1 :], 0))
     signature.bind(**{own: 0 for own in released if isinstance(own, str) and own != "*"})
     for own in released:
         for name, default in own.items() if isinstance(own, dict) else ():

@@ -10,8 +10,8 @@ from stations import true_velocity
 
 import tapwise
 from tapwise.io import netcdf
-from tapwise.plots.results import draw_result
-from tapwise.summaries import summarize
+from tapwise.present.plots import draw_result
+from tapwise.present.summary import summarize
 
 FOLDER = Path(__file__).parent / "format_1"
 NAMES = ["fit", "track", "fit_complex_two_by_two", "dispersion"]

@@ -7,7 +7,7 @@ from helpers import noise
 from numpy.testing import assert_allclose, assert_array_equal
 
 import tapwise
-from tapwise.io import netcdf
+from tapwise.core import stored_form
 
 
 @pytest.mark.parametrize("estimate", [tapwise.fit, tapwise.track])
@@ -35,8 +35,8 @@ def test_files_that_cannot_be_loaded_are_explained(tmp_path):
         "Check the path": lambda: None,
         "not a NetCDF file": lambda: path.write_text("text"),
         "not written by tapwise": lambda: xr.Dataset().to_netcdf(path),
-        "Upgrade": lambda: netcdf.write(xr.Dataset(attrs={"format_version": 99}), path),
-        "not a posterior": lambda: netcdf.write(xr.Dataset(), path),
+        "Upgrade": lambda: stored_form.write(xr.Dataset(attrs={"format_version": 99}), path),
+        "not a posterior": lambda: stored_form.write(xr.Dataset(), path),
         "cut short": lambda: path.write_bytes(path.read_bytes()[:500]),
     }
     for message, prepare in cases.items():
@@ -52,5 +52,5 @@ def test_a_full_disk_leaves_the_old_file_and_no_other(tmp_path, monkeypatch):
     (tmp_path / "a.nc").write_text("old")
     monkeypatch.setattr(os, "fsync", fail)
     with pytest.raises(tapwise.TapwiseError, match="No space left"):
-        netcdf.write(xr.Dataset({"x": 1}), tmp_path / "a.nc")
+        stored_form.write(xr.Dataset({"x": 1}), tmp_path / "a.nc")
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("a.nc", "old")]

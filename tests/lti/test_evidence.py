@@ -1,15 +1,12 @@
 import numpy as np
 import pytest
-from helpers import lag_matrix, log_normal_density, noise
+from helpers import log_normal_density, noise
 from numpy.testing import assert_allclose
-from scipy import optimize, signal
+from scipy import optimize
 
+from tapwise.core.statistics import Statistics
 from tapwise.lti.evidence import Evidence
-from tapwise.lti.gaussian import Gaussian, mixture
-from tapwise.lti.noise import LagMoments
 from tapwise.lti.priors import PRIORS, Prior
-from tapwise.lti.statistics import Statistics
-from tapwise.signals import Signals, paired_records
 
 POINT = np.array([[0.7, np.log(4.0), 0.6, -2.0]])
 
@@ -65,36 +62,3 @@ def test_tuning_reaches_the_maximum_that_a_simplex_finds(rng, is_complex):
         method="Nelder-Mead",
     )
     assert evidence.tune(priors, POINT).log_evidence == pytest.approx(-simplex.fun, abs=0.05)
-
-
-def test_whitened_moments_equal_filtering_the_signals(rng):
-    u, y, a = noise(rng, (80, 2), True), noise(rng, 80, True), np.array([1, -0.5 + 0.2j, 0.1])
-    lags = range(-1, 3)
-    signals = Signals.join(*paired_records(u, y), lags, at_rest=False, offset=True)
-    columns = [lag_matrix(own, lags) for own in signals.u.values] + [signals.y.values.T]
-    raw, rows = np.hstack(columns), signals.rows(0, lags, 2)
-    filtered = signal.lfilter(a, 1, raw, axis=0)[rows]
-    filtered -= filtered.mean(0)
-    moments = LagMoments(signals, 0, lags, 2)
-    assert_allclose(
-        moments.whitened(a).gram, filtered[:, :-1].conj().T @ filtered[:, :-1], atol=1e-8
-    )
-    assert_allclose(
-        moments.whitened(a).cross, filtered[:, :-1].conj().T @ filtered[:, -1], atol=1e-8
-    )
-
-    mean, root = noise(rng, 8, True), noise(rng, (8, 8), True)
-    shifted = np.array([raw[np.flatnonzero(rows) - lag] for lag in range(3)])
-    shifted -= shifted.mean(1, keepdims=True)
-    parts = shifted @ np.column_stack([np.append(-mean, 1), np.vstack([root, np.zeros(8)])])
-    expected = np.einsum("inc,jnc->ij", parts.conj(), parts)
-    assert_allclose(
-        moments.noise_gram(Gaussian(mean, root @ root.conj().T, 1.0)), expected, atol=1e-6
-    )
-
-
-def test_mixture_has_the_moments_of_pooled_samples(rng):
-    groups = [rng.normal(centre, 1, (count, 2)) for centre, count in ((0, 10), (3, 30), (-1, 5))]
-    merged = mixture((len(g), Gaussian(g.mean(0), np.cov(g.T, bias=True), 1.0)) for g in groups)
-    assert_allclose(merged.mean, np.vstack(groups).mean(0))
-    assert_allclose(merged.covariance, np.cov(np.vstack(groups).T, bias=True))

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import tapwise
-from tapwise.estimates import fit_percent
+from tapwise.core.quantities import fit_percent
 
 
 def test_dryer(real_data):

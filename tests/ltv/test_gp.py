@@ -5,10 +5,10 @@ from numpy.testing import assert_allclose
 from scipy import linalg, signal
 from scipy.interpolate import BSpline
 
+from tapwise.core.signals import Signals, paired_records
 from tapwise.ltv import gp
 from tapwise.ltv.design import Design
 from tapwise.ltv.knots import autoregression
-from tapwise.signals import Signals, paired_records
 
 LAGS = range(-1, 2)
 
@@ -93,7 +93,7 @@ def test_critical_damping_is_the_matern_three_halves_gp(rng):
 
 def test_batching_does_not_change_the_result(rng, monkeypatch):
     u, y = rng.standard_normal((2, 120))
-    for module in ("tapwise.arrays", "tapwise.ltv.banded", "tapwise.ltv.design"):
+    for module in ("tapwise.core.arrays", "tapwise.ltv.banded", "tapwise.ltv.design"):
         monkeypatch.setattr(f"{module}.VALUES_PER_BATCH", 100)
     ours, dense = banded_and_dense(
         [u], [y], 3, gp.Fluctuation(np.ones(3), 20.0, 1.0), spline_kernel(120, 3, 20.0, 1.0)

@@ -1,5 +1,4 @@
 import numpy as np
-import padasip
 import pytest
 from channels import channel_record
 from helpers import lag_matrix, noise
@@ -7,24 +6,15 @@ from numpy.testing import assert_allclose
 from scipy import signal
 
 import tapwise
-from tapwise.estimates import coverage
-from tapwise.ltv.baselines import (
+from tapwise.core.quantities import coverage
+from tapwise.paper.ltv.baselines import (
     best_recursive_least_squares,
-    recursive_least_squares,
     regressors,
-    static_filter,
 )
 
 
 def rmse(estimate, truth):
     return np.sqrt(np.mean(abs(estimate - truth)[100:] ** 2))
-
-
-def test_baselines_match_padasip_and_least_squares(rng):
-    u, y = rng.standard_normal((2, 150))
-    peer = padasip.filters.FilterRLS(4, mu=0.97, eps=0.1, w="zeros").run(y, regressors(u, 4))[2]
-    assert_allclose(recursive_least_squares(u, y, 4, 0.97)[:-1], peer[1:], atol=1e-8)
-    assert_allclose(static_filter(u, y, 4)[0][0], np.linalg.pinv(lag_matrix(u, range(4))) @ y)
 
 
 @pytest.mark.parametrize("kind", ["drifting", "switching", "fading"])

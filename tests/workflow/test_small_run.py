@@ -12,8 +12,8 @@ import xarray as xr
 import yaml
 from runs import ROOT, TAPWISE, assert_same_results, planned, run, snakemake
 
-from tapwise.reproduction.claims import judge
-from tapwise.reproduction.robustness import over_seeds, scores
+from tapwise.paper.claims import judge
+from tapwise.paper.robustness import over_seeds, scores
 
 pytestmark = pytest.mark.xdist_group("workflow")
 FIGURES = yaml.safe_load((ROOT / "workflow/report/figures.yaml").read_text())
@@ -87,14 +87,14 @@ def test_a_second_run_has_nothing_to_do_and_one_figure_rebuilds_alone(finished):
 
 def test_an_edit_reruns_what_depends_on_it_and_no_more(finished):
     source = finished / "src/tapwise"
-    with edited(source / "plots/style.py", "#0072B2", "#0072B3"):
+    with edited(source / "present/style.py", "#0072B2", "#0072B3"):
         assert planned(finished) == {"draw_figure": len(FIGURES), "write_report": 1}
-    with edited(source / "plots/calibration.py", "Coverage (%)", "Percent"):
+    with edited(source / "paper/calibration/figures.py", "Coverage (%)", "Percent"):
         assert planned(finished) == {"draw_figure": 2, "write_report": 1}
-    with edited(source / "lti/gram.py", '"""Gram matrices', '# A remark.\n"""The Gram matrices'):
+    with edited(source / "core/gram.py", '"""Gram matrices', '# A remark.\n"""The Gram matrices'):
         assert planned(finished) == {}
     downstream = {"draw_figure", "judge_claims", "write_report"}
-    with edited(source / "lti/flipout.py", "MOMENTUM = 0.9", "MOMENTUM = 0.8"):
+    with edited(source / "paper/lti/flipout.py", "MOMENTUM = 0.9", "MOMENTUM = 0.8"):
         assert set(planned(finished)) == {"fit_lti", "evaluate_lti"} | downstream
     assert (
         set(planned(finished, "--config", "ant={draws: 30}"))

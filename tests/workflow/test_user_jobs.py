@@ -7,7 +7,7 @@ from runs import TAPWISE, run
 from stations import BAND, POSITIONS, START, simulate, write, write_positions
 
 import tapwise
-from tapwise.io import netcdf
+from tapwise.core import stored_form
 
 
 def reproduce(folder, config, *arguments, **options):
@@ -60,7 +60,7 @@ def test_a_new_day_costs_only_that_day(tmp_path):
 
 def test_any_row_or_column_can_be_the_input(tmp_path):
     table = np.arange(12.0).reshape(3, 4)
-    netcdf.write(
+    stored_form.write(
         xr.Dataset({"value": (("row", "column"), table)}), tmp_path / "results/data/earthquakes.nc"
     )
     for data, expected in (({}, table[:, 0]), ({"axis": "row", "index": 2}, table[2])):

@@ -1,4 +1,4 @@
-# Each figure is drawn by tapwise.plots.<experiment>.<function> from its inputs under results/.
+# Each figure is drawn by tapwise.paper.<experiment>.figures.<function>, from inputs under results/.
 lti_data:
   experiment: lti
   function: data

@@ -10,10 +10,10 @@ ROOT = Path(workflow.basedir)
 sys.path.insert(0, str(ROOT / "src") if (ROOT / "src").is_dir() else str(ROOT.parents[1]))
 
 from tapwise.errors import TapwiseError
-from tapwise.io.atomic import write_bytes
-from tapwise.reproduction.code_digest import code_digest
-from tapwise.reproduction.config import validated
-from tapwise.reproduction.user_files import files_by_day, files_by_name
+from tapwise.core.atomic import write_bytes
+from tapwise.paper.code_digest import code_digest
+from tapwise.paper.config import validated
+from tapwise.io.file_patterns import files_by_day, files_by_name
 
 # Snakemake puts the interpreter's path into shell commands unquoted, so give it one that needs none.
 if shlex.quote(sys.executable) != sys.executable:
@@ -60,7 +60,7 @@ wildcard_constraints:
 
 def code(script, *modules, solver=None):
     """A param that changes whenever library code that the script reaches does."""
-    unused = () if solver == "flipout" else ("tapwise.lti.flipout",)
+    unused = () if solver == "flipout" else ("tapwise.paper.lti.flipout",)
     return code_digest(ROOT / f"workflow/scripts/{script}.py", modules, unused)
 
 

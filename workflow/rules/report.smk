@@ -31,7 +31,7 @@ rule draw_figure:
     params:
         figure=lambda wildcards: FIGURES[wildcards.figure],
         code=lambda wildcards: code(
-            "draw_figure", f"tapwise.plots.{FIGURES[wildcards.figure]['experiment']}"
+            "draw_figure", f"tapwise.paper.{FIGURES[wildcards.figure]['experiment']}.figures"
         ),
     script:
         "../scripts/draw_figure.py"

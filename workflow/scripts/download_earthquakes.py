@@ -2,7 +2,7 @@ import numpy as np
 import xarray as xr
 from job import quantity, running, save
 
-from tapwise.io.earthquakes import fetch
+from tapwise.paper.earthquakes import fetch
 
 with running(snakemake):
     table, source = fetch(**snakemake.params.data)

@@ -3,9 +3,10 @@ from importlib import import_module
 from job import running
 
 from tapwise.io.netcdf import read
-from tapwise.plots.style import save_figure
+from tapwise.present.style import save_figure
 
 with running(snakemake):
     figure = snakemake.params.figure
-    draw = getattr(import_module(f"tapwise.plots.{figure['experiment']}"), figure["function"])
+    module = import_module(f"tapwise.paper.{figure['experiment']}.figures")
+    draw = getattr(module, figure["function"])
     save_figure(draw(*map(read, snakemake.input), **figure.get("options", {})), *snakemake.output)

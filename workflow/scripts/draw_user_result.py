@@ -1,8 +1,8 @@
 from job import running
 
 from tapwise.io.netcdf import read
-from tapwise.plots.results import draw_result
-from tapwise.plots.style import save_figure
+from tapwise.present.plots import draw_result
+from tapwise.present.style import save_figure
 
 with running(snakemake):
     save_figure(draw_result(read(snakemake.input[0])), snakemake.output[0])

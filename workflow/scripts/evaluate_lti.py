@@ -2,10 +2,10 @@ import numpy as np
 from job import quantity, running, save
 from scipy import signal
 
+from tapwise.core.gaussian import Gaussian
 from tapwise.io.netcdf import read
-from tapwise.lti.gaussian import Gaussian
-from tapwise.lti.posterior import from_solver
-from tapwise.seeds import stream
+from tapwise.paper.lti.posterior import from_solver
+from tapwise.paper.seeds import stream
 
 with running(snakemake):
     data, fit = read(snakemake.input.data), read(snakemake.input.posterior)

@@ -1,9 +1,9 @@
 import xarray as xr
 from job import log, quantity, running, save
 
-from tapwise.ambient.curve import fit_single_pair
 from tapwise.ambient.stacking import independent_frequencies, real_spectrum
 from tapwise.io.netcdf import read
+from tapwise.paper.ant.velocity import fit_single_pair
 
 with running(snakemake):
     field, grid = snakemake.params.field, snakemake.params.grid

@@ -3,9 +3,9 @@ import xarray as xr
 from job import quantity, running, save
 from scipy.special import j0
 
-from tapwise.ambient.curve import fit_single_pair
 from tapwise.ambient.stacking import independent_frequencies
-from tapwise.simulate.medium import expected_coherency, phase_velocity
+from tapwise.paper.ant.medium import expected_coherency, phase_velocity
+from tapwise.paper.ant.velocity import fit_single_pair
 
 with running(snakemake):
     field, grid = snakemake.params.field, snakemake.params.grid

@@ -4,10 +4,10 @@ import numpy as np
 import xarray as xr
 from job import log, quantity, running, save
 
+from tapwise.core.statistics import Statistics
 from tapwise.io.netcdf import read
-from tapwise.lti.solvers import solve
-from tapwise.lti.statistics import Statistics
-from tapwise.seeds import stream
+from tapwise.paper.lti.solvers import solve
+from tapwise.paper.seeds import stream
 
 with running(snakemake):
     model = snakemake.params.model

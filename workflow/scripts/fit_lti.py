@@ -2,9 +2,9 @@ import xarray as xr
 from job import quantity, running, save
 
 from tapwise.io.netcdf import read
-from tapwise.lti.solvers import solve
-from tapwise.lti.statistics import valid_statistics
-from tapwise.seeds import stream
+from tapwise.paper.lti.solvers import solve
+from tapwise.paper.seeds import stream
+from tapwise.paper.statistics import valid_statistics
 
 with running(snakemake):
     data = read(snakemake.input[0])

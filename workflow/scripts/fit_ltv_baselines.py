@@ -3,7 +3,7 @@ import xarray as xr
 from job import quantity, running, save
 
 from tapwise.io.netcdf import read
-from tapwise.ltv.baselines import best_recursive_least_squares, static_filter
+from tapwise.paper.ltv.baselines import best_recursive_least_squares, static_filter
 
 with running(snakemake):
     data = read(snakemake.input[0])

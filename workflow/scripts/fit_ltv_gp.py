@@ -1,7 +1,7 @@
 from job import running, save
 
 from tapwise.io.netcdf import read
-from tapwise.ltv.estimate import track
+from tapwise.ltv.track import track
 
 with running(snakemake):
     data = read(snakemake.input[0])

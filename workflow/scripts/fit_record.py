@@ -3,10 +3,10 @@ from pathlib import Path
 
 from job import running, save
 
-from tapwise.analysis import analyse
-from tapwise.io.atomic import write_bytes
+from tapwise.core.atomic import write_bytes
+from tapwise.front.held_out import analyse
 from tapwise.io.records import Selection, read_record
-from tapwise.summaries import summarize
+from tapwise.present.summary import summarize
 
 with running(snakemake):
     options = dict(snakemake.params.record)

@@ -1,11 +1,11 @@
 from job import running, save
 
-from tapwise.ambient.estimate import reference_curve
-from tapwise.ambient.result import fit_sums
+from tapwise.ambient.fit_sums import fit_sums
 from tapwise.ambient.sums import add_sums
-from tapwise.io.atomic import write_bytes
+from tapwise.core.atomic import write_bytes
+from tapwise.front.dispersion import reference_curve
 from tapwise.io.netcdf import read
-from tapwise.summaries import summarize
+from tapwise.present.summary import summarize
 
 with running(snakemake):
     reference = reference_curve(str(snakemake.input.reference) or None)

@@ -20,8 +20,8 @@ else:
     # Installed from a wheel. Last on the path, so that the environment's own packages win.
     sys.path.append(str(_root.parents[1]))
 
+from tapwise.core import stored_form  # noqa: E402
 from tapwise.errors import TapwiseError  # noqa: E402
-from tapwise.io import netcdf  # noqa: E402
 
 log = logging.getLogger("tapwise.workflow")
 
@@ -59,4 +59,4 @@ def save(snakemake: Any, dataset: xr.Dataset, path: str | None = None) -> None:
     provenance = {"rule": snakemake.rule, "settings": json.dumps(settings)}
     if settings.get("seed") is not None:
         provenance["seed"] = settings["seed"]
-    netcdf.write(dataset.assign_attrs(provenance), path or snakemake.output[0])
+    stored_form.write(dataset.assign_attrs(provenance), path or snakemake.output[0])

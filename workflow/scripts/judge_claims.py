@@ -1,8 +1,8 @@
 from job import running
 
-from tapwise.io.atomic import write_bytes
+from tapwise.core.atomic import write_bytes
 from tapwise.io.netcdf import read
-from tapwise.reproduction.claims import judge
+from tapwise.paper.claims import judge
 
 with running(snakemake):
     table = judge(**{name: read(path) for name, path in snakemake.input.items()})

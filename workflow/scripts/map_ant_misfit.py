@@ -2,10 +2,10 @@ import numpy as np
 import xarray as xr
 from job import log, quantity, running, save
 
-from tapwise.ambient.misfit import Misfit
 from tapwise.io.netcdf import read
-from tapwise.seeds import stream
-from tapwise.simulate.medium import phase_velocity
+from tapwise.paper.ant.medium import phase_velocity
+from tapwise.paper.ant.misfit import Misfit
+from tapwise.paper.seeds import stream
 
 BOUNDS = [0.025, 0.975]
 

@@ -3,9 +3,9 @@ import xarray as xr
 from job import log, quantity, running, save
 
 from tapwise.io.netcdf import read
-from tapwise.lti.solvers import solve
-from tapwise.lti.statistics import valid_statistics
-from tapwise.seeds import stream
+from tapwise.paper.lti.solvers import solve
+from tapwise.paper.seeds import stream
+from tapwise.paper.statistics import valid_statistics
 
 with running(snakemake):
     params, data = snakemake.params, read(snakemake.input[0])

@@ -2,10 +2,10 @@ import numpy as np
 import xarray as xr
 from job import quantity, running, save
 
-from tapwise.estimates import coverage
+from tapwise.core.quantities import coverage
 from tapwise.io.netcdf import read
-from tapwise.ltv.estimate import track
-from tapwise.seeds import stream
+from tapwise.ltv.track import track
+from tapwise.paper.seeds import stream
 
 with running(snakemake):
     data, replicates = read(snakemake.input[0]), range(snakemake.params.replicates)

@@ -3,8 +3,8 @@ import xarray as xr
 from job import quantity, running, save
 
 from tapwise.io.netcdf import read
-from tapwise.seeds import stream
-from tapwise.simulate.bursts import bursts
+from tapwise.paper.bursts import bursts
+from tapwise.paper.seeds import stream
 
 with running(snakemake):
     data = snakemake.params.data

@@ -2,7 +2,7 @@ import numpy as np
 import xarray as xr
 from job import quantity, running, save
 
-from tapwise.simulate.ambient import simulate_pairs
+from tapwise.paper.ant.simulate import simulate_pairs
 
 with running(snakemake):
     field, last = snakemake.params.field, int(snakemake.wildcards.pairs)

@@ -2,8 +2,8 @@ import numpy as np
 from job import quantity, running, save
 
 from tapwise.io.netcdf import read
-from tapwise.seeds import stream
-from tapwise.simulate.lti import bandpass, observe
+from tapwise.paper.lti.simulate import bandpass, observe
+from tapwise.paper.seeds import stream
 
 with running(snakemake):
     system, data = snakemake.params.system, read(snakemake.input[0]).drop_attrs(deep=False)

@@ -4,16 +4,17 @@ from job import quantity, running, save
 
 from tapwise.ambient import stacking
 from tapwise.io.netcdf import read
+from tapwise.paper.ant.statistics import two_sided_lags, two_way_statistics
 
 with running(snakemake):
     last = int(snakemake.wildcards.pairs)
     shard = read(snakemake.input[0]).sel(pair=range(last - snakemake.params.step, last))
     first, second = shard.trace.values.transpose(1, 0, 2)
-    kernel_lags = stacking.two_sided_lags(snakemake.params.lags["taps"])
+    kernel_lags = two_sided_lags(snakemake.params.lags["taps"])
     kept = snakemake.params.lags["kept_lags"]
     for quantization, path in snakemake.output.items():
         one_bit = quantization == "one_bit"
-        statistics = stacking.two_way_statistics(first, second, kernel_lags, one_bit=one_bit)
+        statistics = two_way_statistics(first, second, kernel_lags, one_bit=one_bit)
         spectra = [stacking.whitened_spectra(traces, one_bit=one_bit) for traces in (first, second)]
         ccf = stacking.correlations(*spectra, len(shard.time), range(1 - kept, kept))
         causal, acausal = ccf[:, kept - 1 :], ccf[:, kept - 1 :: -1]

@@ -2,7 +2,7 @@ from pathlib import Path
 
 from job import running, save
 
-from tapwise.ambient.estimate import sum_records
+from tapwise.front.dispersion import sum_records
 from tapwise.io.waveforms import pieces_of_files
 
 with running(snakemake):

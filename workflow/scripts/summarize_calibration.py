@@ -1,7 +1,7 @@
 import xarray as xr
 from job import quantity, running, save
 
-from tapwise.estimates import z_score
+from tapwise.core.quantities import z_score
 from tapwise.io.netcdf import read
 
 with running(snakemake):

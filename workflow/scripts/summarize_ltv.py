@@ -3,9 +3,9 @@ from pathlib import Path
 import numpy as np
 from job import quantity, running, save
 
-from tapwise.estimates import coverage
+from tapwise.core.quantities import coverage
 from tapwise.io.netcdf import read
-from tapwise.simulate.ltv import respond
+from tapwise.paper.ltv.simulate import respond
 
 with running(snakemake):
     data = read(snakemake.input.data).drop_attrs(deep=False)

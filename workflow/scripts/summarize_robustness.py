@@ -1,8 +1,8 @@
 from job import running, save
 
-from tapwise.io.atomic import write_bytes
+from tapwise.core.atomic import write_bytes
 from tapwise.io.netcdf import read
-from tapwise.reproduction.robustness import over_seeds, scores
+from tapwise.paper.robustness import over_seeds, scores
 
 with running(snakemake):
     pairs = zip(map(read, snakemake.input.ant), map(read, snakemake.input.ltv), strict=True)

@@ -2,12 +2,12 @@ import xarray as xr
 from job import quantity, running, save
 
 from tapwise.io.netcdf import read
-from tapwise.ltv.stitching import stitch
-from tapwise.seeds import stream
+from tapwise.paper.ltv.stitching import stitch
+from tapwise.paper.seeds import stream
 
 with running(snakemake):
     # Imported here so that TensorFlow's start-up messages go to the log.
-    from tapwise.ltv.amortized import AmortizedModel
+    from tapwise.paper.ltv.amortized import AmortizedModel
 
     data, settings = read(snakemake.input[0]), snakemake.params.amortized
     rng = stream(snakemake.params.seed, "ltv", "network")

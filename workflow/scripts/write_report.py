@@ -2,8 +2,8 @@ from pathlib import Path
 
 from job import running
 
-from tapwise.io.atomic import write_bytes
-from tapwise.reproduction.report import render
+from tapwise.core.atomic import write_bytes
+from tapwise.paper.report import render
 
 with running(snakemake):
     params, page = snakemake.params, Path(snakemake.output[0])

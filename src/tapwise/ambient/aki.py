@@ -14,7 +14,7 @@ from scipy.special import j0, j1
 
 from tapwise.ambient.search import SLOPE_SPREAD, USUAL_SLOPE
 from tapwise.ambient.spectra import Spectra
-from tapwise.arrays import Array
+from tapwise.core.arrays import Array
 
 VELOCITY_KNOTS_PER_OCTAVE, AMPLITUDE_KNOTS_PER_OCTAVE = 4, 2
 AMPLITUDE_ROUGHNESS = 1.0

@@ -1,6 +1,5 @@
 """One phase-velocity curve from the real spectra of all pairs, with bands and flags."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntFlag
 
@@ -10,7 +9,7 @@ from scipy.special import ndtri
 from tapwise.ambient.aki import AkiModel, Mode, Smoothness
 from tapwise.ambient.search import candidate_curves, neighbouring_branches, phase_gap
 from tapwise.ambient.spectra import Spectra
-from tapwise.arrays import Array
+from tapwise.core.arrays import Array
 
 LEVEL = 0.95
 SMOOTHNESSES = [Smoothness(0.02 * 3**k, power) for k in range(5) for power in (0.0, 0.5, 1.0)]
@@ -88,13 +87,6 @@ def fit_curve(
         variance,
         model.amplitude(best.parameters),
     )
-
-
-def fit_single_pair(
-    frequency: Array, spectrum: Array, distance: float, velocity_range: Sequence[float]
-) -> Curve:
-    spectra = Spectra(frequency, np.array([distance]), spectrum[None])
-    return fit_curve(spectra, frequency, np.array(velocity_range))
 
 
 def _modes(

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
-from tapwise.arrays import Array
+from tapwise.core.arrays import Array
 from tapwise.errors import TapwiseError
 
 DAY = 86400

@@ -1,14 +1,16 @@
-"""Each pair's MIR and CCF from its sums, with the error that each group of windows adds."""
+"""Each pair's MIR and CCF from its sums, with the error that each group of windows adds.
+
+CCF is the stack of whitened correlations. MIR is the posterior mean of the two-sided response,
+with each window used in both directions.
+"""
 
 import numpy as np
 import xarray as xr
 from scipy import linalg
 
-from tapwise.arrays import Array
-from tapwise.lti.solvers import solve
-from tapwise.lti.statistics import Statistics
-
-MODEL = {"solver": "exact", "noise": "residual", "prior_scale": 1.0}
+from tapwise.core.arrays import Array
+from tapwise.core.statistics import Statistics
+from tapwise.lti.ridge import Objective, ridge_posterior
 
 
 def mir_response(pair: xr.Dataset, samples: int) -> tuple[Array, Array]:
@@ -18,7 +20,9 @@ def mir_response(pair: xr.Dataset, samples: int) -> tuple[Array, Array]:
     statistics = Statistics(
         linalg.toeplitz(total), cross.sum(0), total[0], 2 * samples * count.sum()
     )
-    posterior = solve(statistics, MODEL, pairs=count.sum(), directions=2)
+    # The prior gives the whole response an energy of one.
+    objective = Objective(prior_precision=len(total), kl_weight=1.0, noise="residual")
+    posterior = ridge_posterior(statistics, objective, diagonal=False)
     pulls = cross - np.array([linalg.matmul_toeplitz(own, posterior.mean) for own in auto])
     return posterior.mean, _centred(pulls, count) @ posterior.covariance / posterior.noise_variance
 

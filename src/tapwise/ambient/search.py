@@ -9,7 +9,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from tapwise.ambient.spectra import Spectra
-from tapwise.arrays import Array
+from tapwise.core.arrays import Array
 
 PIECES_PER_OCTAVE = 3
 PHASE_STEP = 1.0  # most radians between grid velocities, for the longest pair

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import j0
 
-from tapwise.arrays import Array
+from tapwise.core.arrays import Array
 
 
 @dataclass(frozen=True)

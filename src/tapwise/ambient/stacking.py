@@ -1,8 +1,6 @@
-"""The two estimators of the response between a pair of stations.
+"""Whitening and correlating a pair's windows, and the spectrum of the response between them.
 
-CCF is the stack of whitened correlations. MIR is the posterior mean of the two-sided response,
-with each window used in both directions. In both, a positive lag means that the second station
-records a wave after the first.
+A positive lag means that the second station records a wave after the first.
 """
 
 from collections.abc import Sequence
@@ -10,12 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import fft
 
-from tapwise.arrays import Array
-from tapwise.lti.statistics import Statistics, valid_statistics
-
-
-def two_sided_lags(taps: int) -> range:
-    return range(-(taps // 2), taps - taps // 2)
+from tapwise.core.arrays import Array
 
 
 def whitened_spectra(windows: Array, *, one_bit: bool, passband: Array | float = 1.0) -> Array:
@@ -29,13 +22,6 @@ def whitened_spectra(windows: Array, *, one_bit: bool, passband: Array | float =
 def correlations(first: Array, second: Array, length: int, lags: range) -> Array:
     """Circular correlations (…, lags) from the spectra of windows of `length` samples."""
     return fft.irfft(first.conj() * second, length)[..., np.asarray(lags)]
-
-
-def two_way_statistics(first: Array, second: Array, lags: range, *, one_bit: bool) -> Statistics:
-    """Valid-convolution statistics of raw windows (window, time), in both directions."""
-    if one_bit:
-        first, second = np.sign(first), np.sign(second)
-    return valid_statistics(np.concatenate([first, second]), np.concatenate([second, first]), lags)
 
 
 def real_spectrum(response: Array, lags: Array, frequency: Array, sample_rate: float) -> Array:

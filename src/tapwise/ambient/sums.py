@@ -1,14 +1,11 @@
 """Sums over windows for every pair of stations. Their size does not grow with the duration."""
 
-from __future__ import annotations
-
 import itertools
 import json
 import logging
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
@@ -16,13 +13,10 @@ from scipy import fft, ndimage
 
 from tapwise.ambient import stacking
 from tapwise.ambient.plan import Plan
+from tapwise.ambient.sources import StationMetadata, StationRecords
 from tapwise.ambient.windows import Status, cut_windows
-from tapwise.arrays import Array
+from tapwise.core.arrays import Array
 from tapwise.errors import TapwiseError
-
-if TYPE_CHECKING:
-    from tapwise.io.stations import Survey
-    from tapwise.io.waveforms import Archive
 
 log = logging.getLogger(__name__)
 # Windows are dealt into groups by their time. The scatter between groups measures the error.
@@ -32,8 +26,10 @@ FLATTENING_BINS = 16
 SUMMED = ("auto", "cross", "ccf", "count", "windows")
 
 
-def sum_pairs(archive: Archive, survey: Survey, plan: Plan, *, one_bit: bool) -> xr.Dataset:
-    names = list(archive.pieces)
+def sum_pairs(
+    archive: StationRecords, survey: StationMetadata, plan: Plan, *, one_bit: bool
+) -> xr.Dataset:
+    names = archive.stations
     pairs = list(itertools.combinations(range(len(names)), 2))
     sums = np.zeros((3, len(pairs), GROUPS, len(plan.lags)))
     count = np.zeros((len(pairs), GROUPS), int)
@@ -88,7 +84,7 @@ def sum_pairs(archive: Archive, survey: Survey, plan: Plan, *, one_bit: bool) ->
             "plan": json.dumps(asdict(plan)),
             "one_bit": int(one_bit),
             "coordinate_units": survey.units,
-            "responses_removed": int(survey.inventory is not None),
+            "responses_removed": int(survey.has_responses),
         },
     )
 
@@ -127,22 +123,24 @@ def _flattened(first: Array, second: Array, passband: Array) -> tuple[Array, Arr
     return first * gain, second * gain
 
 
-def _stretches(archive: Archive, plan: Plan) -> Iterator[Array]:
+def _stretches(archive: StationRecords, plan: Plan) -> Iterator[Array]:
     """Numbers of consecutive windows since 1970, wherever some station has data."""
     touched: set[int] = set()
     size = WINDOWS_PER_STRETCH * plan.window
-    for station in archive.pieces:
+    for station in archive.stations:
         for start, end in archive.spans(station):
             touched.update(range(int(start // size), int(end // size) + 1))
     for stretch in sorted(touched):
         yield stretch * WINDOWS_PER_STRETCH + np.arange(WINDOWS_PER_STRETCH)
 
 
-def _cut_all(archive: Archive, survey: Survey, plan: Plan, starts: Array) -> tuple[Array, Array]:
+def _cut_all(
+    archive: StationRecords, survey: StationMetadata, plan: Plan, starts: Array
+) -> tuple[Array, Array]:
     cuts = []
-    for station in archive.pieces:
+    for station in archive.stations:
         segments = archive.segments(station, starts[0], starts[-1] + plan.window)
-        response = partial(survey.response, archive, station, frequency=plan.frequency)
+        response = partial(survey.response, station, frequency=plan.frequency)
         cuts.append(cut_windows(segments, starts, plan, response))
     windows, status = (np.array(own) for own in zip(*cuts, strict=True))
     used = status == Status.USED

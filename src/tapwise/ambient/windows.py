@@ -9,7 +9,7 @@ import numpy as np
 from scipy import fft, signal
 
 from tapwise.ambient.plan import Plan
-from tapwise.arrays import Array
+from tapwise.core.arrays import Array
 
 TAPER = 0.1  # of the window, at each end
 TRANSIENT_PEAK = 10.0  # times the station's usual RMS; Gaussian noise peaks near 4

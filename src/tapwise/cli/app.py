@@ -6,8 +6,9 @@ from typing import Annotated, Any
 
 import typer
 
-from tapwise import __version__
+from tapwise.cli.destinations import BARE_PLOT
 from tapwise.errors import TapwiseError
+from tapwise.version import __version__
 
 app = typer.Typer(
     help="Bayesian impulse responses, with error bars.",
@@ -68,7 +69,6 @@ Encoding = Annotated[
     str | None, option(metavar="NAME", help="A table's encoding, if not Unicode or Western.")
 ]
 Holdout = Annotated[bool, option(help="Fit a second time to score held-out data. Default on.")]
-BARE_PLOT = "<beside the result>"
 
 
 def _show_version(wanted: bool) -> None:

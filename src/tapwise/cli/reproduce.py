@@ -5,8 +5,8 @@ import sys
 from importlib.util import find_spec
 from pathlib import Path
 
+from tapwise.core.atomic import write_bytes
 from tapwise.errors import TapwiseError
-from tapwise.io.atomic import write_bytes
 
 NEEDED = ("snakemake", "pydantic")
 # With any of these, the user has said how many jobs may run.

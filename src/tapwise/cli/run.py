@@ -1,10 +1,9 @@
 """Running a command: check the destinations, show progress, then write and summarise."""
 
 import logging
-import os
 import sys
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import fields
 from pathlib import Path
@@ -15,10 +14,9 @@ import xarray as xr
 from rich.console import Console
 from rich.text import Text
 
-from tapwise.cli.app import BARE_PLOT
-from tapwise.errors import TapwiseError
-from tapwise.io import netcdf
-from tapwise.summaries import printable, summarize
+from tapwise.cli.destinations import checked_destinations
+from tapwise.core import stored_form
+from tapwise.present.summary import printable, summarize
 
 QUIET_SECONDS = 5.0
 
@@ -32,10 +30,10 @@ def run_signals(
     plot: Path | None,
     **options: Any,
 ) -> None:
-    from tapwise.analysis import analyse
+    from tapwise.front.held_out import analyse
     from tapwise.io.records import Selection, read_record
 
-    plot = _checked_destinations(files, out, plot)
+    plot = checked_destinations(files, out, plot)
     selection = Selection(**{field.name: options.pop(field.name) for field in fields(Selection)})
     with _progress():
         groups = [[path] for path in files] if records else [files]
@@ -44,66 +42,28 @@ def run_signals(
 
 
 def run_dispersion(
-    *,
-    files: list[Path],
-    coordinates: Path | None,
-    reference: Path | None,
-    estimator: str,
-    out: Path | None,
-    plot: Path | None,
-    sac: Path | None,
-    **options: Any,
+    *, files: list[Path], out: Path | None, plot: Path | None, sac: Path | None, **options: Any
 ) -> None:
-    from tapwise.ambient.estimate import check_estimator, reference_curve, sum_records
-    from tapwise.ambient.result import fit_sums
+    from tapwise.front.dispersion import dispersion_of
     from tapwise.io.sac import export_sac
     from tapwise.io.waveforms import pieces_of_files
 
-    plot = _checked_destinations([*files, *filter(None, (coordinates, reference))], out, plot)
-    check_estimator(estimator)
-    curve = reference_curve(reference)
+    tables = filter(None, (options["coordinates"], options["reference"]))
+    plot = checked_destinations([*files, *tables], out, plot)
     with _progress():
-        sums = sum_records(pieces_of_files(files), coordinates, **options)
-        result = fit_sums(sums, estimator=estimator, reference=curve)
+        result = dispersion_of(pieces_of_files(files), **options)
     _deliver(result, out, plot)
     if sac is not None:
         export_sac(result, sac)
         print(printable(f"Wrote {2 * result.sizes['pair']} SAC files to {sac}"))
 
 
-def _checked_destinations(
-    inputs: Sequence[Path], out: Path | None, plot: Path | None
-) -> Path | None:
-    """Refuse, before any work, what could not or must not be written. Returns the plot's path."""
-    if plot is not None:
-        from tapwise.plots.style import figure_format
-
-        if str(plot) == BARE_PLOT:
-            plot = (out or Path(inputs[0].name)).with_suffix(".png")
-        figure_format(plot)
-        if out is not None and out.resolve() == plot.resolve():
-            raise TapwiseError(
-                f"The result and the plot would both be {out}. Give them different names."
-            )
-    for path in filter(None, (out, plot)):
-        if path.exists() and any(own.exists() and path.samefile(own) for own in inputs):
-            raise TapwiseError(
-                f"{path} is one of the input files. Choose another name for the result."
-            )
-        folder = next(parent for parent in path.resolve().parents if parent.exists())
-        if path.is_dir() or not folder.is_dir() or not os.access(folder, os.W_OK):
-            raise TapwiseError(
-                f"Cannot write {path}. Name a file in a folder that you can write to."
-            )
-    return plot
-
-
 def _deliver(result: xr.Dataset, out: Path | None, plot: Path | None) -> None:
     if out is not None:
-        netcdf.write(result, out)
+        stored_form.write(result, out)
     if plot is not None:
-        from tapwise.plots.results import draw_result
-        from tapwise.plots.style import save_figure
+        from tapwise.present.plots import draw_result
+        from tapwise.present.style import save_figure
 
         save_figure(draw_result(result), plot)
     print(summarize(result))

@@ -1,1 +1,1 @@
-"""Readers and writers."""
+"""Users' files in and out."""

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from tapwise.core.signals import MOST_CHANNELS, MOST_VALUES
 from tapwise.errors import TapwiseError
 from tapwise.io.columns import Column, Sheet
-from tapwise.signals import MOST_CHANNELS, MOST_VALUES
 
 RATE_NAMES, PERIOD_NAMES = ("fs", "sample_rate", "sampling_rate", "samplerate"), ("ts", "dt")
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from tapwise.arrays import Array
+from tapwise.core.arrays import Array
 
 
 @dataclass(frozen=True)

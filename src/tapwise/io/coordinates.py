@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tapwise.arrays import Array
+from tapwise.core.arrays import Array
 from tapwise.errors import TapwiseError
 from tapwise.io.numbers import decimal_mark, parse_number
 from tapwise.io.tables import read_table

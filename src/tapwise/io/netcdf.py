@@ -1,38 +1,15 @@
-"""NetCDF files that carry their provenance and a format version.
+"""Reading back the NetCDF files that tapwise wrote, of any format version."""
 
-HDF5 never touches the disk itself. Its file locking fails on many cluster file systems, and it
-does not recover from a full disk.
-"""
-
-import json
 import os
-import platform
-import sys
-from typing import Any
 
 import xarray as xr
 
-import tapwise
+from tapwise.core.stored_form import FORMAT_VERSION
 from tapwise.errors import TapwiseError
-from tapwise.io.atomic import write_bytes
-
-FORMAT_VERSION = 1
-LIBRARIES = ("numpy", "scipy", "xarray", "numba", "tensorflow", "tensorflow_probability", "obspy")
-
-
-def provenance(kind: str) -> dict[str, Any]:
-    versions = {"tapwise": tapwise.__version__, "python": platform.python_version()}
-    versions |= {name: sys.modules[name].__version__ for name in LIBRARIES if name in sys.modules}
-    return {"kind": kind, "format_version": FORMAT_VERSION, "versions": json.dumps(versions)}
-
-
-def write(dataset: xr.Dataset, path: str | os.PathLike[str]) -> None:
-    stamped = dataset.assign_attrs(provenance("result") | dataset.attrs)
-    write_bytes(path, stamped.drop_encoding().to_netcdf(engine="h5netcdf"))
 
 
 def read(path: str | os.PathLike[str]) -> xr.Dataset:
-    """Load a file that tapwise wrote."""
+    """Python opens the file, so that HDF5 takes no lock on it."""
     try:
         with open(path, "rb") as file:
             try:

@@ -5,7 +5,7 @@ import warnings
 
 import numpy as np
 
-from tapwise.arrays import Array
+from tapwise.core.arrays import Array
 from tapwise.errors import TapwiseError, TapwiseWarning
 from tapwise.io.columns import Column
 

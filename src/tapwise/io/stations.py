@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from tapwise.ambient.plan import VELOCITY_LIMITS
-from tapwise.arrays import Array
+from tapwise.core.arrays import Array
 from tapwise.errors import TapwiseError
 from tapwise.io.coordinates import read_positions
 from tapwise.io.obspy_import import gps2dist_azimuth, obspy
@@ -22,22 +22,30 @@ MOST_STATIONS = 64
 
 @dataclass(frozen=True)
 class Survey:
-    """`positions` are (x, y) in metres or (latitude, longitude) in degrees."""
+    """`positions` are (x, y) in metres or (latitude, longitude) in degrees.
+
+    `channels` names the channel that each station's records come from.
+    """
 
     positions: dict[str, tuple[float, float]]
     units: str
     inventory: Any
+    channels: dict[str, str]
+
+    @property
+    def has_responses(self) -> bool:
+        return self.inventory is not None
 
     def distances(self, names: Sequence[str]) -> Array:
         """Metres between each pair of `names`, in the order of `numpy.triu_indices`."""
         points = np.array([self.positions[name] for name in names]).reshape(-1, 2)
         return _distances(points, self.units)
 
-    def response(self, archive: Archive, station: str, time: float, frequency: Array) -> Array:
+    def response(self, station: str, time: float, frequency: Array) -> Array:
         """From ground velocity to counts, or ones without instrument responses."""
-        if self.inventory is None:
+        if not self.has_responses:
             return np.ones(len(frequency))
-        name = channel_id(archive.pieces[station][0].stats)
+        name = self.channels[station]
         try:
             response = self.inventory.get_response(name, obspy.UTCDateTime(time))
             return response.get_evalresp_response_for_frequencies(frequency, output="VEL")
@@ -101,7 +109,8 @@ def locate(
     has_responses = any(
         own.response is not None and own.response.response_stages for own in channels
     )
-    return Survey(positions, units, inventory if has_responses else None)
+    recorded = {station: channel_id(own[0].stats) for station, own in archive.pieces.items()}
+    return Survey(positions, units, inventory if has_responses else None, recorded)
 
 
 def _given_positions(coordinates: Any) -> tuple[dict[str, tuple[float, float]], str | None, Any]:

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from tapwise.arrays import Array
+from tapwise.core.arrays import Array
 from tapwise.errors import TapwiseError, TapwiseWarning
 from tapwise.io.columns import Column, Sheet
 from tapwise.io.numbers import decimal_mark, parse_number

@@ -105,6 +105,10 @@ class Archive:
             best = seconds.most_common(1)[0][0]
             self.pieces[station] = [piece for piece in vertical if channel_id(piece.stats) == best]
 
+    @property
+    def stations(self) -> list[str]:
+        return list(self.pieces)
+
     def spans(self, station: str) -> list[tuple[float, float]]:
         return [
             (p.stats.starttime.timestamp, p.stats.endtime.timestamp) for p in self.pieces[station]

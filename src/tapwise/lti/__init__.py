@@ -1,1 +1,1 @@
-"""Time-invariant estimation: sufficient statistics, priors and solvers."""
+"""`fit`: the posterior of a time-invariant response."""

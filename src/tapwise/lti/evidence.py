@@ -13,10 +13,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, optimize
 
-from tapwise.arrays import Array
-from tapwise.lti.gaussian import Gaussian, mixture
+from tapwise.core.arrays import Array
+from tapwise.core.gaussian import Gaussian, mixture
+from tapwise.core.statistics import Statistics
 from tapwise.lti.priors import Prior
-from tapwise.lti.statistics import Statistics
 
 log = logging.getLogger(__name__)
 DIFFERENCE_STEP = 1e-5

@@ -7,12 +7,11 @@ import numpy as np
 import xarray as xr
 from scipy import linalg, signal
 
-from tapwise.arrays import Array, batches
-from tapwise.channel import Channel, Probe, require_room
+from tapwise.core.arrays import Array, batches
+from tapwise.core.channel import Channel, Probe, require_room
+from tapwise.core.quantities import Estimate, FrequencyResponse, band_quantiles, standard_normal
+from tapwise.core.signals import whole_number
 from tapwise.errors import TapwiseError
-from tapwise.estimates import Estimate, FrequencyResponse, band_quantiles, standard_normal
-from tapwise.lti.gaussian import Gaussian
-from tapwise.signals import whole_number
 
 
 class Posterior(Channel):
@@ -119,20 +118,3 @@ class Posterior(Channel):
 
     def _tap_covariance(self, probe: Probe, output: int, time: int) -> Array:
         return self._data.h_covariance.values[output]
-
-
-def from_solver(gaussian: Gaussian) -> Posterior:
-    """For a solver's result: one input, one output, no offset, starting at rest."""
-    taps = len(gaussian.mean)
-    variables = {
-        "h_mean": (("output", "input", "lag"), gaussian.mean[None, None]),
-        "h_std": (("output", "input", "lag"), gaussian.std[None, None]),
-        "h_covariance": (("output", "tap", "other_tap"), gaussian.covariance[None]),
-        "noise_std": ("output", [np.sqrt(gaussian.noise_variance)]),
-        "output_level": ("output", [0.0]),
-        "output_level_std": ("output", [0.0]),
-        "input_level": ("input", [0.0]),
-        "input_autocovariance": (("input", "shift"), np.zeros((1, taps))),
-    }
-    attrs = {"input_is_vector": 1, "output_is_vector": 1, "at_rest": 1}
-    return Posterior(xr.Dataset(variables, coords={"lag": np.arange(taps)}, attrs=attrs))

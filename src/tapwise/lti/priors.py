@@ -15,7 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from tapwise.arrays import Array
+from tapwise.core.arrays import Array
 
 PRIORS = ("dc", "tc", "ss", "ridge")
 # A prior's parameters are the leading ones of (log c, log τ, atanh rho).

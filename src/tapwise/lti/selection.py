@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import linalg
 
-from tapwise.arrays import Array
-from tapwise.lti import diagnostics
+from tapwise.core import checks
+from tapwise.core.arrays import Array
+from tapwise.core.gaussian import Gaussian, mixture
+from tapwise.core.noise import LagMoments, affordable_order, whitening_filter
+from tapwise.core.signals import Signals
 from tapwise.lti.evidence import Evidence, Tuned
-from tapwise.lti.gaussian import Gaussian, mixture
-from tapwise.lti.noise import LagMoments, affordable_order, whitening_filter
 from tapwise.lti.priors import PRIORS, Prior
-from tapwise.signals import Signals
 
 log = logging.getLogger(__name__)
 NOISE_ROUNDS = 4
@@ -23,7 +23,7 @@ SHORTEST_CHOSEN = 16
 
 @dataclass(frozen=True)
 class OutputFit:
-    """Everything about one output, in standard units."""
+    """Everything about one output, in standard units. Its rows had `noise_lags` of history."""
 
     posterior: Gaussian
     tuned: Tuned
@@ -31,7 +31,7 @@ class OutputFit:
     noise_variance: float
     level: complex
     level_variance: float
-    excitation_warnings: list[str]
+    noise_lags: int
 
 
 def fit_output(
@@ -69,10 +69,10 @@ def fit_output(
         posterior,
         tuned,
         a,
-        moments.noise_gram(posterior)[0, 0].real / moments.rows,
+        moments.noise_variance(posterior),
         level,
         level_variance,
-        diagnostics.excitation_warnings(moments.whitened(np.ones(1)).gram, moments.rows - 1),
+        moments.order,
     )
 
 
@@ -103,7 +103,7 @@ def _with_onsets(evidence: Evidence, tuned: Tuned) -> Tuned:
     means, stds = posterior.mean.reshape(inputs, -1), posterior.std.reshape(inputs, -1)
     tuned = evidence.at(tuned.priors, tuned.parameters)
     for index in range(inputs):
-        found = diagnostics.onset(means[index], stds[index])
+        found = checks.onset(means[index], stds[index])
         if not found:
             continue
         parameters = tuned.parameters.copy()

@@ -1,1 +1,1 @@
-"""Time-varying estimation: the global GP, the amortized network and baselines."""
+"""`track`: the posterior of a response that changes in time."""

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 from scipy import linalg
 
-from tapwise.arrays import VALUES_PER_BATCH, Array
+from tapwise.core.arrays import VALUES_PER_BATCH, Array
 from tapwise.ltv.knots import SPAN
 
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tapwise.arrays import VALUES_PER_BATCH, Array
-from tapwise.lti.gram import Lagged
+from tapwise.core.arrays import VALUES_PER_BATCH, Array
+from tapwise.core.gram import Lagged
+from tapwise.core.signals import Signals
 from tapwise.ltv import banded
 from tapwise.ltv.knots import SPAN, SPLINE, Knots
-from tapwise.signals import Signals
 
 
 @dataclass(frozen=True)

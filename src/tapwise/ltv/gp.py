@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import linalg, optimize
 
-from tapwise.arrays import Array, record_batches
-from tapwise.lti.noise import NOISE_FLOOR
+from tapwise.core.arrays import Array, record_batches
+from tapwise.core.noise import NOISE_FLOOR
 from tapwise.ltv import banded
 from tapwise.ltv.design import KnotStatistics
 from tapwise.ltv.knots import SPAN, Knots

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tapwise.arrays import Array
+from tapwise.core.arrays import Array
 
 SPAN = 3
 # Row a holds the coefficients of 1, f and f² in knot a's weight, a fraction f into an interval.

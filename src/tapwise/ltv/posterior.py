@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from tapwise.arrays import Array, batches
-from tapwise.channel import Channel, Probe, require_room
+from tapwise.core.arrays import Array, batches
+from tapwise.core.channel import Channel, Probe, require_room
+from tapwise.core.quantities import standard_normal
+from tapwise.core.signals import whole_number
 from tapwise.errors import TapwiseError
-from tapwise.estimates import standard_normal
 from tapwise.ltv import banded
 from tapwise.ltv.gp import Solution
 from tapwise.ltv.knots import SPAN, Knots
-from tapwise.signals import whole_number
 
 # Outputs have knots of their own, so each has its own variables.
 STORED = {

@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import optimize
 
-from tapwise.arrays import Array, record_batches
-from tapwise.lti.gram import Lagged, lagged_gram, usable_rows
-from tapwise.lti.noise import NOISE_FLOOR, affordable_order, whitening_filter
+from tapwise.core.arrays import Array, record_batches
+from tapwise.core.gram import Lagged, lagged_gram, usable_rows
+from tapwise.core.noise import NOISE_FLOOR, affordable_order, whitening_filter
+from tapwise.core.signals import Signals
 from tapwise.ltv import banded, gp
 from tapwise.ltv.design import Design, KnotStatistics
 from tapwise.ltv.gp import Fluctuation
 from tapwise.ltv.knots import SPAN
-from tapwise.signals import Signals
 
 log = logging.getLogger(__name__)
 REFINEMENT = 3

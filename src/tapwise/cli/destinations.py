@@ -1,0 +1,37 @@
+"""Where a command's result and plot go."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+from tapwise.errors import TapwiseError
+
+# The value that a --plot without a name is given.
+BARE_PLOT = "<beside the result>"
+
+
+def checked_destinations(
+    inputs: Sequence[Path], out: Path | None, plot: Path | None
+) -> Path | None:
+    """Refuse, before any work, what could not or must not be written. Returns the plot's path."""
+    if plot is not None:
+        from tapwise.present.style import figure_format
+
+        if str(plot) == BARE_PLOT:
+            plot = (out or Path(inputs[0].name)).with_suffix(".png")
+        figure_format(plot)
+        if out is not None and out.resolve() == plot.resolve():
+            raise TapwiseError(
+                f"The result and the plot would both be {out}. Give them different names."
+            )
+    for path in filter(None, (out, plot)):
+        if path.exists() and any(own.exists() and path.samefile(own) for own in inputs):
+            raise TapwiseError(
+                f"{path} is one of the input files. Choose another name for the result."
+            )
+        folder = next(parent for parent in path.resolve().parents if parent.exists())
+        if path.is_dir() or not folder.is_dir() or not os.access(folder, os.W_OK):
+            raise TapwiseError(
+                f"Cannot write {path}. Name a file in a folder that you can write to."
+            )
+    return plot

@@ -1,0 +1,1 @@
+"""What the estimators share: signals, Gram matrices, noise, checks and the stored form."""

@@ -1,0 +1,248 @@
+"""What every posterior gives: the quantities of the paper's section 3, for h = μ + ε.
+
+Subclasses say how the taps are distributed. Their state is one xarray Dataset, so that a saved
+posterior is the posterior.
+"""
+
+import os
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from scipy import fft, linalg
+
+from tapwise.core import stored_form
+from tapwise.core.arrays import Array, batches
+from tapwise.core.gram import Lagged, usable_rows
+from tapwise.core.quantities import Estimate
+from tapwise.core.signals import as_records, whole_number
+from tapwise.errors import TapwiseError
+
+LARGEST_MATRIX = 2**26
+WEAKEST_CORRELATION = 0.2
+
+
+class Probe(NamedTuple):
+    """An input record (input, time) about its level, padded so that every lag exists.
+
+    `known` is false at gaps and outside the record. Sample n of the record is at `n + lead`.
+    """
+
+    values: Array
+    known: Array
+    lead: int
+    length: int
+    lags: range
+    record: int
+
+    def rows(self, times: Array) -> Array:
+        """Regression rows (time, input · lag)."""
+        return np.hstack(
+            [Lagged(values, self.lags).at(times + self.lead) for values in self.values]
+        )
+
+
+def require_room(rows: int, columns: int, cure: str) -> None:
+    if rows * columns > LARGEST_MATRIX:
+        raise TapwiseError(
+            f"This needs a {rows:,} by {columns:,} matrix, and the limit is {LARGEST_MATRIX:,} "
+            f"values. {cure}"
+        )
+
+
+def _fill_unknown(values: Array, known: Array, autocovariance: Array) -> None:
+    """Set each unknown input sample to its regression on the nearest known one."""
+    present, missing = np.flatnonzero(known), np.flatnonzero(~known)
+    if not len(present) or autocovariance[0] == 0:
+        return
+    correlation = np.append(autocovariance / autocovariance[0], 0)
+    correlation[np.abs(correlation) < WEAKEST_CORRELATION] = 0
+    after = np.searchsorted(present, missing)
+    left, right = present.take(after - 1, mode="clip"), present.take(after, mode="clip")
+    nearest = np.where(missing - left <= right - missing, left, right)
+    weights = correlation.take(np.abs(missing - nearest), mode="clip")
+    values[missing] = np.where(missing > nearest, weights, weights.conj()) * values[nearest]
+
+
+class Channel(ABC):
+    """Arrays lack the `output` axis if `y` was a vector, and the `input` axis if `u` was."""
+
+    def __init__(self, dataset: xr.Dataset) -> None:
+        self._data = dataset
+
+    @abstractmethod
+    def _output_mean(self, probe: Probe, output: int) -> Array: ...
+
+    @abstractmethod
+    def _output_variance(self, probe: Probe, output: int) -> Array: ...
+
+    @abstractmethod
+    def _output_factor(self, probe: Probe, output: int) -> Array:
+        """R (time, any) such that R·Rᴴ is the covariance of the output."""
+
+    @abstractmethod
+    def _tap_means(self, probe: Probe, output: int, times: Array) -> Array:
+        """(time, input · lag)."""
+
+    @abstractmethod
+    def _tap_covariance(self, probe: Probe, output: int, time: int) -> Array: ...
+
+    @property
+    def lags(self) -> Array:
+        """In samples: y[n] = Σ h[lag] · u[n - lag]."""
+        return self._data.lag.values.copy()
+
+    @property
+    def mean(self) -> Array:
+        """The taps' posterior mean: ([time,] [output,] [input,] lag)."""
+        return self._shaped(self._data.h_mean)
+
+    @property
+    def std(self) -> Array:
+        """The taps' posterior standard deviation, shaped like `mean`."""
+        return self._shaped(self._data.h_std)
+
+    @property
+    def delay(self) -> Any:
+        """The lag at which the response begins ([output,] [input]); NaN if none stands out."""
+        return self._shaped(self._data.delay)
+
+    @property
+    def noise_std(self) -> Any:
+        """The standard deviation of the noise ([output])."""
+        return self._shaped(self._data.noise_std)
+
+    def to_dataset(self) -> xr.Dataset:
+        """`h_mean` and `h_std` over ([time,] output, input, lag), and all else that was found."""
+        return self._data.copy()
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write NetCDF that `tapwise.load` reads back."""
+        stored_form.write(self._data, path)
+
+    def predict(self, u: Any, *, noise: bool = False) -> Estimate:
+        """The output simulated from `u` alone, as long as `u` and shaped like `y`.
+
+        E g[n] = Σ μₖ[n]·u[n-k] and Var g[n] = uₙᵀ·Σ[n]·uₙ*, plus the noise floor if `noise`.
+        Input that is missing or outside the record is predicted from the nearest sample, and
+        widens `std`.
+        """
+        probes, is_list = self._probes(u)
+
+        def gather(quantity: Any) -> Any:
+            outputs = range(self._data.sizes["output"])
+            results = [np.column_stack([quantity(p, output) for output in outputs]) for p in probes]
+            if self._data.attrs["output_is_vector"]:
+                results = [result[:, 0] for result in results]
+            return results if is_list else results[0]
+
+        def std(probe: Probe, output: int) -> Array:
+            variance = self._output_variance(probe, output) + self._gap_variance(probe, output)
+            return np.sqrt(variance.clip(min=0) + noise * self._data.noise_std.values[output] ** 2)
+
+        return Estimate(gather(self._output_mean), lambda: gather(std))
+
+    def output_covariance(self, u: Any, *, output: int = 0) -> Array:
+        """Cov(g[n], g[m]) = uₙᵀ·R[n, m]·uₘ* of the noise-free output: (time, time)."""
+        probe = self._single_probe(u, output)
+        require_room(probe.length, probe.length, "Use a shorter input.")
+        factor = self._output_factor(probe, output)
+        return factor @ factor.conj().T
+
+    def ensemble_spectrum(self, u: Any, *, output: int = 0) -> tuple[Array, Array]:
+        """Frequencies, and E|G(f)|² / T for the DFT G of the T samples of noise-free output."""
+        probe = self._single_probe(u, output)
+        parts = np.column_stack(
+            [self._output_mean(probe, output), self._output_factor(probe, output)]
+        )
+        frequency, spectra = self._spectrum(parts)
+        return frequency, np.sum(np.abs(spectra) ** 2, axis=1) / probe.length
+
+    def local_spectrum(
+        self, u: Any, *, time: int, window: int, output: int = 0
+    ) -> tuple[Array, Array]:
+        """Frequencies, and |U(f)|²·(|μ(f)|² + E|ε(f)|²) near the sample `time`.
+
+        U is the DFT of `window` samples of input about its mean, under a Hann taper of unit
+        energy. This approximation holds if the taps change little within the window, and the
+        window is much longer than the response.
+        """
+        probe = self._single_probe(u, output)
+        window = whole_number(window, "window", 2)
+        first = whole_number(time, "time") - window // 2
+        if first < 0 or first + window > probe.length:
+            raise TapwiseError("The window reaches outside the record. Move `time` or shorten it.")
+        taper = np.hanning(window + 2)[1:-1]
+        segment = probe.values[:, probe.lead + first :][:, :window] * taper / linalg.norm(taper)
+        frequency, spectra = self._spectrum(segment.T)
+        delays = np.exp(-2j * np.pi * np.outer(frequency / self._sample_rate, self.lags))
+        rows = (spectra[:, :, None] * delays[:, None, :]).reshape(len(frequency), -1)
+        mean = rows @ self._tap_means(probe, output, np.array([time]))[0]
+        spread = np.sum((rows @ self._tap_covariance(probe, output, time)) * rows.conj(), 1).real
+        return frequency, np.abs(mean) ** 2 + spread
+
+    @property
+    def _sample_rate(self) -> float:
+        return float(self._data.attrs.get("sample_rate", 1.0))
+
+    def _spectrum(self, columns: Array) -> tuple[Array, Array]:
+        step = 1 / self._sample_rate
+        if np.iscomplexobj(columns) or np.iscomplexobj(self._data.h_mean):
+            frequency = fft.fftfreq(len(columns), step)
+            return fft.fftshift(frequency), fft.fftshift(fft.fft(columns, axis=0), axes=0)
+        return fft.rfftfreq(len(columns), step), fft.rfft(columns, axis=0)
+
+    def _shaped(self, array: xr.DataArray) -> Any:
+        bare = {
+            axis: 0
+            for axis in ("output", "input")
+            if axis in array.dims and self._data.attrs[f"{axis}_is_vector"]
+        }
+        return array.isel(bare).values.copy()[()]
+
+    def _probes(self, u: Any) -> tuple[list[Probe], bool]:
+        records, inputs = as_records(u, "u"), self._data.sizes["input"]
+        if len(records.names) != inputs:
+            raise TapwiseError(
+                f"The posterior has {inputs} input channels and u has {len(records.names)}. "
+                "Give the same inputs, as (time, channels)."
+            )
+        lags = range(int(self.lags[0]), int(self.lags[-1]) + 1)
+        lead, trail = max(lags[-1], 0), max(-lags[0], 0)
+        probes = []
+        for number, array in enumerate(records.arrays):
+            values = np.pad(array.T, ((0, 0), (lead, trail)), constant_values=np.nan)
+            if self._data.attrs["at_rest"]:
+                values[:, :lead] = 0
+            known = ~np.isnan(values)
+            values = np.where(known, values - self._data.input_level.values[:, None], 0)
+            for own in zip(values, known, self._data.input_autocovariance.values, strict=True):
+                _fill_unknown(*own)
+            probes.append(Probe(values, known, lead, len(array), lags, number))
+        return probes, records.is_list
+
+    def _single_probe(self, u: Any, output: int) -> Probe:
+        probes, _ = self._probes(u)
+        if len(probes) > 1:
+            raise TapwiseError("This quantity is defined for one record. Give a single one.")
+        self._check_index("output", output)
+        return probes[0]
+
+    def _check_index(self, axis: str, index: int) -> None:
+        if whole_number(index, axis, 0) >= self._data.sizes[axis]:
+            raise TapwiseError(f"{axis} counts from 0, and there are {self._data.sizes[axis]}.")
+
+    def _gap_variance(self, probe: Probe, output: int) -> Array:
+        """What unknown input samples, distributed like the fitted input, add to the variance."""
+        variance, taps = np.zeros(probe.length), len(probe.lags)
+        for index, known in enumerate(probe.known):
+            complete = usable_rows(known, probe.lags)[probe.lead :][: probe.length]
+            affected = np.flatnonzero(~complete)
+            covariance = linalg.toeplitz(self._data.input_autocovariance.values[index].conj())
+            for batch in batches(len(affected), taps * len(probe.known)):
+                times = affected[batch]
+                h = self._tap_means(probe, output, times)[:, index * taps :][:, :taps]
+                h = h * Lagged(~known, probe.lags).at(times + probe.lead)
+                variance[times] += np.sum((h @ covariance) * h.conj(), axis=1).real
+        return variance

@@ -1,0 +1,30 @@
+"""The stored form of every result: NetCDF with its provenance and a format version.
+
+HDF5 never touches the disk itself. Its file locking fails on many cluster file systems, and it
+does not recover from a full disk.
+"""
+
+import json
+import os
+import platform
+import sys
+from typing import Any
+
+import xarray as xr
+
+from tapwise.core.atomic import write_bytes
+from tapwise.version import __version__
+
+FORMAT_VERSION = 1
+LIBRARIES = ("numpy", "scipy", "xarray", "numba", "tensorflow", "tensorflow_probability", "obspy")
+
+
+def provenance(kind: str) -> dict[str, Any]:
+    versions = {"tapwise": __version__, "python": platform.python_version()}
+    versions |= {name: sys.modules[name].__version__ for name in LIBRARIES if name in sys.modules}
+    return {"kind": kind, "format_version": FORMAT_VERSION, "versions": json.dumps(versions)}
+
+
+def write(dataset: xr.Dataset, path: str | os.PathLike[str]) -> None:
+    stamped = dataset.assign_attrs(provenance("result") | dataset.attrs)
+    write_bytes(path, stamped.drop_encoding().to_netcdf(engine="h5netcdf"))

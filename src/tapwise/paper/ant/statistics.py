@@ -1,0 +1,18 @@
+"""The statistics behind the paper's MIR: a two-sided response, from pairs used both ways."""
+
+import numpy as np
+
+from tapwise.core.arrays import Array
+from tapwise.core.statistics import Statistics
+from tapwise.paper.statistics import valid_statistics
+
+
+def two_sided_lags(taps: int) -> range:
+    return range(-(taps // 2), taps - taps // 2)
+
+
+def two_way_statistics(first: Array, second: Array, lags: range, *, one_bit: bool) -> Statistics:
+    """Valid-convolution statistics of raw windows (window, time), in both directions."""
+    if one_bit:
+        first, second = np.sign(first), np.sign(second)
+    return valid_statistics(np.concatenate([first, second]), np.concatenate([second, first]), lags)

@@ -1,0 +1,1 @@
+"""How often experiment 1's intervals hold the truth."""

@@ -1,0 +1,1 @@
+"""Experiment 1: a fixed response from one noisy observation."""

@@ -1,0 +1,1 @@
+"""Experiment 3: a response that changes in time."""

@@ -1,0 +1,122 @@
+"""The paper's amortized model: a CNN maps each window to a posterior under an RBF GP prior.
+
+Objectives, for each window:
+
+- `noise_weighted`: E‖y - g‖² + 2s²·KL, which is the ELBO. The encoder sees input and output, and
+  the prior has a learned mean per tap.
+- `printed`: E‖y - g‖² + kl_weight·KL as the paper prints it. The encoder sees the input alone.
+- `sampled`: the same, with the expectation replaced by one draw for each copy of the window.
+- `unsquared`: the same draws, under the L2 norm over the whole batch, as in the paper's code.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from tapwise.core.arrays import Array
+from tapwise.paper.ltv.baselines import regressors
+from tapwise.paper.ltv.encoder import Encoder
+from tapwise.paper.ltv.window_posteriors import (
+    DensePosterior,
+    LowRankPosterior,
+    leading_eigenfunctions,
+)
+from tapwise.paper.training import adam, run_steps, seed_tensorflow, tf, tfp
+
+
+@dataclass(frozen=True)
+class WindowFits:
+    """Means and standard deviations (window, time in window, lag), and the trained kernel."""
+
+    mean: Array
+    std: Array
+    amplitude: float
+    length_scale: float
+
+
+class AmortizedModel:
+    """`settings` is the `ltv.amortized` section of the config."""
+
+    def __init__(
+        self,
+        u: Array,
+        y: Array,
+        taps: int,
+        noise_std: float,
+        settings: Mapping[str, Any],
+        rng: np.random.Generator,
+    ) -> None:
+        seed_tensorflow(rng)
+        self._settings, self._taps = settings, taps
+        window = settings["window"]
+        weighted = settings["objective"] == "noise_weighted"
+        self._kl_weight = 2 * noise_std**2 if weighted else settings["kl_weight"]
+        self._rows = tf.constant(sliding_window_view(regressors(u, taps), window, 0), tf.float32)
+        self._y = tf.constant(sliding_window_view(y, window), tf.float32)
+
+        start = np.log([settings["amplitude"], settings["length_scale"]])
+        self._log_kernel = tf.Variable(start, dtype=tf.float64)
+        self._tap_mean = tf.Variable(tf.zeros((taps, 1)))
+        self._basis = leading_eigenfunctions(self._kernel().numpy(), settings["rank"])
+        if settings["posterior"] == "dense":
+            outputs = DensePosterior.parameter_count(taps, window)
+        else:
+            outputs = LowRankPosterior.parameter_count(taps, settings["rank"])
+        seen = sliding_window_view(np.column_stack([u, y] if weighted else [u]), window, 0)
+        self._encoder = Encoder(seen.transpose(0, 2, 1), settings["filters"], outputs, rng)
+
+        network = [*self._encoder.kernels, *self._encoder.biases]
+        prior = [self._log_kernel, self._tap_mean] if weighted else [self._log_kernel]
+        prior_rate = settings["prior_learning_rate" if weighted else "learning_rate"]
+        self._groups = []
+        for variables, rate in ((network, settings["learning_rate"]), (prior, prior_rate)):
+            optimizer = adam(rate, settings["steps"], settings["warmup"])
+            optimizer.build(variables)
+            self._groups.append((variables, optimizer))
+
+    def train(self) -> WindowFits:
+        run_steps(self.step, self._settings["steps"])
+        posterior = self._posterior()
+        mean = (posterior.mean() + self._tap_mean).numpy().transpose(0, 2, 1)
+        std = np.sqrt(posterior.variance().numpy()).transpose(0, 2, 1)
+        amplitude, length_scale = np.exp(self._log_kernel.numpy())
+        return WindowFits(mean.astype(float), std.astype(float), amplitude, length_scale)
+
+    def step(self) -> Any:
+        with tf.GradientTape() as tape:
+            posterior = self._posterior()
+            divergence = tf.reduce_mean(posterior.divergence())
+            loss = self._data_term(posterior) + self._kl_weight * divergence
+        gradients = tape.gradient(loss, [variables for variables, _ in self._groups])
+        for group_gradients, (variables, optimizer) in zip(gradients, self._groups, strict=True):
+            optimizer.apply_gradients(zip(group_gradients, variables, strict=True))
+        return loss
+
+    def _data_term(self, posterior: LowRankPosterior | DensePosterior) -> Any:
+        objective, copies = self._settings["objective"], self._settings["copies"]
+        target = self._y - tf.reduce_sum(self._rows * self._tap_mean, 1)
+        windows = target.shape[0]
+        if objective in ("noise_weighted", "printed"):
+            mean, variance = posterior.output_moments(self._rows)
+            return tf.reduce_sum((target - mean) ** 2 + variance) / windows
+        # Copies of a window have the same posterior, so the encoder runs once for all of them.
+        draws = tf.stack([posterior.sample_output(self._rows) for _ in range(copies)])
+        squared = tf.reduce_sum((target - draws) ** 2)
+        return tf.sqrt(squared) if objective == "unsquared" else squared / (copies * windows)
+
+    def _kernel(self) -> Any:
+        window = self._settings["window"]
+        times = np.arange(window, dtype=float)[:, None]
+        # In the paper the amplitude multiplies the kernel unsquared; TFP squares its own.
+        rbf = tfp.math.psd_kernels.ExponentiatedQuadratic(
+            tf.exp(self._log_kernel[0] / 2), tf.exp(self._log_kernel[1])
+        )
+        return rbf.matrix(times, times) + self._settings["jitter"] * np.eye(window)
+
+    def _posterior(self) -> LowRankPosterior | DensePosterior:
+        if self._settings["posterior"] == "dense":
+            return DensePosterior(self._encoder(), self._kernel(), self._taps)
+        return LowRankPosterior(self._encoder(), self._kernel(), self._basis)

@@ -1,0 +1,154 @@
+"""Figures of experiment 3."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from tapwise.present import style
+from tapwise.present.style import TRUTH, legend_below, mean_with_band, new_figure, signed_image
+
+NAMES = {
+    "amortized": "amortized",
+    "printed": "objective as printed",
+    "sampled": "sampled loss",
+    "unsquared": "unsquared norm",
+    "gp": "global GP",
+    "static": "static filter",
+    "rls": "recursive least squares",
+}
+
+
+def data(problem: xr.Dataset) -> Figure:
+    figure = new_figure(6.0, "Data of the time-varying experiment")
+    top, middle, bottom = figure.subplots(3, sharex=True)
+    top.plot(problem.time, problem.u, linewidth=1)
+    top.set(title="Input", ylabel="f[n]")
+    figure.colorbar(_heat_map(middle, problem.h_true, problem.h_true), ax=middle, label="h[n, k]")
+    middle.set(title="True impulse response", xlabel="")
+    bottom.plot(problem.time, problem.y, color=style.ORANGE, linewidth=1)
+    bottom.set(title="Observed output", xlabel="Time (samples)", ylabel="y[n]")
+    return figure
+
+
+def components(problem: xr.Dataset) -> Figure:
+    figure = new_figure(3.6, "The three filters, and how they are mixed")
+    left, right = figure.subplots(1, 2)
+    for number, line in zip(problem.component.values, ("-", "--", ":"), strict=True):
+        own = problem.sel(component=number)
+        left.plot(problem.lag, own.filters, line, marker="o", label=f"filter {number}")
+        right.plot(problem.time, own["weights"], line)
+    left.set(xlabel="Lag (samples)", ylabel="h[k]")
+    left.xaxis.set_major_locator(MaxNLocator(integer=True))
+    right.set(xlabel="Time (samples)", ylabel="Weight", ylim=(0, 1))
+    legend_below(figure)
+    return figure
+
+
+def truth(problem: xr.Dataset) -> Figure:
+    figure = new_figure(4.0, "The true time-varying response")
+    left, right = figure.subfigures(1, 2, squeeze=False).flat
+    _ridges(left.add_subplot(projection="3d"), problem.h_true)
+    axes = right.subplots()
+    right.colorbar(_heat_map(axes, problem.h_true, problem.h_true), ax=axes, label="h[n, k]")
+    return figure
+
+
+def window(summary: xr.Dataset) -> Figure:
+    own = summary[["window_mean", "window_std", "window_true"]].rename(window_time="time")
+    title = (
+        f"One window of the amortized model ({summary.variant.sel(estimator='amortized').item()})"
+    )
+    return _estimate(title, own.window_mean, own.window_std, own.window_true)
+
+
+def stitched(summary: xr.Dataset) -> Figure:
+    own = summary.sel(estimator="amortized")
+    title = f"The stitched amortized estimate ({own.variant.item()})"
+    return _estimate(title, own.h_mean, own.h_std, summary.h_true)
+
+
+def comparison(summary: xr.Dataset) -> Figure:
+    figure = new_figure(7.2, "Estimators of the time-varying response")
+    shown = [name for name in ("printed", "amortized", "gp") if name in summary.estimator]
+    upper, lower = figure.subfigures(2, height_ratios=[1.9, 1], squeeze=False).flat
+    grid = upper.subplots(2, len(shown), sharex=True, sharey="row", squeeze=False)
+    for row, lag in zip(grid, _most_varying(summary.h_true)[:2], strict=True):
+        for axes, name in zip(row, shown, strict=True):
+            own = summary.sel(estimator=name, lag=lag)
+            mean_with_band(axes, summary.time, own.h_mean, 2 * own.h_std, "estimate", "± 2 std")
+            axes.plot(summary.time, own.h_true, **TRUTH)
+        row[0].set(ylabel=f"Tap at lag {lag}")
+    for top, bottom, name in zip(*grid, shown, strict=True):
+        top.set(title=NAMES[name])
+        bottom.set(xlabel="Time (samples)")
+    axes = lower.subplots()
+    ranked = summary.rmse.sortby(summary.rmse, ascending=False)
+    bars = axes.barh([NAMES[name] for name in ranked.estimator.values], ranked, color=style.GREY)
+    axes.bar_label(bars, fmt="%.3f", padding=3)
+    axes.set(xlabel="Tap RMSE")
+    axes.margins(x=0.08)
+    legend_below(figure)
+    return figure
+
+
+def _estimate(title: str, mean: xr.DataArray, std: xr.DataArray, true: xr.DataArray) -> Figure:
+    figure = new_figure(7.0, title)
+    upper, lower = figure.subfigures(2, height_ratios=[1.15, 1], squeeze=False).flat
+    left, right = upper.subfigures(1, 2)
+    _ridges(left.add_subplot(projection="3d"), mean, true)
+    maps = right.subplots(2, sharex=True)
+    for axes, values, name in zip(maps, (true, mean), ("Truth", "Estimate"), strict=True):
+        image = _heat_map(axes, values, true)
+        axes.set(title=name)
+    maps[0].set(xlabel="")
+    right.colorbar(image, ax=maps, label="h[n, k]")
+    grid = lower.subplots(2, 2, sharex=True)
+    for axes, lag in zip(grid.flat, _most_varying(true), strict=False):
+        mean_with_band(
+            axes, mean.time, mean.sel(lag=lag), 2 * std.sel(lag=lag), "estimate", "± 2 std"
+        )
+        axes.plot(true.time, true.sel(lag=lag), **TRUTH)
+        axes.set(ylabel=f"Tap at lag {lag}")
+        axes.margins(y=0.25)
+    for axes in grid[1]:
+        axes.set(xlabel="Time (samples)")
+    legend_below(figure)
+    return figure
+
+
+def _most_varying(h: xr.DataArray) -> list[int]:
+    """Lags to show. The filters are symmetric, so the first half stands for the second."""
+    first_half = h.isel(lag=slice(max(2, len(h.lag) // 2)))
+    return first_half.lag.values[np.argsort(-first_half.std("time").values)].tolist()
+
+
+def _heat_map(axes: Any, h: xr.DataArray, scale: xr.DataArray) -> Any:
+    axes.set(xlabel="Time (samples)", ylabel="Lag (samples)")
+    axes.yaxis.set_major_locator(MaxNLocator(4, integer=True))
+    return signed_image(axes, h.time, h.lag, h.T, float(abs(scale).max()))
+
+
+def _ridges(axes: Any, h: xr.DataArray, true: xr.DataArray | None = None) -> None:
+    time, lag = np.meshgrid(h.time, h.lag, indexing="ij")
+    axes.plot_wireframe(lag, time, h.values, rcount=14, ccount=0, color=style.BLUE, linewidth=0.9)
+    if true is not None:
+        axes.plot_wireframe(
+            lag,
+            time,
+            true.values,
+            rcount=14,
+            ccount=0,
+            color=style.BLACK,
+            linewidth=0.6,
+            linestyle="--",
+        )
+    axes.set(xlabel="Lag (samples)", ylabel="Time (samples)", zlabel="h[n, k]")
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_locator(MaxNLocator(4, integer=True))
+    axes.zaxis.set_major_locator(MaxNLocator(4))
+    axes.tick_params(labelsize=8, pad=0)
+    axes.view_init(28, -68)
+    axes.set_box_aspect((1, 1.2, 0.65), zoom=0.85)

@@ -1,1 +1,0 @@
-"""One style, and a function per picture."""

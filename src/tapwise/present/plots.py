@@ -1,0 +1,181 @@
+"""The one-page plots of `tapwise fit`, `track` and `dispersion`."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from tapwise.core.quantities import z_score
+from tapwise.lti.posterior import Posterior
+from tapwise.present import style
+from tapwise.present.style import (
+    band,
+    legend_below,
+    mean_with_band,
+    new_figure,
+    plain_log_axis,
+    signed_image,
+)
+from tapwise.present.summary import printable, variation_verdict
+
+COLOURS = (style.BLUE, style.ORANGE, style.GREEN, style.RED, style.PURPLE, style.SKY)
+MOST_TRACKED_CHANNELS = 4
+MOST_TIMES = 2000
+Z = z_score(0.95)
+
+
+def draw_result(result: xr.Dataset) -> Figure:
+    return {"fit": _fit, "track": _track, "dispersion": _dispersion}[result.attrs["kind"]](result)
+
+
+def _channels(result: xr.Dataset, most: int) -> tuple[dict[tuple[int, int], str], str]:
+    """Labels by (output, input), and a remark if some are not shown."""
+    pairs = list(np.ndindex(result.sizes["output"], result.sizes["input"]))
+    labels = {
+        (o, i): printable(f"{result.input.values[i][:30]} → {result.output.values[o][:30]}")
+        for o, i in pairs[:most]
+    }
+    return labels, f" (first {most} of {len(pairs)} channels)" if len(pairs) > most else ""
+
+
+def _fit(result: xr.Dataset) -> Figure:
+    posterior = Posterior(result.assign_attrs(input_is_vector=0, output_is_vector=0))
+    labels, remark = _channels(result, len(COLOURS))
+    figure = new_figure(6.6, f"Estimated response, with 95% bands{remark}")
+    (impulse, magnitude), (step, phase) = figure.subplots(2, 2, sharex="col")
+    rate, is_complex = result.attrs.get("sample_rate"), np.iscomplexobj(posterior.mean)
+    lags, steps, response = (
+        posterior.lags / (rate or 1),
+        posterior.step_response(),
+        posterior.frequency_response(),
+    )
+    shown = slice(None) if is_complex else slice(1, None)
+    frequency = response.frequency[shown]
+    for (at, label), colour in zip(labels.items(), COLOURS, strict=False):
+        for axes, mean, std in (
+            (impulse, posterior.mean, posterior.std),
+            (step, steps.mean, steps.std),
+        ):
+            mean_with_band(
+                axes,
+                lags,
+                abs(mean[at]) if is_complex else mean[at],
+                Z * std[at],
+                label,
+                color=colour,
+            )
+        magnitude.plot(frequency, 20 * np.log10(abs(response.mean[at][shown])), color=colour)
+        band(magnitude, frequency, 20 * np.log10(response.magnitude_band[:, *at, shown]), colour)
+        phase.plot(frequency, np.degrees(response.phase[at][shown]), color=colour)
+        band(phase, frequency, np.degrees(response.phase_band[:, *at, shown]), colour)
+    size = "Magnitude, output / input" if is_complex else "Output / input"
+    impulse.set(title="Impulse response", ylabel=size)
+    step.set(title="Step response", ylabel=size, xlabel="Lag (s)" if rate else "Lag (samples)")
+    magnitude.set(title="Magnitude", ylabel="dB")
+    phase.set(
+        title="Phase",
+        ylabel="Degrees",
+        xlabel=f"Frequency ({'Hz' if rate else 'cycles per sample'})",
+    )
+    if not is_complex:
+        phase.set_xscale("log")
+        plain_log_axis(phase.xaxis)
+    legend_below(figure, 2)
+    return figure
+
+
+def _track(result: xr.Dataset) -> Figure:
+    labels, remark = _channels(result, MOST_TRACKED_CHANNELS)
+    figure = new_figure(1.0 + 3.0 * len(labels), f"Response over time, with 95% bands{remark}")
+    rate = result.attrs.get("sample_rate")
+    thinned = result[["h_mean", "h_std"]].isel(
+        time=slice(None, None, -(-len(result.time) // MOST_TIMES))
+    )
+    time = thinned.time / (rate or 1)
+    rows = figure.subplots(len(labels), 2, sharex=True, squeeze=False)
+    for ((output, source), label), (image, lines) in zip(labels.items(), rows, strict=True):
+        own = thinned.isel(output=output, input=source)
+        mean, name = (abs(own.h_mean), "|h|") if np.iscomplexobj(own.h_mean) else (own.h_mean, "h")
+        mesh = signed_image(image, time, own.lag, mean.T, float(abs(mean).max()))
+        figure.colorbar(mesh, ax=image, label=f"{name} (output / input)")
+        image.set(title=label, ylabel="Lag (samples)")
+        image.yaxis.set_major_locator(MaxNLocator(integer=True))
+        strongest = np.argsort(-(mean**2).mean("time").values)[:3]
+        for index, colour in zip(sorted(strongest), COLOURS, strict=False):
+            lag = f"lag {int(own.lag[index])}"
+            mean_with_band(lines, time, mean[:, index], Z * own.h_std[:, index], lag, color=colour)
+        lines.set(
+            title=f"Largest taps: {variation_verdict(float(result.log_bayes_factor[output]))}"
+        )
+        lines.legend(loc="center left", bbox_to_anchor=(1, 0.5), handlelength=1)
+    for axes in rows[-1]:
+        axes.set(xlabel="Time (s)" if rate else "Time (samples)")
+    return figure
+
+
+def _dispersion(result: xr.Dataset) -> Figure:
+    estimator = result.attrs["estimator"]
+    figure = new_figure(8.0, f"Rayleigh phase velocity from {result.sizes['station']} stations")
+    panels = figure.subplot_mosaic([["mir", "ccf"], ["image", "curve"]])
+    for name in ("mir", "ccf"):
+        _section(panels[name], result, name)
+    image, curve = panels["image"], panels["curve"]
+    image.grid(False)
+    mesh = image.pcolormesh(
+        result.misfit_frequency,
+        result.trial_velocity,
+        result.misfit.T,
+        cmap="Greys",
+        vmin=0,
+        vmax=2,
+        rasterized=True,
+    )
+    figure.colorbar(mesh, ax=image, label="Misfit")
+    image.plot(result.frequency, result.velocity, color=style.BLUE)
+    other = "ccf" if estimator == "mir" else "mir"
+    band(curve, result.frequency, (result.velocity_lower, result.velocity_upper), label="95% band")
+    curve.plot(
+        result.frequency,
+        result.velocity.where(result.resolved),
+        label=estimator.upper(),
+        linewidth=2,
+    )
+    if not result.resolved.all():
+        curve.plot(result.frequency, result.velocity, ":", color=style.BLUE, label="unresolved")
+    alternative = result[f"velocity_{other}"].where(result[f"resolved_{other}"])
+    curve.plot(
+        result.frequency, alternative, "--", color=style.RED, linewidth=1, label=other.upper()
+    )
+    slowest, fastest = result.attrs["velocity_range"]
+    low, high = float(result.velocity.min()), float(result.velocity.max())
+    for axes, title, reach in ((image, "Misfit to J0", 2.0), (curve, "Fitted curve", 1.25)):
+        limits = (max(low / reach, min(slowest, low)), min(high * reach, max(fastest, high)))
+        axes.set(
+            title=title,
+            xlabel="Frequency (Hz)",
+            ylabel="Phase velocity (m/s)",
+            xscale="log",
+            yscale="log",
+        )
+        axes.set(xlim=result.attrs["band"], ylim=limits)
+        plain_log_axis(axes.xaxis)
+        plain_log_axis(axes.yaxis)
+    legend_below(figure)
+    return figure
+
+
+def _section(axes: Any, result: xr.Dataset, name: str) -> None:
+    """Each pair's response, drawn at the height of its distance."""
+    unit, scale = ("km", 1000) if result.distance.max() > 5000 else ("m", 1)
+    distance = result.distance.values / scale
+    height = max(np.ptp(distance), 0.2 * distance.max()) / min(len(distance), 14)
+    for level, response in zip(distance, result[name].values, strict=True):
+        # The responses are sampled near their highest frequency, so interpolate them for the eye.
+        fine = np.fft.irfft(np.fft.rfft(response), 4 * len(response))[:-3]
+        times = np.linspace(float(result.lag_time[0]), float(result.lag_time[-1]), len(fine))
+        axes.plot(
+            times, level + height * fine / np.abs(fine).max(), color=style.BLACK, linewidth=0.5
+        )
+    axes.set(title=f"{name.upper()} responses", xlabel="Lag (s)", ylabel=f"Distance ({unit})")

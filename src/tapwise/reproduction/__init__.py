@@ -1,1 +1,0 @@
-"""What the workflow needs beyond the estimators: config, claims and report."""
