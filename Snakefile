@@ -6,6 +6,7 @@ min_version("9.27")
 
 
 include: "workflow/rules/common.smk"
+include: "workflow/rules/slow_targets.smk"
 include: "workflow/rules/data.smk"
 include: "workflow/rules/lti.smk"
 include: "workflow/rules/calibration.smk"

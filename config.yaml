@@ -85,7 +85,7 @@ ltv: # experiment 3: a response that changes in time
     width: 0.05
     temperature: 0.5 # of the softmax that mixes them
     noise_std: 0.2
-  amortized:
+  amortized: # our network, which trains in seconds
     posterior: low_rank # ours; the paper's is `dense`, with 68 million parameters
     objective: noise_weighted # ours; the paper's is `printed`, `sampled` or `unsquared`
     rank: 4 # eigenfunctions per tap of low_rank
@@ -96,11 +96,23 @@ ltv: # experiment 3: a response that changes in time
     length_scale: 16.0 # starting value, in samples
     jitter: 1.0e-5
     kl_weight: 5.0e-5 # noise_weighted uses twice the noise variance instead
-    steps: 7000
+    steps: 1000 # ours: noise_weighted has settled by then; the paper trains for 7000
     learning_rate: 0.003
     prior_learning_rate: 0.05 # ours: for the kernel and the tap means under noise_weighted
     warmup: 0.04
-  variants: [printed, sampled, unsquared] # further objectives to train and compare
+  paper: # the paper's own network, which only the target `ltv_paper` trains
+    window: 32 # these keys are as under `amortized`
+    copies: 2
+    filters: 64
+    amplitude: 2.0
+    length_scale: 16.0
+    jitter: 1.0e-5
+    kl_weight: 5.0e-5
+    steps: 7000
+    learning_rate: 0.003
+    warmup: 0.04
+  checkpoint_minutes: 5.0 # ours: how often that training saves its state (800 MB)
+  variants: [] # further objectives for `amortized`: printed, sampled, unsquared
   forgetting: [0.9, 0.93, 0.95, 0.97, 0.98, 0.99, 0.995, 1.0] # RLS keeps the best of these
   gp_replicates: 20 # noise draws over which the global GP is scored
   shown_window: 100 # first sample of the window that ltv_window shows

@@ -1,8 +1,11 @@
 """Each tuned path of the reproduction beside a plain version, at the paper's sizes.
 
-The dense posterior needs about 6 GB.
+Usage: python benchmarks/tuned_paths.py [pulses] [flipout] [dense_step]
+
+The dense step needs about 8 GB.
 """
 
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +18,7 @@ from tapwise.paper.bursts import bursts
 from tapwise.paper.lti.simulate import bandpass, observe
 from tapwise.paper.lti.solvers import solve
 from tapwise.paper.ltv.amortized import AmortizedModel
+from tapwise.paper.ltv.dense_model import DenseModel
 from tapwise.paper.seeds import stream
 from tapwise.paper.statistics import valid_statistics
 from tapwise.paper.training import seed_tensorflow, tf
@@ -61,22 +65,20 @@ def flipout() -> tuple[float, float]:
     return plain, tuned
 
 
-def amortized_step(posterior: str, steps: int) -> float:
-    settings = CONFIG["ltv"]["amortized"] | {"posterior": posterior, "objective": "sampled"}
-    step = tf.function(AmortizedModel(U, Y, len(H), 0.2, settings, RNG).step, autograph=False)
-    step()
-    return sum(seconds(step) for _ in range(steps)) / steps
+def dense_step(steps: int = 4) -> tuple[float, float]:
+    """The paper's network. The plain version is `ltv.amortized` with its dense posterior."""
+    settings = CONFIG["ltv"]["amortized"] | {"posterior": "dense", "objective": "unsquared"}
+    plain = tf.function(AmortizedModel(U, Y, len(H), 0.2, settings, RNG).step, autograph=False)
+    tuned = DenseModel(U, Y, len(H), CONFIG["ltv"]["paper"], RNG).step
+    # They take turns, so that both meet the same load. The first turn compiles.
+    times = [(seconds(plain), seconds(tuned, done)) for done in range(steps + 1)]
+    return tuple(np.median(times[1:], axis=0))
 
+
+PATHS = {"pulses": pulses, "flipout": flipout, "dense_step": dense_step}
 
 if __name__ == "__main__":
-    times = {
-        "a pair: per-pulse NumPy loop, compiled kernel": pulses(),
-        "a Flipout fit: Keras on the repeated batch, statistics": flipout(),
-        "an amortized step: dense, low-rank": (
-            amortized_step("dense", 2),
-            amortized_step("low_rank", 200),
-        ),
-    }
+    times = {name: PATHS[name]() for name in sys.argv[1:] or PATHS}
     show(
         "Seconds",
         [{"path": k, "plain": a, "tuned": b, "ratio": a / b} for k, (a, b) in times.items()],

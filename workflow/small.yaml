@@ -23,6 +23,7 @@ ant:
   draws: 20
 ltv:
   amortized: { filters: 4, steps: 60 }
+  paper: { window: 8, filters: 4, steps: 60 }
   variants: [printed]
   gp_replicates: 2
 robustness:

@@ -12,16 +12,16 @@ import xarray as xr
 import yaml
 from runs import ROOT, TAPWISE, assert_same_results, planned, run, snakemake
 
-from tapwise.paper.claims import judge
 from tapwise.paper.robustness import over_seeds, scores
+from tapwise.paper.verdicts import judge
 
 pytestmark = pytest.mark.xdist_group("workflow")
 FIGURES = yaml.safe_load((ROOT / "workflow/report/figures.yaml").read_text())
 SUMMARIES = ("lti", "calibration", "ant", "ltv")
 
 
-def summaries(folder):
-    return {name: xr.load_dataset(folder / "results" / name / "summary.nc") for name in SUMMARIES}
+def summaries(folder, file="summary.nc"):
+    return {name: xr.load_dataset(folder / "results" / name / file) for name in SUMMARIES}
 
 
 @contextlib.contextmanager
@@ -52,6 +52,20 @@ def test_outputs_have_their_public_shapes(finished):
         assert (finished / f"results/figures/{name}.pdf").read_bytes().startswith(b"%PDF")
 
 
+def test_the_steps_own_responses_average_to_the_sweeps(finished):
+    steps = xr.load_dataset(finished / "results/ant/steps.nc").h_mean.sel(quantization="none")
+    for estimator, tolerance in (("ccf", 1e-9), ("ccf_symmetric", 1e-9), ("mir", 0.1)):
+        first, last = (
+            xr.load_dataset(
+                finished / f"results/ant/fits/{estimator}/none/{pairs}.nc"
+            ).h_mean.values
+            for pairs in (40, 80)
+        )
+        own = steps.sel(estimator=estimator).values
+        assert own[0] == pytest.approx(first)
+        assert own.mean(0) == pytest.approx(last, abs=tolerance * last.std())
+
+
 def test_every_file_has_provenance_and_units(finished):
     for path in (finished / "results").rglob("*.nc"):
         dataset = xr.load_dataset(path)
@@ -65,7 +79,7 @@ def test_every_file_has_provenance_and_units(finished):
 def test_report_is_self_contained_and_shows_the_results(finished):
     page = (finished / "results/report.html").read_text()
     assert len(re.findall('<img src="data:', page)) == page.count("src=") == len(FIGURES)
-    assert page.index('id="verdicts"') < page.index("<img") < page.index('id="cost"')
+    assert page.rindex('class="finding ') < page.index("<img") < page.index('class="verdict ')
     assert page.count('class="verdict ') == len(pd.read_csv(finished / "results/claims.csv"))
     assert f"{summaries(finished)['ltv'].rmse.sel(estimator='gp').item():.4f}" in page
     assert "not a test of the paper" in page
@@ -130,11 +144,15 @@ def test_robustness_repeats_both_experiments_for_each_seed(finished):
 
 def test_verdicts_turn_when_the_results_are_wrong(finished):
     found = summaries(finished)
+    # With its few parts, the small run's own intervals are too wide to decide much.
+    repeats = {
+        name: own.assign_attrs(parts=100) for name, own in summaries(finished, "repeats.nc").items()
+    }
 
     def verdict(claim, experiment, variable, value, **labels):
         changed = found[experiment].copy(deep=True)
         changed[variable].loc[labels] = value
-        table = judge(**found | {experiment: changed})
+        table = judge(found | {experiment: changed}, repeats)
         return table[table.claim.str.contains(claim)].verdict.iloc[0]
 
     cases = [
@@ -168,6 +186,43 @@ def test_verdicts_turn_when_the_results_are_wrong(finished):
     assert verdict("at 50 pairs", "calibration", "width", 0.089) == "not run"
 
 
+def test_a_lead_within_the_sampling_error_is_inconclusive_until_further_seeds_decide(finished):
+    found, repeats = summaries(finished), summaries(finished, "repeats.nc")
+
+    def with_lead(points):
+        ant = found["ant"].copy(deep=True)
+        ant.velocity_error.loc["mir"] = ant.velocity_error.loc["ccf"] - points
+        return ant
+
+    def row(leads=None):
+        seeds = leads and over_seeds(
+            {seed: scores(with_lead(own), found["ltv"]) for seed, own in enumerate(leads)}
+        )
+        table = judge(found | {"ant": with_lead(0.04)}, repeats, seeds).set_index("claim")
+        return table.loc["MIR gives a more accurate velocity"]
+
+    alone = row()
+    assert (alone.verdict, alone.basis) == ("inconclusive", "2 disjoint sets of pairs")
+    assert alone.lower < alone.reproduced == pytest.approx(-0.04)
+    assert row([0.5, 0.6, 0.4]).verdict == "holds"
+    assert row([-0.5, -0.6, -0.4]).verdict == "does not hold"
+    assert row([0.1, -0.05, 0.07]).verdict == "inconclusive"
+
+
+def test_the_papers_network_gets_no_verdict_until_it_is_trained(finished):
+    claims = pd.read_csv(finished / "results/claims.csv").query("experiment == 'ltv'")
+    in_words = claims[claims.published == "in words"]
+    assert in_words.verdict.tolist() == ["not run"] * 2
+    assert in_words.reason.str.contains("snakemake --cores 2 ltv_paper").all()
+    assert "train_ltv_paper" not in planned(finished, "--forceall")
+    assert planned(finished, "results/ltv/fits/paper.nc") == {"train_ltv_paper": 1}
+
+
+def test_flipout_trains_each_pair_count_in_its_own_job(finished):
+    assert planned(finished, "--forcerun", "fit_ant_mir")["fit_ant_mir"] == 2
+    assert planned(finished, "--config", "ant={model: {solver: flipout}}")["fit_ant_mir"] == 4
+
+
 def test_killed_and_resumed_on_one_core_gives_the_same_arrays(finished, tmp_path):
     command = [*TAPWISE, "reproduce", "--small", "--cores", "1"]
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
@@ -184,8 +239,10 @@ def test_killed_and_resumed_on_one_core_gives_the_same_arrays(finished, tmp_path
     shard.write_text("half a file")
 
     assert "locked" in run(command, tmp_path, succeeds=False)
-    run([*command, "--resume"], tmp_path)
+    printed = run([*command, "--resume"], tmp_path)
 
+    assert re.search(r"(?m)^(\d+) of \1 jobs done$", printed)
+    assert len(printed.splitlines()) < 30
     assert {path: path.stat().st_mtime_ns for path in done} == done
     assert not shard.exists()
     assert (tmp_path / "config.yaml").read_text() == (ROOT / "config.yaml").read_text()

@@ -124,13 +124,12 @@ ltv_window:
   function: window
   inputs: [ltv/summary.nc]
   caption: The posterior that the network gives one window. The lower panels show the taps that change
-    most.
+    most. The network is the paper's once the target ltv_paper has run, and otherwise ours.
 ltv_stitched:
   experiment: ltv
   function: stitched
   inputs: [ltv/summary.nc]
-  caption: The average over all overlapping windows. The title names the posterior and the objective
-    that were trained.
+  caption: The average over all overlapping windows, for the same network.
 ltv_comparison:
   experiment: ltv
   function: comparison

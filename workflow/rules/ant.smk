@@ -55,21 +55,22 @@ rule sum_ant_statistics:
 
 
 rule fit_ant_mir:
+    """Flipout trains each pair count in a job of its own. A closed form takes less than start-up."""
     input:
         shard_statistics,
     output:
-        "{run}/ant/fits/mir/{quantization}/{pairs}.nc",
+        "{run}/ant/fits/mir/{quantization}/{pairs}.nc" if MIR_TRAINS else sweep_files("mir"),
     log:
-        "{run}/logs/fit_ant_mir/{quantization}_{pairs}.log",
+        f"{{run}}/logs/fit_ant_mir/{MIR_JOB}.log",
     benchmark:
-        "{run}/benchmarks/fit_ant_mir/{quantization}_{pairs}.tsv"
+        f"{{run}}/benchmarks/fit_ant_mir/{MIR_JOB}.tsv"
     conda:
         solver_environment(ANT["model"]["solver"])
     threads: 1
     resources:
         gpu=gpus(ANT["model"]["solver"]),
-        mem_mb=2000 if ANT["model"]["solver"] == "flipout" else 500,
-        runtime=30 if ANT["model"]["solver"] == "flipout" else 5,
+        mem_mb=2000 if MIR_TRAINS else 500,
+        runtime=30 if MIR_TRAINS else 5,
     params:
         model=mir_model,
         seed=run_seed,
@@ -122,6 +123,41 @@ rule fit_ant_ccf:
         code=code("fit_ant_ccf"),
     script:
         "../scripts/fit_ant_ccf.py"
+
+
+rule fit_ant_steps:
+    """Each step's own response. The steps share no pairs, so their scatter is a sampling error."""
+    input:
+        expand(
+            "{{run}}/ant/statistics/{quantization}/{pairs}.nc",
+            quantization=QUANTIZATIONS,
+            pairs=PAIR_COUNTS,
+        ),
+    output:
+        "{run}/ant/steps.nc",
+    log:
+        "{run}/logs/fit_ant_steps/all.log",
+    benchmark:
+        "{run}/benchmarks/fit_ant_steps/all.tsv"
+    conda:
+        environment("core")
+    threads: 1
+    resources:
+        mem_mb=500,
+        runtime=5,
+    params:
+        labels={"estimator": ANT_ESTIMATORS, "quantization": QUANTIZATIONS},
+        pairs=PAIR_COUNTS,
+        models={
+            "mir": closed_form(ANT["model"]),
+            "exact": model_settings(ANT["model"], solver="exact"),
+        },
+        field=pick(ANT["field"], "sample_rate", "distance", "velocity_anchors"),
+        grid=pick(ANT, "band", "velocity_range", "velocity_points"),
+        seed=run_seed,
+        code=code("fit_ant_steps"),
+    script:
+        "../scripts/fit_ant_steps.py"
 
 
 rule map_ant_misfit:
@@ -207,6 +243,7 @@ rule summarize_ant:
             estimator=ANT_ESTIMATORS,
             quantization=QUANTIZATIONS,
         ),
+        steps="{run}/ant/steps.nc",
         limit="results/ant/limit.nc",
     output:
         "{run}/ant/summary.nc",
@@ -228,3 +265,30 @@ rule summarize_ant:
         code=code("summarize_ant"),
     script:
         "../scripts/summarize_ant.py"
+
+
+rule resample_ant:
+    """The sampling error of the summary's scores."""
+    input:
+        steps="results/ant/steps.nc",
+        limit="results/ant/limit.nc",
+    output:
+        "results/ant/repeats.nc",
+    log:
+        "results/logs/resample_ant/all.log",
+    benchmark:
+        "results/benchmarks/resample_ant/all.tsv"
+    conda:
+        environment("core")
+    threads: 1
+    resources:
+        mem_mb=500,
+        runtime=5,
+    params:
+        shown_pairs=ANT["shown_pairs"],
+        field=pick(ANT["field"], "sample_rate", "distance", "velocity_anchors"),
+        grid=pick(ANT, "band", "velocity_range", "velocity_points"),
+        seed=config["seed"],
+        code=code("resample_ant"),
+    script:
+        "../scripts/resample_ant.py"

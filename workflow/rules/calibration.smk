@@ -39,7 +39,8 @@ rule summarize_calibration:
     input:
         expand("results/calibration/{estimator}.nc", estimator=["paper", "elbo", "exact"]),
     output:
-        "results/calibration/summary.nc",
+        summary="results/calibration/summary.nc",
+        repeats="results/calibration/repeats.nc",
     log:
         "results/logs/summarize_calibration/all.log",
     benchmark:

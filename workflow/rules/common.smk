@@ -9,6 +9,7 @@ import yaml
 ROOT = Path(workflow.basedir)
 sys.path.insert(0, str(ROOT / "src") if (ROOT / "src").is_dir() else str(ROOT.parents[1]))
 
+from tapwise.paper.progress import show_brief_progress
 from tapwise.errors import TapwiseError
 from tapwise.core.atomic import write_bytes
 from tapwise.paper.code_digest import code_digest
@@ -40,8 +41,15 @@ try:
 except TapwiseError as error:
     sys.exit(f"Error: {error}")
 
+if workflow.is_main_process:
+    show_brief_progress(logger, workflow.output_settings)
+
+EXPERIMENTS = ["lti", "calibration", "ant", "ltv"]
 ANT, LTV = config["ant"], config["ltv"]
+MIR_TRAINS = ANT["model"]["solver"] == "flipout"
+MIR_JOB = "{quantization}_{pairs}" if MIR_TRAINS else "{quantization}"
 PAIR_COUNTS = list(range(ANT["step"], ANT["pairs"] + 1, ANT["step"]))
+SERIES_KEYS = ("signal", "axis", "index")
 QUANTIZATIONS = ["none", "one_bit"]
 ANT_ESTIMATORS = ["mir", "ccf", "exact", "ccf_symmetric"]
 FIGURES = yaml.safe_load((ROOT / "workflow/report/figures.yaml").read_text(encoding="utf-8"))
@@ -81,6 +89,11 @@ def model_settings(model, **changes):
     model = {**model, **changes}
     ignored = {"flipout": [], "meanfield": ["training"], "exact": ["training", "weighting"]}
     return {key: value for key, value in model.items() if key not in ignored[model["solver"]]}
+
+
+def closed_form(model):
+    """`model`, with Flipout replaced by the optimum that it trains towards."""
+    return model_settings(model, solver=model["solver"].replace("flipout", "meanfield"))
 
 
 def pick(section, *keys):
@@ -155,9 +168,14 @@ def ltv_fits(wildcards):
 def changed_settings():
     """The sections of the reproduction whose settings are not the packaged ones."""
     defaults = validated(yaml.safe_load((ROOT / "config.yaml").read_text(encoding="utf-8")))
-    changed = [key for key in ("lti", "calibration", "ant", "ltv") if config[key] != defaults[key]]
-    series = ("signal", "axis", "index")
-    return ["data"] * (pick(config["data"], *series) != pick(defaults["data"], *series)) + changed
+    watched = {name: defaults[name] for name in ["data", *EXPERIMENTS]}
+    # The other keys of these sections do not bear on the paper's claims.
+    watched |= {"data": SERIES_KEYS, "ltv": ("system", "paper")}
+    return [
+        name
+        for name, keys in watched.items()
+        if pick(config[name], *keys) != pick(defaults[name], *keys)
+    ]
 
 
 def station_settings(wildcards, *keys):

@@ -43,7 +43,7 @@ rule select_input:
         mem_mb=500,
         runtime=5,
     params:
-        data=pick(config["data"], "signal", "axis", "index"),
+        data=pick(config["data"], *SERIES_KEYS),
         seed=config["seed"] if config["data"]["signal"] == "synthetic" else None,
         code=code("select_input"),
     script:

@@ -60,7 +60,8 @@ rule evaluate_lti:
         data="results/lti/data.nc",
         posterior="results/lti/posterior.nc",
     output:
-        "results/lti/summary.nc",
+        summary="results/lti/summary.nc",
+        repeats="results/lti/repeats.nc",
     log:
         "results/logs/evaluate_lti/all.log",
     benchmark:
@@ -73,6 +74,7 @@ rule evaluate_lti:
         runtime=5,
     params:
         draws=config["lti"]["draws"],
+        model=closed_form(config["lti"]["model"]),
         seed=config["seed"],
         code=code("evaluate_lti"),
     script:

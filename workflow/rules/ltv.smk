@@ -11,6 +11,13 @@ rule ltv:
     localrule: True
 
 
+rule ltv_paper:
+    input:
+        PAPER_FIT,
+        "results/report.html",
+    localrule: True
+
+
 rule simulate_ltv:
     input:
         "results/data/input.nc",
@@ -60,6 +67,35 @@ rule train_ltv_amortized:
         code=code("train_ltv_amortized"),
     script:
         "../scripts/train_ltv_amortized.py"
+
+
+rule train_ltv_paper:
+    """Takes hours. A job that is killed, or that meets its time limit, resumes from a checkpoint."""
+    input:
+        only_if_requested("ltv_paper", "results/ltv/data.nc"),
+    output:
+        PAPER_FIT,
+    log:
+        "results/logs/train_ltv_paper/all.log",
+    benchmark:
+        "results/benchmarks/train_ltv_paper/all.tsv"
+    priority: 10
+    retries: 3
+    conda:
+        environment("tfp")
+    threads: 8
+    resources:
+        gpu=config["gpus"],
+        mem_mb=4000,
+        runtime=720,
+    params:
+        paper=LTV["paper"],
+        seed=config["seed"],
+        code=code("train_ltv_paper"),
+    message:
+        "Training the paper's network. {log} shows the time remaining."
+    script:
+        "../scripts/train_ltv_paper.py"
 
 
 rule fit_ltv_gp:
@@ -112,7 +148,8 @@ rule replicate_ltv_gp:
     input:
         "results/ltv/data.nc",
     output:
-        "results/ltv/replicates.nc",
+        replicates="results/ltv/replicates.nc",
+        repeats="results/ltv/repeats.nc",
     log:
         "results/logs/replicate_ltv_gp/all.log",
     benchmark:
@@ -135,6 +172,7 @@ rule summarize_ltv:
     input:
         data="{run}/ltv/data.nc",
         fits=ltv_fits,
+        paper=paper_fit,
     output:
         "{run}/ltv/summary.nc",
     log:
@@ -149,6 +187,7 @@ rule summarize_ltv:
         runtime=5,
     params:
         shown_window=LTV["shown_window"],
+        paper=LTV["paper"],
         seed=run_seed,
         code=code("summarize_ltv"),
     script:

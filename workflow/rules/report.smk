@@ -3,7 +3,7 @@
 
 rule figures:
     input:
-        figure_files("lti", "calibration", "ant", "ltv"),
+        figure_files(*EXPERIMENTS),
     localrule: True
 
 
@@ -39,10 +39,9 @@ rule draw_figure:
 
 rule judge_claims:
     input:
-        lti="results/lti/summary.nc",
-        calibration="results/calibration/summary.nc",
-        ant="results/ant/summary.nc",
-        ltv="results/ltv/summary.nc",
+        summaries=expand("results/{experiment}/summary.nc", experiment=EXPERIMENTS),
+        repeats=expand("results/{experiment}/repeats.nc", experiment=EXPERIMENTS),
+        robustness=lambda wildcards: if_available("robustness", "results/robustness/summary.nc"),
     output:
         report("results/claims.csv", caption="../report/claims.rst", category="claims"),
     log:
@@ -56,6 +55,8 @@ rule judge_claims:
         mem_mb=500,
         runtime=5,
     params:
+        experiments=EXPERIMENTS,
+        study=robustness_study(),
         code=code("judge_claims"),
     script:
         "../scripts/judge_claims.py"

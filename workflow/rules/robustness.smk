@@ -4,19 +4,14 @@
 rule robustness:
     input:
         "results/robustness/summary.nc",
+        "results/report.html",
     localrule: True
 
 
 rule summarize_robustness:
     input:
-        ant=expand(
-            "results/robustness/seed{number}/ant/summary.nc",
-            number=range(1, config["robustness"]["seeds"] + 1),
-        ),
-        ltv=expand(
-            "results/robustness/seed{number}/ltv/summary.nc",
-            number=range(1, config["robustness"]["seeds"] + 1),
-        ),
+        ant=only_if_requested("robustness", seed_summaries("ant")),
+        ltv=only_if_requested("robustness", seed_summaries("ltv")),
     output:
         summary="results/robustness/summary.nc",
         table="results/robustness/summary.csv",
@@ -31,6 +26,7 @@ rule summarize_robustness:
         mem_mb=500,
         runtime=5,
     params:
+        study=robustness_study(),
         seed=config["seed"],
         code=code("summarize_robustness"),
     script:

@@ -2,8 +2,9 @@ from itertools import accumulate
 
 import numpy as np
 import xarray as xr
-from job import quantity, running, save
+from job import running, save
 
+from tapwise.core.stored_form import quantity
 from tapwise.io.netcdf import read
 
 with running(snakemake):

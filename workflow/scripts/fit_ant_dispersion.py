@@ -1,17 +1,16 @@
 import xarray as xr
-from job import log, quantity, running, save
+from job import log, running, save
 
-from tapwise.ambient.stacking import independent_frequencies, real_spectrum
+from tapwise.core.stored_form import quantity
 from tapwise.io.netcdf import read
-from tapwise.paper.ant.velocity import fit_single_pair
+from tapwise.paper.ant.velocity import fit_single_pair, spectrum_of
 
 with running(snakemake):
     field, grid = snakemake.params.field, snakemake.params.grid
     parts = []
     for fit in map(read, snakemake.input):
         log.info("fitting the curve at %d pairs", fit.pairs)
-        frequency = independent_frequencies(len(fit.lag), field["sample_rate"], grid["band"])
-        spectrum = real_spectrum(fit.h_mean.values, fit.lag.values, frequency, field["sample_rate"])
+        frequency, spectrum = spectrum_of(fit.h_mean.values, field["sample_rate"], grid["band"])
         curve = fit_single_pair(frequency, spectrum, field["distance"], grid["velocity_range"])
         variables = {
             "spectrum": quantity("frequency", spectrum),

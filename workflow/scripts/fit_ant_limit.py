@@ -1,10 +1,12 @@
 import numpy as np
 import xarray as xr
-from job import quantity, running, save
+from job import running, save
 from scipy.special import j0
 
 from tapwise.ambient.stacking import independent_frequencies
+from tapwise.core.stored_form import quantity
 from tapwise.paper.ant.medium import expected_coherency, phase_velocity
+from tapwise.paper.ant.scores import percent_error
 from tapwise.paper.ant.velocity import fit_single_pair
 
 with running(snakemake):
@@ -22,8 +24,8 @@ with running(snakemake):
         "true_velocity": quantity("frequency", truth, "m/s"),
         "expected_spectrum": quantity("frequency", expected),
         "limit_velocity": quantity("frequency", limit, "m/s"),
-        "limit_error": quantity("", 100 * np.mean(abs(limit / truth - 1)), "%"),
-        "control_error": quantity("", 100 * np.mean(abs(fitted_control / truth - 1)), "%"),
+        "limit_error": quantity("", percent_error(limit, truth), "%"),
+        "control_error": quantity("", percent_error(fitted_control, truth), "%"),
     }
     save(
         snakemake,

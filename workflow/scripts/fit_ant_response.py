@@ -2,10 +2,11 @@ from itertools import accumulate, islice
 
 import numpy as np
 import xarray as xr
-from job import log, quantity, running, save
+from job import log, running, save
 
-from tapwise.core.statistics import Statistics
+from tapwise.core.stored_form import quantity
 from tapwise.io.netcdf import read
+from tapwise.paper.ant.statistics import stored_statistics
 from tapwise.paper.lti.solvers import solve
 from tapwise.paper.seeds import stream
 
@@ -17,12 +18,9 @@ with running(snakemake):
     for total, path in zip(totals, snakemake.output, strict=True):
         pairs = int(total.pairs)
         log.info("fitting %d pairs", pairs)
-        statistics = Statistics(
-            total.gram.values, total.cross.values, float(total.energy), int(total.rows)
-        )
+        statistics, kept = stored_statistics(total)
         rng = stream(snakemake.params.seed, "ant", snakemake.wildcards.quantization, pairs)
         posterior = solve(statistics, model, pairs=pairs, directions=2, rng=rng)
-        kept = np.searchsorted(total.kernel_lag.values, total.lag.values)
         variables = {
             "h_mean": quantity("lag", posterior.mean[kept]),
             "h_std": quantity("lag", posterior.std[kept]),

@@ -1,6 +1,7 @@
 import xarray as xr
-from job import quantity, running, save
+from job import running, save
 
+from tapwise.core.stored_form import quantity
 from tapwise.io.netcdf import read
 from tapwise.paper.lti.solvers import solve
 from tapwise.paper.seeds import stream

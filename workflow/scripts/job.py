@@ -1,5 +1,6 @@
 """What every script needs. Importing it also makes `tapwise` importable in a conda environment."""
 
+import gc
 import json
 import logging
 import os
@@ -24,12 +25,12 @@ from tapwise.core import stored_form  # noqa: E402
 from tapwise.errors import TapwiseError  # noqa: E402
 
 log = logging.getLogger("tapwise.workflow")
+_terminal = os.fdopen(os.dup(2), "w")
 
 
 @contextmanager
 def running(snakemake: Any) -> Iterator[None]:
     """Send all output to the rule's log, and show an error's message on the terminal too."""
-    terminal = os.fdopen(os.dup(2), "w")
     with open(snakemake.log[0], "w") as file:
         os.dup2(file.fileno(), 1)
         os.dup2(file.fileno(), 2)
@@ -39,18 +40,27 @@ def running(snakemake: Any) -> Iterator[None]:
         yield
     except Exception as error:
         message = f"Error: {error}" if isinstance(error, TapwiseError) else traceback.format_exc()
-        print(message, file=terminal, flush=True)
+        print(message, file=_terminal, flush=True)
         sys.exit(message)
     # Snakemake's benchmark samples every 30 s, and misses both the peak and the last seconds.
     usage = resource.getrusage(resource.RUSAGE_SELF)
     log.info(
         "used %.2f core-seconds and %d MB", usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
     )
+    gc.freeze()  # or the collection at exit walks every imported library, a quarter of start-up
 
 
-def quantity(dims: str, values: Any, units: str = "1") -> tuple[list[str], Any, dict[str, str]]:
-    """An xarray variable over the space-separated `dims`."""
-    return dims.split(), values, {"units": units}
+def is_current(
+    result: xr.Dataset, target: str, settings: dict[str, Any], same_data: bool = True
+) -> bool:
+    """Whether a slow `target` that ran earlier had these `settings`. If not, it says so."""
+    stored = json.loads(result.attrs["settings"])
+    if same_data and all(stored.get(key) == value for key, value in settings.items()):
+        return True
+    notice = f"The result of {target} is out of date, and is left out. To renew it, run {target}."
+    log.warning(notice)
+    print(notice, file=_terminal, flush=True)
+    return False
 
 
 def save(snakemake: Any, dataset: xr.Dataset, path: str | None = None) -> None:

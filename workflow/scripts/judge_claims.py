@@ -1,9 +1,17 @@
-from job import running
+from job import is_current, running
 
 from tapwise.core.atomic import write_bytes
 from tapwise.io.netcdf import read
-from tapwise.paper.claims import judge
+from tapwise.paper.verdicts import judge
 
 with running(snakemake):
-    table = judge(**{name: read(path) for name, path in snakemake.input.items()})
+    params, files = snakemake.params, snakemake.input
+    summaries, repeats = (
+        dict(zip(params.experiments, map(read, paths), strict=True))
+        for paths in (files.summaries, files.repeats)
+    )
+    robustness = read(files.robustness[0]) if files.robustness else None
+    if robustness is not None and not is_current(robustness, "robustness", {"study": params.study}):
+        robustness = None
+    table = judge(summaries, repeats, robustness)
     write_bytes(snakemake.output[0], table.to_csv(index=False, float_format="%.4g").encode())

@@ -1,22 +1,23 @@
 import numpy as np
 import xarray as xr
-from job import log, quantity, running, save
+from job import log, running, save
 
+from tapwise.core.stored_form import quantity
 from tapwise.io.netcdf import read
 from tapwise.paper.ant.medium import phase_velocity
 from tapwise.paper.ant.misfit import Misfit
+from tapwise.paper.ant.scores import percent_error
 from tapwise.paper.seeds import stream
 
 BOUNDS = [0.025, 0.975]
 
 with running(snakemake):
     params, field, grid = snakemake.params, snakemake.params.field, snakemake.params.grid
-    velocity = np.linspace(*grid["velocity_range"], grid["velocity_points"])
     parts = []
     for fit in map(read, snakemake.input):
         pairs, mean = int(fit.pairs), fit.h_mean.values
         log.info("mapping %d pairs", pairs)
-        misfit = Misfit(len(mean), field["sample_rate"], field["distance"], velocity, grid["band"])
+        misfit = Misfit.from_config(len(mean), field, grid)
         truth = phase_velocity(misfit.frequency, field["velocity_anchors"])
         covariance = fit.h_covariance.values if "h_covariance" in fit else np.diag(fit.h_std**2)
         rng = stream(
@@ -38,14 +39,12 @@ with running(snakemake):
                 "bound frequency", np.quantile(misfit.along(draws, truth), BOUNDS, axis=0)
             ),
             "target_error": quantity("", along.mean()),
-            "map_minimum_error": quantity(
-                "", 100 * np.mean(abs(velocity[image.argmin(0)] / truth - 1)), "%"
-            ),
+            "map_minimum_error": quantity("", percent_error(misfit.minimum(mean), truth), "%"),
         }
         parts.append(xr.Dataset(variables, coords={"pairs": quantity("", pairs)}))
     sweep = xr.concat(parts, "pairs").assign_coords(
         frequency=quantity("frequency", misfit.frequency, "Hz"),
-        velocity=quantity("velocity", velocity, "m/s"),
+        velocity=quantity("velocity", misfit.velocity, "m/s"),
         true_velocity=quantity("frequency", truth, "m/s"),
         bound=quantity("bound", BOUNDS),
     )

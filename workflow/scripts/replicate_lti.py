@@ -1,7 +1,8 @@
 import numpy as np
 import xarray as xr
-from job import log, quantity, running, save
+from job import log, running, save
 
+from tapwise.core.stored_form import quantity
 from tapwise.io.netcdf import read
 from tapwise.paper.lti.solvers import solve
 from tapwise.paper.seeds import stream

@@ -1,21 +1,24 @@
-import numpy as np
 import xarray as xr
-from job import quantity, running, save
+from job import running, save
 
-from tapwise.core.quantities import coverage
+from tapwise.core.stored_form import quantity
 from tapwise.io.netcdf import read
 from tapwise.ltv.track import track
+from tapwise.paper.ltv.baselines import static_filter
+from tapwise.paper.ltv.scores import scores
+from tapwise.paper.repeats import described
 from tapwise.paper.seeds import stream
 
 with running(snakemake):
-    data, replicates = read(snakemake.input[0]), range(snakemake.params.replicates)
-    truth, errors, covered = data.h_true.values, [], []
-    for replicate in replicates:
+    data, count = read(snakemake.input[0]), snakemake.params.replicates
+    u, truth, taps, parts = data.u.values, data.h_true.values, len(data.lag), []
+    for replicate in range(count):
         rng = stream(snakemake.params.seed, "ltv", "replicate", replicate)
-        y = data.clean + rng.normal(0.0, float(data.noise_std), len(data.time))
-        posterior = track(data.u, y, len(data.lag), at_rest=True, offset=False, noise_order=0)
-        errors.append(np.sqrt(np.mean((posterior.mean - truth) ** 2)))
-        covered.append(coverage(posterior.mean, posterior.std, truth, 0.95))
-    variables = {"rmse": quantity("replicate", errors), "coverage": quantity("replicate", covered)}
-    coords = {"replicate": quantity("replicate", np.asarray(replicates))}
-    save(snakemake, xr.Dataset(variables, coords=coords))
+        y = data.clean.values + rng.normal(0.0, float(data.noise_std), len(u))
+        gp = track(u, y, taps, at_rest=True, offset=False, noise_order=0)
+        both = [scores(gp.mean, gp.std, truth), scores(*static_filter(u, y, taps), truth)]
+        parts.append(xr.concat(both, "estimator"))
+    repeats = xr.concat(parts, "repeat").assign_coords(estimator=["gp", "static"])
+    replicates = repeats.sel(estimator="gp", drop=True).rename(repeat="replicate")
+    save(snakemake, replicates.assign_coords(replicate=quantity("replicate", list(range(count)))))
+    save(snakemake, described(repeats, count, "noise draws of the GP"), snakemake.output.repeats)

@@ -1,7 +1,8 @@
 import numpy as np
 import xarray as xr
-from job import quantity, running, save
+from job import running, save
 
+from tapwise.core.stored_form import quantity
 from tapwise.paper.ant.simulate import simulate_pairs
 
 with running(snakemake):

@@ -1,6 +1,7 @@
 import numpy as np
-from job import quantity, running, save
+from job import running, save
 
+from tapwise.core.stored_form import quantity
 from tapwise.io.netcdf import read
 from tapwise.paper.lti.simulate import bandpass, observe
 from tapwise.paper.seeds import stream

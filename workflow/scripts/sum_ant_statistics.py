@@ -1,8 +1,9 @@
 import numpy as np
 import xarray as xr
-from job import quantity, running, save
+from job import running, save
 
 from tapwise.ambient import stacking
+from tapwise.core.stored_form import quantity
 from tapwise.io.netcdf import read
 from tapwise.paper.ant.statistics import two_sided_lags, two_way_statistics
 

@@ -1,7 +1,9 @@
 import xarray as xr
 from job import running, save
 
+from tapwise.core.stored_form import quantity
 from tapwise.io.netcdf import read
+from tapwise.paper.ant.scores import gain, percent_error
 
 
 def gather(paths: list[str], names: list[str]) -> xr.Dataset:
@@ -27,13 +29,13 @@ with running(snakemake):
     curves = gather(
         snakemake.input.dispersion, ["velocity", "velocity_lower", "velocity_upper", "spectrum"]
     )
-    error = 100 * abs(curves.velocity / limit.true_velocity - 1).mean("frequency")
-    expected = limit.expected_spectrum
-    gain = (curves.spectrum * expected).sum("frequency") / (expected**2).sum()
+    error = percent_error(curves.velocity.values, limit.true_velocity.values)
+    gains = gain(curves.spectrum.values, limit.expected_spectrum.values)
     summary = xr.merge([misfit, curves, limit], join="exact", compat="equals").assign(
-        velocity_error=error.assign_attrs(units="%"),
+        velocity_error=quantity("estimator quantization pairs", error, "%"),
         velocity_coverage=coverage(curves, limit.true_velocity),
         limit_coverage=coverage(curves, limit.limit_velocity),
-        spectrum_gain=gain.assign_attrs(units="1"),
+        step_error=read(snakemake.input.steps).step_error,
+        spectrum_gain=quantity("estimator quantization pairs", gains),
     )
     save(snakemake, summary.assign_attrs(shown_pairs=snakemake.params.shown_pairs))

@@ -1,22 +1,32 @@
 import xarray as xr
-from job import quantity, running, save
+from job import running, save
 
 from tapwise.core.quantities import z_score
+from tapwise.core.stored_form import quantity
 from tapwise.io.netcdf import read
+from tapwise.paper.repeats import described, resample
+from tapwise.paper.seeds import stream
+
+
+def joined(parts: list[xr.Dataset]) -> xr.Dataset:
+    scores = xr.concat(parts, "estimator").transpose(..., "estimator", "pairs", "level")
+    for variable in scores.data_vars.values():
+        variable.attrs = {"units": "1"}
+    return scores
+
 
 with running(snakemake):
-    levels = snakemake.params.levels
-    z = xr.DataArray(
-        [z_score(level) for level in levels], {"level": quantity("level", levels)}, "level"
-    )
-    parts = []
+    levels, rng = snakemake.params.levels, stream(snakemake.params.seed, "calibration", "repeats")
+    z = xr.DataArray(list(map(z_score, levels)), {"level": quantity("level", levels)}, "level")
+    means, resampled = [], []
     for fits in map(read, snakemake.input):
         covered = abs(fits.h_mean - fits.h_true) <= fits.h_std * z
-        part = xr.Dataset({"coverage": covered, "width": 2 * fits.h_std * z}).mean(
-            ["replicate", "lag"]
-        )
-        parts.append(part.assign(replicates=fits.sizes["replicate"]))
-    summary = xr.concat(parts, "estimator").transpose("estimator", "pairs", "level")
-    for variable in summary.data_vars.values():
-        variable.attrs = {"units": "1"}
+        scores = xr.Dataset({"coverage": covered, "width": 2 * fits.h_std * z}).mean("lag")
+        count = scores.sizes["replicate"]
+        means.append(scores.mean("replicate").assign(replicates=count))
+        taken = xr.DataArray(resample(count, rng), dims=("repeat", "replicate"))
+        resampled.append(scores.isel(replicate=taken).mean("replicate"))
+    summary = joined(means)
     save(snakemake, summary)
+    count = int(summary.replicates.sel(estimator="paper"))
+    save(snakemake, described(joined(resampled), count, "replicates"), snakemake.output.repeats)

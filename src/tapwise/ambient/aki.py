@@ -3,6 +3,7 @@
 log c and log A are cubic splines in log f, with Gaussian priors on their curvature.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
@@ -14,7 +15,7 @@ from scipy.special import j0, j1
 
 from tapwise.ambient.search import SLOPE_SPREAD, USUAL_SLOPE
 from tapwise.ambient.spectra import Spectra
-from tapwise.core.arrays import Array
+from tapwise.core.arrays import Array, batches
 
 VELOCITY_KNOTS_PER_OCTAVE, AMPLITUDE_KNOTS_PER_OCTAVE = 4, 2
 AMPLITUDE_ROUGHNESS = 1.0
@@ -23,6 +24,7 @@ REFERENCE_SPREAD = 0.1
 # A velocity that climbs steeply with frequency is the mark of a skipped cycle, not of the ground.
 CLIMB_SPREAD = 0.05
 MOST_STEPS = 60
+SMALLEST_GAIN = 2e-3  # in log posterior, of a step that is worth another
 
 
 class Smoothness(NamedTuple):
@@ -33,6 +35,23 @@ class Smoothness(NamedTuple):
 
     roughness: float
     power: float = 0.0
+
+
+class Prior(NamedTuple):
+    """-log p = ½·(parameters - mean)ᵀ·precision·(parameters - mean) + least_cost."""
+
+    mean: Array
+    precision: Array
+    least_cost: Array
+
+
+class Trials(NamedTuple):
+    """Points of several searches, along a first axis. `slopes` is from `AkiModel._slopes`."""
+
+    parameters: Array
+    cost: Array
+    residual: Array
+    slopes: Array
 
 
 @dataclass(frozen=True)
@@ -57,6 +76,7 @@ class AkiModel:
         self.spectra, self._velocity_range, self._reference = spectra, velocity_range, reference
         self._prior = cache(self._make_prior)
         self._log_frequency = np.log(spectra.frequency)
+        self._phase_per_slowness = spectra.phase(np.ones(1))
         self._velocity_spline = _spline(self._log_frequency, VELOCITY_KNOTS_PER_OCTAVE)
         self._amplitude_spline = _spline(self._log_frequency, AMPLITUDE_KNOTS_PER_OCTAVE)
         self._size = len(self._velocity_spline.c)
@@ -64,7 +84,7 @@ class AkiModel:
         self._amplitude_basis = self._amplitude_spline(self._log_frequency)
         self._prior_grid = np.linspace(self._log_frequency[0], self._log_frequency[-1], 64)
         slopes = self._velocity_spline(self._prior_grid, 1) / np.sqrt(len(self._prior_grid))
-        self._climbs = self._padded(slopes / CLIMB_SPREAD)
+        self._climbs = slopes / CLIMB_SPREAD
 
     def basis(self, frequency: Array) -> Array:
         """The matrix that takes the parameters to log velocity at `frequency`."""
@@ -75,76 +95,118 @@ class AkiModel:
 
     def start_from(self, log_velocity: Array, variance: Array) -> Array:
         """Parameters that follow the given curve, most closely where the phase is largest."""
-        rows, targets = self._prior(Smoothness(1.0))
-        phase = self.spectra.phase(np.exp(log_velocity))
-        weights = 3 * phase.max(0) + 3
-        rows = np.vstack([self.basis(self.spectra.frequency) * weights[:, None], rows])
-        start = linalg.lstsq(rows, np.concatenate([log_velocity * weights, targets]))[0]
+        prior, phase = self._prior(Smoothness(1.0)), self.spectra.phase(np.exp(log_velocity))
+        weighted = self._velocity_basis.T * (3 * phase.max(0) + 3) ** 2
+        own = slice(self._size)
+        precision = prior.precision[own, own]
+        velocity = np.linalg.solve(
+            weighted @ self._velocity_basis + precision,
+            weighted @ log_velocity + precision @ prior.mean[own],
+        )
         power = np.sum(self.spectra.values**2 / variance) / np.sum(j0(phase) ** 2 / variance)
-        start[self._size :] = 0.5 * np.log(power)
-        return start
+        return np.append(velocity, np.full(len(self._amplitude_spline.c), 0.5 * np.log(power)))
 
-    def refine(self, start: Array, variance: Array, smoothness: Smoothness) -> Mode:
-        """Levenberg-Marquardt from `start`."""
-        rows, targets = self._prior(smoothness)
-        prior_precision, noise = rows.T @ rows, np.sqrt(variance)
+    def refine(
+        self, starts: Sequence[Array], variance: Array, smoothnesses: Sequence[Smoothness]
+    ) -> list[Mode]:
+        """The mode nearest to each of `starts`, under that start's smoothness.
 
-        def cost_at(parameters: Array) -> tuple[float, Array, Array]:
-            slopes = self._slopes(parameters, noise)
-            residual = self.spectra.values / noise - slopes[1]
-            penalties = (rows @ parameters - targets, (self._climbs @ parameters).clip(min=0))
-            return 0.5 * sum(np.sum(own**2) for own in (residual, *penalties)), residual, slopes
-
-        parameters, damping = start, 1e-3
-        cost, residual, slopes = cost_at(parameters)
-        for _ in range(MOST_STEPS):
-            climbs = self._climbs[self._climbs @ parameters > 0]
-            hessian = self._information(slopes) + prior_precision + climbs.T @ climbs
-            pulls = np.sum(slopes * residual, axis=1)
-            descent = np.concatenate(
-                [pulls[0] @ self._velocity_basis, pulls[1] @ self._amplitude_basis]
+        The searches step together, because a step of one is too small to repay NumPy's overhead.
+        """
+        modes, noise = [], np.sqrt(variance)
+        for batch in batches(len(starts), 4 * variance.size):
+            priors = [self._prior(smoothnesses[index]) for index in batch]
+            prior = Prior(*map(np.array, zip(*priors, strict=True)))
+            found = self._descend(np.array(starts)[batch], noise, prior)
+            hessian = self._information(found.slopes) + prior.precision
+            occam = (np.linalg.slogdet(prior.precision)[1] - np.linalg.slogdet(hessian)[1]) / 2
+            covariance, evidence = np.linalg.inv(hessian), occam - found.cost
+            modes += list(
+                map(Mode, found.parameters, covariance, found.residual, found.cost, evidence)
             )
-            descent -= rows.T @ (rows @ parameters - targets) + climbs.T @ (climbs @ parameters)
-            move = np.linalg.solve(hessian + damping * np.diag(hessian.diagonal()), descent)
-            move /= max(1.0, np.abs(move).max())
-            trial = cost_at(parameters + move)
-            if trial[0] >= cost:
-                damping *= 10
-                continue
-            gain, parameters, damping = cost - trial[0], parameters + move, damping / 5
-            cost, residual, slopes = trial
-            if gain < 2e-3:
-                break
-
-        hessian = self._information(slopes) + prior_precision
-        occam = 0.5 * (np.linalg.slogdet(prior_precision)[1] - np.linalg.slogdet(hessian)[1])
-        return Mode(parameters, np.linalg.inv(hessian), residual, cost, occam - cost)
+        return modes
 
     def jacobian(self, mode: Mode, variance: Array) -> Array:
         """(pair, frequency, parameter), in units of the noise."""
-        by_velocity, by_amplitude = self._slopes(mode.parameters, np.sqrt(variance))[..., None]
+        slopes = self._slopes(mode.parameters[None], np.sqrt(variance))[0]
+        by_velocity, by_amplitude = slopes[..., None]
         return np.concatenate(
             [by_velocity * self._velocity_basis, by_amplitude * self._amplitude_basis], 2
         )
 
     def amplitude(self, parameters: Array) -> Array:
-        return np.exp(self._amplitude_basis @ parameters[self._size :])
+        return np.exp(parameters[..., self._size :] @ self._amplitude_basis.T)
+
+    def _descend(self, starts: Array, noise: Array, prior: Prior) -> Trials:
+        """Levenberg-Marquardt. Each search has its own damping, and stops when it gains little."""
+        best, damping = self._trials(starts, noise, prior), np.full(len(starts), 1e-3)
+        going = np.arange(len(starts))
+        for _ in range(MOST_STEPS):
+            current = Trials(*(field[going] for field in best))
+            own_prior = Prior(*(field[going] for field in prior))
+            moves = self._moves(current, own_prior, damping[going])
+            tried = self._trials(current.parameters + moves, noise, own_prior)
+            gain = current.cost - tried.cost
+            better = gain > 0
+            for field, new in zip(best, tried, strict=True):
+                field[going[better]] = new[better]
+            damping[going] *= np.where(better, 0.2, 10)
+            going = going[~better | (gain >= SMALLEST_GAIN)]
+            if not len(going):
+                break
+        return best
+
+    def _trials(self, parameters: Array, noise: Array, prior: Prior) -> Trials:
+        slopes, offset = self._slopes(parameters, noise), parameters - prior.mean
+        residual = self.spectra.values / noise - slopes[:, 1]
+        squares = (residual**2).sum((1, 2)) + (self._climbing(parameters) ** 2).sum(1)
+        squares += np.vecdot(offset, _apply(prior.precision, offset))
+        return Trials(parameters, squares / 2 + prior.least_cost, residual, slopes)
+
+    def _moves(self, at: Trials, prior: Prior, damping: Array) -> Array:
+        """Damped Gauss-Newton steps, of at most one in any parameter."""
+        climbing, velocity = self._climbing(at.parameters), slice(self._size)
+        hessian = self._information(at.slopes) + prior.precision
+        hessian[:, velocity, velocity] += _weighted_gram(self._climbs, climbing > 0, self._climbs)
+        diagonal = np.einsum("skk->sk", hessian)
+        diagonal *= 1 + damping[:, None]
+        by_velocity, by_amplitude = np.einsum("sapf,spf->asf", at.slopes, at.residual)
+        descent = _apply(prior.precision, prior.mean - at.parameters)
+        descent[:, velocity] += by_velocity @ self._velocity_basis - climbing @ self._climbs
+        descent[:, self._size :] += by_amplitude @ self._amplitude_basis
+        moves = np.linalg.solve(hessian, descent[..., None])[..., 0]
+        return moves / np.abs(moves).max(1, keepdims=True, initial=1.0)
+
+    def _climbing(self, parameters: Array) -> Array:
+        """How steeply the velocity rises with frequency, in prior spreads; 0 where it falls."""
+        return np.maximum(parameters[:, : self._size] @ self._climbs.T, 0)
 
     def _slopes(self, parameters: Array, noise: Array) -> Array:
-        """The model's derivatives by log c and by log A. The second is the model itself."""
-        phase = self.spectra.phase(np.exp(self._velocity_basis @ parameters[: self._size]))
-        return self.amplitude(parameters) / noise * np.array([phase * j1(phase), j0(phase)])
+        """The model's derivatives by log c and by log A: (search, 2, pair, frequency).
+
+        The second is the model itself.
+        """
+        slowness = np.exp(-parameters[:, : self._size] @ self._velocity_basis.T)
+        phase = self._phase_per_slowness * slowness[:, None]
+        scale = self.amplitude(parameters)[:, None, None] / noise
+        return scale * np.stack([phase * j1(phase), j0(phase)], axis=1)
 
     def _information(self, slopes: Array) -> Array:
-        bases = (self._velocity_basis, self._amplitude_basis)
-        sums = np.einsum("apf,bpf->abf", slopes, slopes)
-        return np.block([[(bases[a].T * sums[a, b]) @ bases[b] for b in (0, 1)] for a in (0, 1)])
+        """JᵀJ: (search, parameter, parameter)."""
+        sums = np.einsum("sapf,sbpf->absf", slopes, slopes)
+        velocity, amplitude, size = self._velocity_basis, self._amplitude_basis, self._size
+        information = np.empty((len(slopes), size + amplitude.shape[1], size + amplitude.shape[1]))
+        information[:, :size, :size] = _weighted_gram(velocity, sums[0, 0], velocity)
+        information[:, size:, :size] = _weighted_gram(amplitude, sums[1, 0], velocity)
+        information[:, :size, size:] = information[:, size:, :size].mT
+        information[:, size:, size:] = _weighted_gram(amplitude, sums[1, 1], amplitude)
+        return information
 
     def _padded(self, velocity_rows: Array) -> Array:
         return np.pad(velocity_rows, ((0, 0), (0, len(self._amplitude_spline.c))))
 
-    def _make_prior(self, smoothness: Smoothness) -> tuple[Array, Array]:
-        """The prior as pseudo-observations: rows · parameters - targets is standard normal."""
+    def _make_prior(self, smoothness: Smoothness) -> Prior:
+        """From pseudo-observations, for which rows · parameters - targets is standard normal."""
         x, step = self._prior_grid, self._prior_grid[1] - self._prior_grid[0]
         velocity, amplitude = self._velocity_spline, self._amplitude_spline
         curvature = velocity(x, 2) - smoothness.power * velocity(x, 1)
@@ -172,7 +234,19 @@ class AkiModel:
             np.broadcast_to(target / spread, len(rows))
             for rows, target, spread in on_velocity + on_amplitude
         ]
-        return linalg.block_diag(*blocks), np.concatenate(targets)
+        rows, wanted = linalg.block_diag(*blocks), np.concatenate(targets)
+        precision = rows.T @ rows
+        mean = np.linalg.solve(precision, rows.T @ wanted)
+        return Prior(mean, precision, np.sum((rows @ mean - wanted) ** 2) / 2)
+
+
+def _apply(matrices: Array, vectors: Array) -> Array:
+    return (matrices @ vectors[..., None])[..., 0]
+
+
+def _weighted_gram(left: Array, weights: Array, right: Array) -> Array:
+    """leftᵀ·diag(w)·right for each row w of `weights`."""
+    return (left.T * weights[:, None]) @ right
 
 
 def _spline(log_frequency: Array, knots_per_octave: float) -> BSpline:

@@ -94,15 +94,16 @@ def _modes(
 ) -> list[Mode]:
     """Local fits from every starting curve, best first."""
 
-    def refine(curve: Array) -> Mode:
-        return model.refine(model.start_from(curve, variance), variance, SEARCH_SMOOTHNESS)
+    def refine(curves: list[Array]) -> list[Mode]:
+        starts = [model.start_from(curve, variance) for curve in curves]
+        return model.refine(starts, variance, [SEARCH_SMOOTHNESS] * len(starts))
 
     starts = known + candidate_curves(model.spectra, variance, velocity_range)
-    modes = sorted(map(refine, starts), key=lambda mode: mode.cost)
+    modes = sorted(refine(starts), key=lambda mode: mode.cost)
     while True:
         leader = modes[0]
         branches = neighbouring_branches(model.spectra, model.log_velocity(leader))
-        modes = sorted([*modes, *map(refine, branches)], key=lambda mode: mode.cost)
+        modes = sorted(modes + refine(branches), key=lambda mode: mode.cost)
         if modes[0].cost > leader.cost - 0.5:
             return modes
 
@@ -115,7 +116,10 @@ def _smoothed_branches(model: AkiModel, variance: Array, modes: list[Mode]) -> l
         if mode.cost < modes[0].cost + 3 * RIVAL_LOG_ODDS and all(gap.max() > 1 for gap in gaps):
             distinct.append(mode)
     smoothed = [
-        max((model.refine(mode.parameters, variance, own) for own in SMOOTHNESSES), key=_evidence)
+        max(
+            model.refine([mode.parameters] * len(SMOOTHNESSES), variance, SMOOTHNESSES),
+            key=_evidence,
+        )
         for mode in distinct[:MOST_BRANCHES]
     ]
     return sorted(smoothed, key=_evidence, reverse=True)

@@ -39,12 +39,12 @@ def candidate_curves(spectra: Spectra, variance: Array, velocity_range: Array) -
     for piece in range(pieces):
         inside = piece_of == piece
         fit = _piece_scores(product[inside], power[inside], position[inside] - piece, jumps)
-        scores.append(fit - slope_cost)
+        scores.append(fit - slope_cost[:, None])
 
     curves: list[Array] = []
     for path in _best_paths(scores, jumps):
         curve = np.interp(log_frequency, knots, grid[path])
-        if all(phase_gap(spectra, curve, other).max() > np.pi for other in curves):
+        if not curves or phase_gap(spectra, curve, np.array(curves)).max(1).min() > np.pi:
             curves.append(curve)
         if len(curves) == MOST_CANDIDATES:
             break
@@ -73,42 +73,58 @@ def _velocity_grid(spectra: Spectra, velocity_range: Array) -> Array:
 
 
 def _piece_scores(product: Array, power: Array, fractions: Array, jumps: Array) -> Array:
-    """The log-likelihood gain of each straight piece: (starting node, jump)."""
-    nodes = np.arange(product.shape[1])[:, None]
-    padded = np.pad([product, power], ((0, 0), (0, 0), (-jumps[0], jumps[-1])))
-    shifted = sliding_window_view(padded, len(nodes), axis=2)
-    sums = np.zeros((2, len(jumps), len(nodes)))
+    """The log-likelihood gain of each straight piece: (jump, starting node)."""
+    nodes = product.shape[1]
+    # These sums are most of the search, and single precision is enough to rank curves.
+    unit = power.max(initial=0) or 1.0
+    rows = np.array([product / np.sqrt(unit), power / unit], np.float32)
+    padded = np.pad(rows, ((0, 0), (0, 0), (-jumps[0], jumps[-1])))
+    shifted = sliding_window_view(padded, nodes, axis=2)
+    sums = np.zeros((2, len(jumps), nodes), np.float32)
     for row, fraction in enumerate(fractions):
         sums += shifted[:, row, np.rint(fraction * jumps).astype(int) - jumps[0]]
-    gain = 0.5 * sums[0].T.clip(min=0) ** 2 / (sums[1].T + 1e-300)
-    return np.where((nodes + jumps >= 0) & (nodes + jumps < len(nodes)), gain, -np.inf)
+    return 0.5 * np.maximum(sums[0], 0) ** 2 / (sums[1] + 1e-30)
 
 
 def _best_paths(scores: list[Array], jumps: Array) -> list[Array]:
     """The best path through each of the highest peaks at each knot, best first."""
-    nodes = np.arange(len(scores[0]))
-    sources = (nodes[:, None] - jumps).clip(0, nodes[-1])
-    targets = (nodes[:, None] + jumps).clip(0, nodes[-1])
-    reachable = sources == nodes[:, None] - jumps
-    before, after = np.zeros((2, len(scores) + 1, len(nodes)))
-    previous, following = np.zeros((2, len(scores) + 1, len(nodes)), int)
+    count, margin = scores[0].shape[1], np.abs(jumps).max()
+    # The best total up to each knot's nodes, and from them on. Margins rule out leaving the grid.
+    before, after = np.full((2, len(scores) + 1, count + 2 * margin), -np.inf)
+    inside = slice(margin, margin + count)
+    before[0, inside] = after[-1, inside] = 0
     for knot, score in enumerate(scores):
-        arriving = before[knot][sources] + score[sources, np.arange(len(jumps))]
-        arriving[~reachable] = -np.inf
-        before[knot + 1], previous[knot + 1] = arriving.max(1), sources[nodes, arriving.argmax(1)]
+        for jump, arriving in zip(jumps, score + before[knot, inside], strict=True):
+            reached = before[knot + 1, margin + jump :][:count]
+            np.maximum(reached, arriving, out=reached)
+        before[knot + 1, :margin] = before[knot + 1, margin + count :] = -np.inf
     for knot in reversed(range(len(scores))):
-        leaving = scores[knot] + after[knot + 1][targets]
-        after[knot], following[knot] = leaving.max(1), targets[nodes, leaving.argmax(1)]
+        onward = sliding_window_view(after[knot + 1], count)[margin + jumps[0] :][: len(jumps)]
+        after[knot, inside] = (scores[knot] + onward).max(0)
 
+    knots, nodes, totals = _highest_peaks((before + after)[:, inside])
+    paths = np.tile(nodes, (len(before), 1))
+    for knot, score in enumerate(scores):
+        on = knots <= knot
+        leaving = (
+            score[:, paths[knot, on]].T + after[knot + 1, margin + paths[knot, on, None] + jumps]
+        )
+        paths[knot + 1, on] = paths[knot, on] + jumps[leaving.argmax(1)]
+    for knot in reversed(range(len(scores))):
+        on = knots > knot
+        sources = paths[knot + 1, on, None] - jumps
+        arriving = scores[knot][np.arange(len(jumps)), sources.clip(0, count - 1)]
+        arriving += before[knot, margin + sources]
+        paths[knot, on] = paths[knot + 1, on] - jumps[arriving.argmax(1)]
+    return list(paths.T[np.argsort(-totals, kind="stable")])
+
+
+def _highest_peaks(totals: Array) -> tuple[Array, Array, Array]:
+    """The knots, nodes and heights of the highest local maxima in each row of `totals`."""
     found = []
-    for knot, total in enumerate(before + after):
-        padded = np.pad(total, 1, constant_values=-np.inf)
+    for knot, total in enumerate(totals):
+        padded = np.concatenate([[-np.inf], total, [-np.inf]])
         peaks = np.flatnonzero((total > padded[:-2]) & (total >= padded[2:]))
-        for node in peaks[np.argsort(-total[peaks])][:PEAKS_PER_KNOT]:
-            path = np.full(len(before), node)
-            for earlier in range(knot, 0, -1):
-                path[earlier - 1] = previous[earlier, path[earlier]]
-            for later in range(knot, len(scores)):
-                path[later + 1] = following[later, path[later]]
-            found.append((total[node], path))
-    return [path for _, path in sorted(found, key=lambda item: -item[0])]
+        found += [(knot, node) for node in peaks[np.argsort(-total[peaks])][:PEAKS_PER_KNOT]]
+    knots, nodes = np.transpose(found)
+    return knots, nodes, totals[knots, nodes]

@@ -5,7 +5,7 @@ import sys
 from importlib.util import find_spec
 from pathlib import Path
 
-from tapwise.core.atomic import write_bytes
+from tapwise.core.atomic import PARTIAL_NAME, write_bytes
 from tapwise.errors import TapwiseError
 
 NEEDED = ("snakemake", "pydantic")
@@ -48,7 +48,7 @@ def run_workflow(arguments: list[str], *, small: bool, resume: bool) -> None:
         # The locks are plain files, and `snakemake --unlock` only deletes them.
         leftovers = [
             *Path(".snakemake/locks").glob("*.lock"),
-            *Path("results").rglob(".tapwise-*.partial"),
+            *Path("results").rglob(PARTIAL_NAME.format("*")),
         ]
         for path in leftovers:
             path.unlink()

@@ -9,12 +9,14 @@ from typing import BinaryIO
 
 from tapwise.errors import TapwiseError
 
+PARTIAL_NAME = ".tapwise-{}.partial"
+
 
 @contextmanager
 def replacing(path: str | os.PathLike[str], mode: int = 0o666) -> Iterator[BinaryIO]:
     """A file that takes the place of `path` once the block has ended without an error."""
     target = Path(path)
-    partial = target.parent / f".tapwise-{uuid.uuid4().hex[:12]}.partial"
+    partial = target.parent / PARTIAL_NAME.format(uuid.uuid4().hex[:12])
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         try:

@@ -19,6 +19,11 @@ FORMAT_VERSION = 1
 LIBRARIES = ("numpy", "scipy", "xarray", "numba", "tensorflow", "tensorflow_probability", "obspy")
 
 
+def quantity(dims: str, values: Any, units: str = "1") -> tuple[list[str], Any, dict[str, str]]:
+    """An xarray variable over the space-separated `dims`."""
+    return dims.split(), values, {"units": units}
+
+
 def provenance(kind: str) -> dict[str, Any]:
     versions = {"tapwise": __version__, "python": platform.python_version()}
     versions |= {name: sys.modules[name].__version__ for name in LIBRARIES if name in sys.modules}

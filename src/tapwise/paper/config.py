@@ -201,10 +201,7 @@ class Ant(Section):
         return self
 
 
-class Amortized(Section):
-    posterior: Literal["low_rank", "dense"]
-    objective: Literal["noise_weighted", "printed", "sampled", "unsquared"]
-    rank: PositiveInt
+class Network(Section):
     window: Annotated[int, Field(ge=2, le=ROWS)]
     copies: PositiveInt
     filters: PositiveInt
@@ -214,13 +211,21 @@ class Amortized(Section):
     kl_weight: NonNegativeFloat
     steps: PositiveInt
     learning_rate: PositiveFloat
-    prior_learning_rate: PositiveFloat
     warmup: Annotated[float, Field(ge=0, lt=1)]
+
+
+class Amortized(Network):
+    posterior: Literal["low_rank", "dense"]
+    objective: Literal["noise_weighted", "printed", "sampled", "unsquared"]
+    rank: PositiveInt
+    prior_learning_rate: PositiveFloat
 
 
 class Ltv(Section):
     system: MixedSystem
     amortized: Amortized
+    paper: Network
+    checkpoint_minutes: NonNegativeFloat
     variants: Variants
     forgetting: Annotated[list[Annotated[float, Field(gt=0, le=1)]], Field(min_length=1)]
     gp_replicates: PositiveInt

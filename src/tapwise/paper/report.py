@@ -11,7 +11,9 @@ import pandas as pd
 
 from tapwise.io.netcdf import read
 from tapwise.paper.costs import rule_costs
+from tapwise.paper.findings import findings
 
+LEAD_FIGURE = "ltv_comparison"
 EXPERIMENTS = {
     "lti": "Experiment 1: one noisy observation",
     "calibration": "Calibration of the intervals",
@@ -25,6 +27,7 @@ def render(
 ) -> str:
     """`changed` names the config sections that differ from the paper's settings."""
     summaries = {name: read(results / name / "summary.nc") for name in EXPERIMENTS}
+    claims = pd.read_csv(results / "claims.csv", dtype={"published": str})
     versions: dict[str, str] = {}
     shard = sorted((results / "ant/shards").glob("*.nc"))[:1]
     for path in [results / "ltv/fits/amortized.nc", *shard]:
@@ -37,7 +40,9 @@ def render(
     environment.filters["number"] = _number
     return environment.from_string(template).render(
         experiments=EXPERIMENTS,
-        claims=pd.read_csv(results / "claims.csv", dtype={"published": str}).to_dict("records"),
+        findings=findings(claims, summaries),
+        lead_figure=LEAD_FIGURE,
+        claims=claims.fillna({"basis": ""}).to_dict("records"),
         figures=figures,
         image=image,
         replicates=read(results / "ltv/replicates.nc"),

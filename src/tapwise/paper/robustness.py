@@ -4,13 +4,19 @@ import numpy as np
 import xarray as xr
 from scipy.special import stdtrit
 
+from tapwise.paper.ant.claims import claims as ant_claims
+from tapwise.paper.ltv.claims import claims as ltv_claims
+
 ANT_MEASURES = ("target_error", "velocity_error", "velocity_coverage", "limit_coverage")
 ANT_CONTRASTS = (("mir", "ccf"), ("mir", "ccf_symmetric"), ("exact", "mir"))
 LTV_CONTRASTS = (("amortized", "static"), ("gp", "amortized"), ("gp", "static"), ("gp", "rls"))
 
 
 def scores(ant: xr.Dataset, ltv: xr.Dataset) -> dict[str, float]:
-    """One seed's scores. Those of ambient noise are means over the sweep, unless named."""
+    """One seed's scores, and the measure of each claim in words.
+
+    Scores of ambient noise are means over the sweep, unless named.
+    """
     found = {}
 
     def add(measure: str, values: xr.DataArray, contrasts: tuple[tuple[str, str], ...]) -> None:
@@ -27,6 +33,10 @@ def scores(ant: xr.Dataset, ltv: xr.Dataset) -> dict[str, float]:
         add(f"ant {quantization} velocity_error at {int(first.pairs)} pairs", first, ())
     add("ltv rmse", ltv.rmse, LTV_CONTRASTS)
     add("ltv coverage", ltv.coverage, ())
+    add("ltv followed", ltv.followed, ())
+    for claim in (*ant_claims(ant), *ltv_claims(ltv)):
+        if not claim.is_number and np.isfinite(float(claim.value)):
+            found[claim.key] = float(claim.value)
     return found
 
 
@@ -38,7 +48,7 @@ def over_seeds(by_seed: dict[int, dict[str, float]]) -> xr.Dataset:
     margin = stdtrit(count - 1, 0.975) * values.std(0, ddof=1) / np.sqrt(count)
     columns = {"mean": mean, "lower": mean - margin, "upper": mean + margin}
     columns |= {"smallest": values.min(0), "largest": values.max(0)}
-    units = {"units": "% for velocity_error, otherwise 1"}
+    units = {"units": "% for errors of velocity, otherwise 1"}
     return xr.Dataset(
         {name: ("score", column, units) for name, column in columns.items()}
         | {"value": (("seed", "score"), values, units)},

@@ -1,4 +1,4 @@
-"""What the two TensorFlow Probability models share. Importing this loads TensorFlow."""
+"""What the TensorFlow models share. Importing this loads TensorFlow."""
 
 import logging
 import os
@@ -13,7 +13,7 @@ os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "2")
 # Snakemake caps OMP_NUM_THREADS for each job, but TensorFlow does not read it.
 if "OMP_NUM_THREADS" in os.environ:
     os.environ.setdefault("TF_NUM_INTRAOP_THREADS", os.environ["OMP_NUM_THREADS"])
-    os.environ.setdefault("TF_NUM_INTEROP_THREADS", "1")
+    os.environ.setdefault("TF_NUM_INTEROP_THREADS", os.environ["OMP_NUM_THREADS"])
 
 try:
     import tensorflow as tf
@@ -25,7 +25,7 @@ except ImportError as error:
         'In a tapwise checkout, run: pip install ".[reproduce]"'
     ) from error
 
-__all__ = ["adam", "keras", "run_steps", "seed_tensorflow", "tf", "tfp"]
+__all__ = ["adam", "keras", "rate_schedule", "run_steps", "seed_tensorflow", "tf", "tfp"]
 
 log = logging.getLogger(__name__)
 PROGRESS_REPORTS = 20
@@ -35,13 +35,16 @@ def seed_tensorflow(rng: np.random.Generator) -> None:
     keras.utils.set_random_seed(int(rng.integers(2**31)))
 
 
-def adam(learning_rate: float, steps: int, warmup: float) -> Any:
-    """Adam whose rate rises from zero over the fraction `warmup`, then decays as a cosine."""
+def rate_schedule(learning_rate: float, steps: int, warmup: float) -> Any:
+    """A rate that rises from zero over the fraction `warmup`, then decays as a cosine."""
     warmup_steps = max(1, round(warmup * steps))
-    schedule = keras.optimizers.schedules.CosineDecay(
+    return keras.optimizers.schedules.CosineDecay(
         0.0, max(1, steps - warmup_steps), warmup_target=learning_rate, warmup_steps=warmup_steps
     )
-    return keras.optimizers.Adam(schedule, jit_compile=False)
+
+
+def adam(learning_rate: float, steps: int, warmup: float) -> Any:
+    return keras.optimizers.Adam(rate_schedule(learning_rate, steps, warmup), jit_compile=False)
 
 
 def run_steps(step: Callable[[], Any], steps: int) -> float:

@@ -38,3 +38,9 @@ def test_misfit_is_small_for_the_true_response_and_ruined_by_one_sample():
     assert misfit.along(causal, truth).mean() < 0.05
     assert misfit.along(np.roll(causal, 1), truth).mean() > 0.25
     assert_allclose(misfit.map(causal)[100], misfit.along(causal, truth))
+
+
+def test_misfit_bands_are_numpys_quantiles(rng):
+    misfit = Misfit(60, 20, 9000, np.linspace(500, 5000, 9), [0.1, 3.0])
+    draws, levels = rng.standard_normal((30, 60)), [0, 0.025, 0.975, 1]
+    assert_allclose(misfit.map_quantiles(draws, levels), np.quantile(misfit.map(draws), levels, 0))

@@ -54,17 +54,17 @@ def test_encoder_equals_plain_convolutions_in_value_and_gradient(rng, window):
     from tapwise.paper.training import tf
 
     windows = rng.standard_normal((5, window, 2)).astype(np.float32)
-    encoder = Encoder(windows, 4, 7, rng)
+    encoder = Encoder(windows, 4, rng)
     for bias in encoder.biases:
         bias.assign(rng.normal(0, 0.1, bias.shape))
     with tf.GradientTape(persistent=True) as tape:
         plain = windows
         for (_, width, stride), kernel, bias in zip(
-            LAYERS, encoder.kernels, encoder.biases, strict=False
+            LAYERS, encoder.kernels, encoder.biases, strict=True
         ):
             filters = tf.reshape(kernel, (width, -1, kernel.shape[1]))
             plain = tf.nn.leaky_relu(tf.nn.conv1d(plain, filters, stride, "SAME") + bias, LEAK)
-        plain = tf.reshape(plain, (5, -1)) @ encoder.kernels[-1] + encoder.biases[-1]
+        plain = tf.reshape(plain, (5, -1))
         tuned = encoder()
     assert_allclose(tuned, plain, atol=1e-6)
     for ours, theirs in zip(

@@ -24,6 +24,7 @@ groups:
   fit_ant_mir: sweep
   fit_ant_exact: sweep
   fit_ant_ccf: sweep
+  fit_ant_steps: sweep
   map_ant_misfit: curves
   fit_ant_dispersion: curves
   fit_ltv_gp: classical

@@ -6,6 +6,7 @@ import xarray as xr
 from matplotlib import patheffects
 from matplotlib.figure import Figure
 
+from tapwise.paper.ant.names import PRECISION
 from tapwise.present import style
 from tapwise.present.style import TRUTH, band, legend_below, mean_with_band, new_figure
 
@@ -20,7 +21,6 @@ ESTIMATORS: dict[str, dict[str, Any]] = {
         "linestyle": "--",
     },
 }
-PRECISION = {"none": "full precision", "one_bit": "1 bit"}
 
 
 def example_pair(shard: xr.Dataset) -> Figure:

@@ -1,6 +1,7 @@
 """The paper's velocity misfit, and its target-curve error."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
 
 import numpy as np
 from scipy import fft
@@ -26,13 +27,32 @@ class Misfit:
         self._pattern = (pattern / envelope(pattern))[:, self._kept]
         self.frequency, self.velocity = frequency[self._kept], velocity
 
+    @classmethod
+    def from_config(cls, length: int, field: Mapping[str, Any], grid: Mapping[str, Any]) -> Self:
+        """`field` and `grid` hold keys of the config's `ant.field` and `ant`."""
+        slowest, fastest = grid["velocity_range"]
+        velocity = np.linspace(slowest, fastest, grid["velocity_points"])
+        return cls(length, field["sample_rate"], field["distance"], velocity, grid["band"])
+
     def map(self, response: Array) -> Array:
         """(…, velocity, frequency) for responses (…, lags)."""
         return np.abs(self._phase_only(response)[..., None, :] - self._pattern)
 
     def map_quantiles(self, draws: Array, quantiles: Sequence[float]) -> Array:
         """(quantile, velocity, frequency) over responses (draw, lags)."""
-        return np.quantile(self.map(draws), quantiles, axis=0)
+        # A full sort along a contiguous axis is several times faster than NumPy's selection.
+        phases = np.ascontiguousarray(self._phase_only(draws).T)
+        ordered = np.sort(np.abs(phases - self._pattern[..., None]))
+        ranks = np.multiply(quantiles, len(draws) - 1)
+        below, above = (
+            ordered[..., np.floor(ranks).astype(int)],
+            ordered[..., np.ceil(ranks).astype(int)],
+        )
+        return np.moveaxis(below + (above - below) * (ranks % 1), -1, 0)
+
+    def minimum(self, response: Array) -> Array:
+        """The velocity (…, frequency) at which the misfit is least."""
+        return self.velocity[self.map(response).argmin(-2)]
 
     def along(self, response: Array, curve: Array) -> Array:
         """The misfit (…, frequency) at the grid velocities nearest to `curve`."""

@@ -1,10 +1,17 @@
 """The statistics behind the paper's MIR: a two-sided response, from pairs used both ways."""
 
 import numpy as np
+import xarray as xr
 
 from tapwise.core.arrays import Array
 from tapwise.core.statistics import Statistics
 from tapwise.paper.statistics import valid_statistics
+
+
+def stored_statistics(sums: xr.Dataset) -> tuple[Statistics, Array]:
+    """Those in a file of sums, and where its kept lags lie among the response's taps."""
+    statistics = Statistics(sums.gram.values, sums.cross.values, float(sums.energy), int(sums.rows))
+    return statistics, np.searchsorted(sums.kernel_lag.values, sums.lag.values)
 
 
 def two_sided_lags(taps: int) -> range:

@@ -6,7 +6,15 @@ import numpy as np
 
 from tapwise.ambient.curve import Curve, fit_curve
 from tapwise.ambient.spectra import Spectra
+from tapwise.ambient.stacking import independent_frequencies, real_spectrum
 from tapwise.core.arrays import Array
+
+
+def spectrum_of(response: Array, sample_rate: float, band: Sequence[float]) -> tuple[Array, Array]:
+    """Frequencies in `band`, and the real spectrum there of causal responses (…, lag)."""
+    lags = np.arange(response.shape[-1])
+    frequency = independent_frequencies(len(lags), sample_rate, band)
+    return frequency, real_spectrum(response, lags, frequency, sample_rate)
 
 
 def fit_single_pair(

@@ -10,7 +10,6 @@ Objectives, for each window:
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -19,22 +18,14 @@ from numpy.lib.stride_tricks import sliding_window_view
 from tapwise.core.arrays import Array
 from tapwise.paper.ltv.baselines import regressors
 from tapwise.paper.ltv.encoder import Encoder
+from tapwise.paper.ltv.stitching import WindowFits
 from tapwise.paper.ltv.window_posteriors import (
     DensePosterior,
     LowRankPosterior,
     leading_eigenfunctions,
+    rbf_kernel,
 )
-from tapwise.paper.training import adam, run_steps, seed_tensorflow, tf, tfp
-
-
-@dataclass(frozen=True)
-class WindowFits:
-    """Means and standard deviations (window, time in window, lag), and the trained kernel."""
-
-    mean: Array
-    std: Array
-    amplitude: float
-    length_scale: float
+from tapwise.paper.training import adam, run_steps, seed_tensorflow, tf
 
 
 class AmortizedModel:
@@ -66,9 +57,13 @@ class AmortizedModel:
         else:
             outputs = LowRankPosterior.parameter_count(taps, settings["rank"])
         seen = sliding_window_view(np.column_stack([u, y] if weighted else [u]), window, 0)
-        self._encoder = Encoder(seen.transpose(0, 2, 1), settings["filters"], outputs, rng)
+        self._encoder = Encoder(seen.transpose(0, 2, 1), settings["filters"], rng)
+        # A small last layer starts every window near the same posterior.
+        weights = rng.normal(0.0, 1e-3, (self._encoder.feature_count, outputs))
+        self._weights = tf.Variable(weights, dtype=tf.float32)
+        self._bias = tf.Variable(tf.zeros(outputs))
 
-        network = [*self._encoder.kernels, *self._encoder.biases]
+        network = [*self._encoder.kernels, *self._encoder.biases, self._weights, self._bias]
         prior = [self._log_kernel, self._tap_mean] if weighted else [self._log_kernel]
         prior_rate = settings["prior_learning_rate" if weighted else "learning_rate"]
         self._groups = []
@@ -108,15 +103,13 @@ class AmortizedModel:
         return tf.sqrt(squared) if objective == "unsquared" else squared / (copies * windows)
 
     def _kernel(self) -> Any:
-        window = self._settings["window"]
-        times = np.arange(window, dtype=float)[:, None]
-        # In the paper the amplitude multiplies the kernel unsquared; TFP squares its own.
-        rbf = tfp.math.psd_kernels.ExponentiatedQuadratic(
-            tf.exp(self._log_kernel[0] / 2), tf.exp(self._log_kernel[1])
+        amplitude, length_scale = tf.unstack(tf.exp(self._log_kernel))
+        return rbf_kernel(
+            amplitude, length_scale, self._settings["window"], self._settings["jitter"]
         )
-        return rbf.matrix(times, times) + self._settings["jitter"] * np.eye(window)
 
     def _posterior(self) -> LowRankPosterior | DensePosterior:
+        encoded = tf.nn.bias_add(self._encoder() @ self._weights, self._bias)
         if self._settings["posterior"] == "dense":
-            return DensePosterior(self._encoder(), self._kernel(), self._taps)
-        return LowRankPosterior(self._encoder(), self._kernel(), self._basis)
+            return DensePosterior(encoded, self._kernel(), self._taps)
+        return LowRankPosterior(encoded, self._kernel(), self._basis)

@@ -1,4 +1,4 @@
-"""The paper's convolutional encoder, computing only the positions that reach its output.
+"""The convolutions of the paper's encoder, computing only the positions that are read.
 
 The last layer's stride (4) exceeds its width (2), so half of the second layer's outputs and a third
 of the first's are never read. Skipping them leaves the function and its gradients unchanged.
@@ -17,11 +17,12 @@ LEAK = 0.2
 
 
 class Encoder:
-    """Maps the fixed `windows` (count, time, channels) to (count, outputs)."""
+    """Maps the fixed `windows` (count, time, channels) to (count, `feature_count`).
 
-    def __init__(
-        self, windows: Array, filters: int, outputs: int, rng: np.random.Generator
-    ) -> None:
+    Each model adds its own dense layer. Initial values are Keras's: Glorot uniform, zero bias.
+    """
+
+    def __init__(self, windows: Array, filters: int, rng: np.random.Generator) -> None:
         self._count, length, channels = windows.shape
         self._reads = _needed_positions(length)
         padded = np.pad(windows, ((0, 0), (0, 1), (0, 0)))
@@ -32,24 +33,20 @@ class Encoder:
         self.biases: list[Any] = []
         for multiple, width, _ in LAYERS:
             glorot = np.sqrt(6 / (width * (channels + multiple * filters)))
-            self._add(rng.uniform(-glorot, glorot, (width * channels, multiple * filters)))
+            kernel = rng.uniform(-glorot, glorot, (width * channels, multiple * filters))
+            self.kernels.append(tf.Variable(kernel, dtype=tf.float32))
+            self.biases.append(tf.Variable(tf.zeros(kernel.shape[1])))
             channels = multiple * filters
-        # A small last layer starts every window near the same posterior.
-        self._add(rng.normal(0.0, 1e-3, (len(self._reads[-1]) * channels, outputs)))
-
-    def _add(self, kernel: Array) -> None:
-        self.kernels.append(tf.Variable(kernel, dtype=tf.float32))
-        self.biases.append(tf.Variable(tf.zeros(kernel.shape[1])))
+        self.feature_count = len(self._reads[-1]) * channels
 
     def __call__(self) -> Any:
         values = self._patches
         for index, (kernel, bias) in enumerate(zip(self.kernels, self.biases, strict=True)):
-            if 0 < index < len(LAYERS):
+            if index:
                 values = self._gather(values, self._reads[index])
             values = tf.nn.bias_add(tf.reshape(values, (-1, kernel.shape[0])) @ kernel, bias)
-            if index < len(LAYERS):
-                values = tf.nn.leaky_relu(values, LEAK)
-        return values
+            values = tf.nn.leaky_relu(values, LEAK)
+        return tf.reshape(values, (self._count, self.feature_count))
 
     def _gather(self, values: Any, reads: Array) -> Any:
         values = tf.reshape(values, (self._count, -1, values.shape[-1]))

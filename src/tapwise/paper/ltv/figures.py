@@ -11,10 +11,11 @@ from tapwise.present import style
 from tapwise.present.style import TRUTH, legend_below, mean_with_band, new_figure, signed_image
 
 NAMES = {
-    "amortized": "amortized",
-    "printed": "objective as printed",
-    "sampled": "sampled loss",
-    "unsquared": "unsquared norm",
+    "paper": "the paper's network",
+    "amortized": "our network",
+    "printed": "ours, objective as printed",
+    "sampled": "ours, sampled loss",
+    "unsquared": "ours, unsquared norm",
     "gp": "global GP",
     "static": "static filter",
     "rls": "recursive least squares",
@@ -58,21 +59,19 @@ def truth(problem: xr.Dataset) -> Figure:
 
 def window(summary: xr.Dataset) -> Figure:
     own = summary[["window_mean", "window_std", "window_true"]].rename(window_time="time")
-    title = (
-        f"One window of the amortized model ({summary.variant.sel(estimator='amortized').item()})"
-    )
+    title = f"One window of {_shown_network(summary)}"
     return _estimate(title, own.window_mean, own.window_std, own.window_true)
 
 
 def stitched(summary: xr.Dataset) -> Figure:
-    own = summary.sel(estimator="amortized")
-    title = f"The stitched amortized estimate ({own.variant.item()})"
+    own = summary.sel(estimator=summary.attrs["shown_network"])
+    title = f"The stitched estimate of {_shown_network(summary)}"
     return _estimate(title, own.h_mean, own.h_std, summary.h_true)
 
 
 def comparison(summary: xr.Dataset) -> Figure:
     figure = new_figure(7.2, "Estimators of the time-varying response")
-    shown = [name for name in ("printed", "amortized", "gp") if name in summary.estimator]
+    shown = [name for name in ("paper", "amortized", "gp") if name in summary.estimator]
     upper, lower = figure.subfigures(2, height_ratios=[1.9, 1], squeeze=False).flat
     grid = upper.subplots(2, len(shown), sharex=True, sharey="row", squeeze=False)
     for row, lag in zip(grid, _most_varying(summary.h_true)[:2], strict=True):
@@ -92,6 +91,11 @@ def comparison(summary: xr.Dataset) -> Figure:
     axes.margins(x=0.08)
     legend_below(figure)
     return figure
+
+
+def _shown_network(summary: xr.Dataset) -> str:
+    name = summary.attrs["shown_network"]
+    return f"{NAMES[name]} ({summary.variant.sel(estimator=name).item()})"
 
 
 def _estimate(title: str, mean: xr.DataArray, std: xr.DataArray, true: xr.DataArray) -> Figure:

@@ -1,8 +1,20 @@
 """Joining the posteriors of overlapping windows."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from tapwise.core.arrays import Array
+
+
+@dataclass(frozen=True)
+class WindowFits:
+    """Means and standard deviations (window, time in window, lag), and the trained kernel."""
+
+    mean: Array
+    std: Array
+    amplitude: float
+    length_scale: float
 
 
 def stitch(mean: Array, std: Array) -> tuple[Array, Array]:

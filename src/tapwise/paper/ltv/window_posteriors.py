@@ -14,6 +14,7 @@ from tapwise.paper.training import tf, tfp
 tfd = tfp.distributions
 # Starting narrow keeps the first steps from being all sampling noise.
 START_RAW_SCALE = -3.0
+SMALLEST_SCALE = 1e-5
 
 
 class LowRankPosterior:
@@ -65,7 +66,7 @@ class DensePosterior:
         self._shape = (encoded.shape[0], taps, kernel.shape[0])
         size = taps * kernel.shape[0]
         lower = tfp.math.fill_triangular(encoded[:, size:])
-        diagonal = tf.nn.softplus(tf.linalg.diag_part(lower) + START_RAW_SCALE) + 1e-5
+        diagonal = tf.nn.softplus(tf.linalg.diag_part(lower) + START_RAW_SCALE) + SMALLEST_SCALE
         self._lower = tf.linalg.set_diag(lower, diagonal)
         self._joint = tfd.MultivariateNormalTriL(encoded[:, :size], self._lower)
         block = tf.cast(tf.linalg.cholesky(kernel), tf.float32)
@@ -92,6 +93,15 @@ class DensePosterior:
 
     def divergence(self) -> Any:
         return self._joint.kl_divergence(self._prior)
+
+
+def rbf_kernel(amplitude: Any, length_scale: Any, window: int, jitter: float) -> Any:
+    """K[n, m] = amplitude · exp(-(n - m)² / 2·length_scale²) + jitter · I, in double precision.
+
+    As in the paper, the amplitude multiplies the kernel unsquared.
+    """
+    distance = np.subtract.outer(np.arange(window), np.arange(window)).astype(float)
+    return amplitude * tf.exp(-0.5 * (distance / length_scale) ** 2) + jitter * np.eye(window)
 
 
 def leading_eigenfunctions(kernel: Array, rank: int) -> Array:

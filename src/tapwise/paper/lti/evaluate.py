@@ -1,0 +1,86 @@
+"""What experiment 1 derives from its posterior, beside the truth."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy import signal
+
+from tapwise.core.arrays import Array
+from tapwise.core.gaussian import Gaussian
+from tapwise.core.stored_form import quantity
+from tapwise.lti.posterior import Posterior
+from tapwise.paper.lti.posterior import from_solver
+from tapwise.paper.lti.solvers import solve
+from tapwise.paper.repeats import described
+from tapwise.paper.statistics import valid_statistics
+
+NOISE_DRAWS = 20
+BOUNDS = [0.025, 0.975]
+
+
+def evaluate(data: xr.Dataset, fit: Gaussian, draws: int, rng: np.random.Generator) -> xr.Dataset:
+    u, posterior = data.u.values, from_solver(fit)
+    h_draws, denoised = posterior.draw(draws, seed=rng), posterior.predict(u)
+    outputs = signal.fftconvolve(h_draws, u[None], axes=1)[:, : len(u)]
+    bins, spectrum = posterior.ensemble_spectrum(u)
+    periodogram = np.mean(np.abs(np.fft.rfft(outputs)) ** 2, axis=0) / len(u)
+    return data.assign(
+        h_mean=quantity("lag", fit.mean),
+        h_std=quantity("lag", fit.std),
+        h_draws=quantity("draw lag", h_draws),
+        denoised_mean=quantity("time", denoised.mean),
+        denoised_std=quantity("time", denoised.std),
+        denoised_std_of_draws=quantity("time", outputs.std(0)),
+        bin=quantity("bin", bins, "cycles/sample"),
+        ensemble_spectrum=quantity("bin", spectrum),
+        periodogram_of_draws=quantity("bin", periodogram),
+        bound=quantity("bound", BOUNDS),
+        **_frequency_response(posterior, data.h_true.values, draws, rng),
+        **_correlations(data, outputs),
+    ).drop_attrs(deep=False)
+
+
+def on_fresh_noise(
+    data: xr.Dataset, model: Mapping[str, Any], draws: int, rng: np.random.Generator
+) -> xr.Dataset:
+    """Repeats of `evaluate`. `model` has a closed-form solver."""
+    repeats = []
+    for _ in range(NOISE_DRAWS):
+        y = data.clean.values + rng.normal(0.0, float(data.noise_std), len(data.time))
+        statistics = valid_statistics(data.u.values[None], y[None], range(len(data.lag)))
+        fit = solve(statistics, model, pairs=1)
+        repeats.append(evaluate(data.assign(y=quantity("time", y)), fit, draws, rng))
+    return described(xr.concat(repeats, "repeat"), NOISE_DRAWS, "noise draws")
+
+
+def _frequency_response(
+    posterior: Posterior, truth: Array, draws: int, rng: np.random.Generator
+) -> dict[str, Any]:
+    response = posterior.frequency_response(draws=draws, seed=rng)
+    true_response = signal.freqz(truth, worN=response.frequency, fs=1)[1]
+    true_phase = response.phase + np.angle(true_response / response.mean)
+    return {
+        "frequency": quantity("frequency", response.frequency, "cycles/sample"),
+        "magnitude": quantity("frequency", np.abs(response.mean)),
+        "magnitude_band": quantity("bound frequency", response.magnitude_band),
+        "magnitude_true": quantity("frequency", np.abs(true_response)),
+        "phase": quantity("frequency", response.phase, "rad"),
+        "phase_band": quantity("bound frequency", response.phase_band, "rad"),
+        "phase_true": quantity("frequency", true_phase, "rad"),
+    }
+
+
+def _correlations(data: xr.Dataset, outputs: Array) -> dict[str, Any]:
+    u, taps = data.u.values, len(data.lag)
+    # Only the valid part of each output was observed.
+    valid = np.vstack([data.clean, data.y, outputs]) * (np.arange(len(u)) >= taps - 1)
+    ccf = signal.fftconvolve(valid, u[None, ::-1], axes=1)[:, len(u) - taps :]
+    return {
+        "shift": quantity("shift", np.arange(1 - taps, len(u)), "samples"),
+        "ccf_true": quantity("shift", ccf[0]),
+        "ccf_observed": quantity("shift", ccf[1]),
+        "ccf_mean": quantity("shift", ccf[2:].mean(0)),
+        "ccf_band": quantity("bound shift", np.quantile(ccf[2:], BOUNDS, axis=0)),
+    }

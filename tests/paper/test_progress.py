@@ -1,0 +1,47 @@
+import io
+import logging
+from types import SimpleNamespace
+
+import pytest
+
+from tapwise.paper.progress import CLEAR_LINE, show_brief_progress
+
+
+class Terminal(io.StringIO):
+    def isatty(self):
+        return True
+
+
+def printed(stream, **asked):
+    """What a run of two jobs, with one warning, writes to `stream`."""
+    logger = logging.Logger("snakemake")
+    logger.addHandler(logging.StreamHandler(stream))
+    settings = dict.fromkeys(["dryrun", "verbose", "printshellcmds", "quiet"], False) | asked
+    show_brief_progress(logger, SimpleNamespace(**settings))
+    logger.info("table", extra={"event": "run_info", "stats": {"total": 2}})
+    for job, rule in enumerate(["simulate", "draw"]):
+        logger.info("description", extra={"event": "job_info", "jobid": job, "rule_name": rule})
+        logger.info("finished", extra={"event": "job_finished", "job_id": job})
+        if not job:
+            logger.warning("Mind this.")
+        logger.info(None, extra={"event": "progress", "done": job + 1, "total": 2})
+    return stream.getvalue()
+
+
+def test_a_terminal_gets_one_line_that_is_rewritten():
+    assert printed(Terminal()).split(CLEAR_LINE)[1:] == [
+        "0 of 2 jobs done; running simulate\r",
+        "Mind this.\n",
+        "1 of 2 jobs done\r",
+        "1 of 2 jobs done; running draw\r",
+        "2 of 2 jobs done\n",
+    ]
+
+
+def test_a_pipe_gets_plain_lines():
+    assert printed(io.StringIO()) == "Mind this.\n2 of 2 jobs done\n"
+
+
+@pytest.mark.parametrize("option", ["dryrun", "verbose", "printshellcmds"])
+def test_job_descriptions_remain_when_asked_for(option):
+    assert printed(io.StringIO(), **{option: True}).count("description") == 2

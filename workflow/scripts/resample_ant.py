@@ -1,0 +1,27 @@
+import xarray as xr
+from job import log, running, save
+
+from tapwise.io.netcdf import read
+from tapwise.paper.ant.resampling import curve_scores, misfit_scores
+from tapwise.paper.repeats import described, resample
+from tapwise.paper.seeds import stream
+
+with running(snakemake):
+    params, limit = snakemake.params, read(snakemake.input.limit)
+    steps = read(snakemake.input.steps).h_mean
+    # Every estimator takes the same steps, so that differences between them are paired.
+    taken = resample(len(steps.pairs), stream(params.seed, "ant", "repeats"))
+
+    def scores(own: xr.DataArray) -> xr.Dataset:
+        log.info("resampling %s", own.estimator.item())
+        arguments = (own.values, taken, params.field, params.grid)
+        judged = own.estimator.item() in ("mir", "ccf")  # no claim is about the others' velocities
+        curves = curve_scores(*arguments, limit=limit, fit_curves=judged)
+        return misfit_scores(*arguments).assign(curves)
+
+    nested = [list(map(scores, by_quantization)) for by_quantization in steps]
+    repeats = xr.combine_nested(nested, ["estimator", "quantization"], combine_attrs="override")
+    repeats = described(
+        repeats.assign_coords(steps.coords), taken.shape[1], "disjoint sets of pairs"
+    )
+    save(snakemake, repeats.assign_attrs(shown_pairs=params.shown_pairs))
