@@ -9,12 +9,12 @@ import yaml
 ROOT = Path(workflow.basedir)
 sys.path.insert(0, str(ROOT / "src") if (ROOT / "src").is_dir() else str(ROOT.parents[1]))
 
-from tapwise.paper.progress import show_brief_progress
-from tapwise.errors import TapwiseError
 from tapwise.core.atomic import write_bytes
+from tapwise.errors import TapwiseError
+from tapwise.io.file_patterns import files_by_day, files_by_name
 from tapwise.paper.code_digest import code_digest
 from tapwise.paper.config import validated
-from tapwise.io.file_patterns import files_by_day, files_by_name
+from tapwise.paper.progress import show_brief_progress
 
 # Snakemake puts the interpreter's path into shell commands unquoted, so give it one that needs none.
 if shlex.quote(sys.executable) != sys.executable:

@@ -85,6 +85,10 @@ class AkiModel:
         self._prior_grid = np.linspace(self._log_frequency[0], self._log_frequency[-1], 64)
         slopes = self._velocity_spline(self._prior_grid, 1) / np.sqrt(len(self._prior_grid))
         self._climbs = slopes / CLIMB_SPREAD
+        self._climb_products = _row_products(self._climbs, self._climbs)
+        self._velocity_products = _row_products(self._velocity_basis, self._velocity_basis)
+        self._mixed_products = _row_products(self._amplitude_basis, self._velocity_basis)
+        self._amplitude_products = _row_products(self._amplitude_basis, self._amplitude_basis)
 
     def basis(self, frequency: Array) -> Array:
         """The matrix that takes the parameters to log velocity at `frequency`."""
@@ -167,7 +171,7 @@ class AkiModel:
         """Damped Gauss-Newton steps, of at most one in any parameter."""
         climbing, velocity = self._climbing(at.parameters), slice(self._size)
         hessian = self._information(at.slopes) + prior.precision
-        hessian[:, velocity, velocity] += _weighted_gram(self._climbs, climbing > 0, self._climbs)
+        hessian[:, velocity, velocity] += _summed(np.sign(climbing), self._climb_products)
         diagonal = np.einsum("skk->sk", hessian)
         diagonal *= 1 + damping[:, None]
         by_velocity, by_amplitude = np.einsum("sapf,spf->asf", at.slopes, at.residual)
@@ -194,12 +198,13 @@ class AkiModel:
     def _information(self, slopes: Array) -> Array:
         """JᵀJ: (search, parameter, parameter)."""
         sums = np.einsum("sapf,sbpf->absf", slopes, slopes)
-        velocity, amplitude, size = self._velocity_basis, self._amplitude_basis, self._size
-        information = np.empty((len(slopes), size + amplitude.shape[1], size + amplitude.shape[1]))
-        information[:, :size, :size] = _weighted_gram(velocity, sums[0, 0], velocity)
-        information[:, size:, :size] = _weighted_gram(amplitude, sums[1, 0], velocity)
-        information[:, :size, size:] = information[:, size:, :size].mT
-        information[:, size:, size:] = _weighted_gram(amplitude, sums[1, 1], amplitude)
+        count = self._size + len(self._amplitude_spline.c)
+        velocity, amplitude = slice(self._size), slice(self._size, count)
+        information = np.empty((len(slopes), count, count))
+        information[:, velocity, velocity] = _summed(sums[0, 0], self._velocity_products)
+        information[:, amplitude, velocity] = _summed(sums[1, 0], self._mixed_products)
+        information[:, velocity, amplitude] = information[:, amplitude, velocity].mT
+        information[:, amplitude, amplitude] = _summed(sums[1, 1], self._amplitude_products)
         return information
 
     def _padded(self, velocity_rows: Array) -> Array:
@@ -244,9 +249,14 @@ def _apply(matrices: Array, vectors: Array) -> Array:
     return (matrices @ vectors[..., None])[..., 0]
 
 
-def _weighted_gram(left: Array, weights: Array, right: Array) -> Array:
-    """leftᵀ·diag(w)·right for each row w of `weights`."""
-    return (left.T * weights[:, None]) @ right
+def _row_products(left: Array, right: Array) -> Array:
+    """The outer product of each row of `left` with the same row of `right`."""
+    return left[:, :, None] * right[:, None, :]
+
+
+def _summed(weights: Array, products: Array) -> Array:
+    """leftᵀ·diag(w)·right for each row w of `weights`, from their `_row_products`."""
+    return (weights @ products.reshape(len(products), -1)).reshape(-1, *products.shape[1:])
 
 
 def _spline(log_frequency: Array, knots_per_octave: float) -> BSpline:

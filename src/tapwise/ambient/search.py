@@ -19,6 +19,7 @@ SLOPE_RANGE = (-2.0, 0.2)
 USUAL_SLOPE, SLOPE_SPREAD = -0.2, 0.4
 PEAKS_PER_KNOT = 4
 MOST_CANDIDATES = 16
+JUMPS_AT_ONCE = 48  # so that their sums stay in the cache
 
 
 def candidate_curves(spectra: Spectra, variance: Array, velocity_range: Array) -> list[Array]:
@@ -80,10 +81,16 @@ def _piece_scores(product: Array, power: Array, fractions: Array, jumps: Array) 
     rows = np.array([product / np.sqrt(unit), power / unit], np.float32)
     padded = np.pad(rows, ((0, 0), (0, 0), (-jumps[0], jumps[-1])))
     shifted = sliding_window_view(padded, nodes, axis=2)
-    sums = np.zeros((2, len(jumps), nodes), np.float32)
-    for row, fraction in enumerate(fractions):
-        sums += shifted[:, row, np.rint(fraction * jumps).astype(int) - jumps[0]]
-    return 0.5 * np.maximum(sums[0], 0) ** 2 / (sums[1] + 1e-30)
+    shifts = np.rint(np.outer(fractions, jumps)).astype(int) - jumps[0]
+    gains = np.empty((len(jumps), nodes), np.float32)
+    for start in range(0, len(jumps), JUMPS_AT_ONCE):
+        own = slice(start, start + JUMPS_AT_ONCE)
+        sums = np.zeros((2, *gains[own].shape), np.float32)
+        for row, shift in enumerate(shifts[:, own]):
+            sums[0] += shifted[0, row, shift]
+            sums[1] += shifted[1, row, shift]
+        gains[own] = 0.5 * np.maximum(sums[0], 0) ** 2 / (sums[1] + 1e-30)
+    return gains
 
 
 def _best_paths(scores: list[Array], jumps: Array) -> list[Array]:

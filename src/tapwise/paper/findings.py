@@ -83,8 +83,8 @@ def _tracking(row: Any, ltv: xr.Dataset) -> Finding:
     paper = f"It has not been trained in this run; {HOW_TO_TRAIN}."
     if "paper" in rmse:
         paper = (
-            f"Its tap RMSE is {rmse['paper']:.3f}, and it follows {followed['paper']:.0%} of the "
-            "true variation."
+            f"Its tap RMSE is {rmse['paper']:.3f} ({ltv.variant.sel(estimator='paper').item()}), "
+            f"and it follows {followed['paper']:.0%} of the true variation."
         )
     return Finding(
         TRACKS,

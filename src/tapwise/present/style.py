@@ -104,3 +104,4 @@ def save_figure(figure: Figure, *paths: str | os.PathLike[str]) -> None:
         content = io.BytesIO()
         figure.savefig(content, format=figure_format(path))
         write_bytes(path, content.getbuffer())
+        figure.set_layout_engine("none")  # further formats keep this layout, which is slow to find

@@ -43,7 +43,8 @@ def entries(features: Any, weights: Any, window: int) -> Any:
     return tf.reshape(features @ weights, (features.shape[0], -1, window))
 
 
-@tf.function(jit_compile=True, autograph=False)
+# Not compiled by XLA, whose narrow products are slower than TensorFlow's own.
+@tf.function(autograph=False)
 def forward(features: Any, weights: Any, noise: Any, whitening: Any) -> tuple[Any, Any, Any]:
     """B·ε as (window, copy, time); Z = (C⁻¹B)ᵀ as (window · column, time); and ZᵀZ."""
     window = whitening.shape[0]
