@@ -23,13 +23,13 @@ class Finding(NamedTuple):
 def findings(claims: pd.DataFrame, summaries: Mapping[str, xr.Dataset]) -> list[Finding]:
     rows = claims.set_index("claim")
     ant = summaries["ant"].sel(quantization="none").mean("pairs")
-    leads = [
+    few_pairs, sweep = (
         rows.loc[own.format(PRECISION["none"])] for own in (LEAD_FROM_FEW_PAIRS, LOWER_MEAN_ERROR)
-    ]
+    )
     return [
         _published_numbers(claims),
         _contraction(rows.loc[CONTRACTION], summaries["calibration"]),
-        _target_error(*leads, ant),
+        _target_error(few_pairs, sweep, ant),
         _velocity(rows.loc[BETTER_VELOCITY], ant),
         _tracking(rows.loc[TRACKS], summaries["ltv"]),
     ]
