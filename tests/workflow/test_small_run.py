@@ -146,7 +146,7 @@ def test_verdicts_turn_when_the_results_are_wrong(finished):
     found = summaries(finished)
     # With its few parts, the small run's own intervals are too wide to decide much.
     repeats = {
-        name: own.assign_attrs(parts=100) for name, own in summaries(finished, "repeats.nc").items()
+        name: own.isel(repeat=[0, 0]) for name, own in summaries(finished, "repeats.nc").items()
     }
 
     def verdict(claim, experiment, variable, value, **labels):
@@ -242,7 +242,8 @@ def test_killed_and_resumed_on_one_core_gives_the_same_arrays(finished, tmp_path
     printed = run([*command, "--resume"], tmp_path)
 
     assert re.search(r"(?m)^(\d+) of \1 jobs done$", printed)
-    assert len(printed.splitlines()) < 30
+    # A slower machine adds more lines of progress, and nothing else.
+    assert len([line for line in printed.splitlines() if " jobs done" not in line]) < 30
     assert {path: path.stat().st_mtime_ns for path in done} == done
     assert not shard.exists()
     assert (tmp_path / "config.yaml").read_text() == (ROOT / "config.yaml").read_text()
