@@ -26,7 +26,7 @@ def test_a_saved_posterior_loads_back_and_predicts_the_same(
     )
     assert_array_equal(loaded.predict(u).mean, posterior.predict(u).mean)
     assert_allclose(loaded.predict(u).std, posterior.predict(u).std, rtol=1e-12)
-    assert loaded.to_dataset().format_version == 1
+    assert loaded.to_dataset().format_version == stored_form.FORMAT_VERSION
 
 
 def test_files_that_cannot_be_loaded_are_explained(tmp_path):

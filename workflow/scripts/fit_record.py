@@ -4,7 +4,7 @@ from pathlib import Path
 from job import running, save
 
 from tapwise.core.atomic import write_bytes
-from tapwise.front.held_out import analyse
+from tapwise.front.analysis import analyse
 from tapwise.io.records import Selection, read_record
 from tapwise.present.summary import summarize
 

@@ -69,6 +69,9 @@ Encoding = Annotated[
     str | None, option(metavar="NAME", help="A table's encoding, if not Unicode or Western.")
 ]
 Holdout = Annotated[bool, option(help="Fit a second time to score held-out data. Default on.")]
+Decimate = Annotated[
+    int, option(metavar="FACTOR", help="First average each FACTOR samples into one.")
+]
 
 
 def _show_version(wanted: bool) -> None:
@@ -97,7 +100,7 @@ def fit(
     out: Out = None,
     plot: Plot = None,
     prior: Annotated[
-        str, option(metavar="NAME", help="ridge, tc, dc, ss or auto (default).")
+        str, option(metavar="NAME", help="poles, ridge, tc, dc, ss or auto (default).")
     ] = "auto",
     first_lag: FirstLag = 0,
     noise_order: NoiseOrder = None,
@@ -109,6 +112,7 @@ def fit(
     decimal: Decimal = None,
     encoding: Encoding = None,
     holdout: Holdout = True,
+    decimate: Decimate = 1,
 ) -> None:
     """Estimate a fixed impulse response from an input and an output."""
     _analyse("fit", **locals())
@@ -132,6 +136,7 @@ def track(
     decimal: Decimal = None,
     encoding: Encoding = None,
     holdout: Holdout = True,
+    decimate: Decimate = 1,
 ) -> None:
     """Estimate an impulse response that changes in time."""
     _analyse("track", **locals())

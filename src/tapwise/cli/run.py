@@ -30,7 +30,7 @@ def run_signals(
     plot: Path | None,
     **options: Any,
 ) -> None:
-    from tapwise.front.held_out import analyse
+    from tapwise.front.analysis import analyse
     from tapwise.io.records import Selection, read_record
 
     plot = checked_destinations(files, out, plot)

@@ -1,4 +1,4 @@
-"""The array type used in annotations, and batching that bounds temporary memory."""
+"""The array type used in annotations, batching that bounds memory, and small array tools."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -21,3 +21,18 @@ def record_batches(lengths: Array, width: int) -> Iterator[tuple[int, Array]]:
     for record, length in enumerate(lengths):
         for times in batches(length, width):
             yield record, times
+
+
+def runs(mask: Array) -> Array:
+    """The start and stop of each unbroken run of true values: (run, 2)."""
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+
+
+def delayed(signal: Array, lag: int) -> Array:
+    """signal[n - lag], and zero where that is outside the signal."""
+    shifted, kept = np.zeros_like(signal), max(len(signal) - abs(lag), 0)
+    if lag >= 0:
+        shifted[len(signal) - kept :] = signal[:kept]
+    else:
+        shifted[:kept] = signal[len(signal) - kept :]
+    return shifted

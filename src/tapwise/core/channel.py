@@ -16,17 +16,19 @@ from tapwise.core import stored_form
 from tapwise.core.arrays import Array, batches
 from tapwise.core.gram import Lagged, usable_rows
 from tapwise.core.quantities import Estimate
-from tapwise.core.signals import as_records, whole_number
+from tapwise.core.signals import as_records, signature, whole_number
 from tapwise.errors import TapwiseError
 
 LARGEST_MATRIX = 2**26
 WEAKEST_CORRELATION = 0.2
+RARE_SHARE = 0.02
 
 
 class Probe(NamedTuple):
     """An input record (input, time) about its level, padded so that every lag exists.
 
     `known` is false at gaps and outside the record. Sample n of the record is at `n + lead`.
+    `fitted_as` is the number of the fitted record that this one repeats or carries on, if any.
     """
 
     values: Array
@@ -35,6 +37,7 @@ class Probe(NamedTuple):
     length: int
     lags: range
     record: int
+    fitted_as: int | None
 
     def rows(self, times: Array) -> Array:
         """Regression rows (time, input · lag)."""
@@ -63,6 +66,12 @@ def _fill_unknown(values: Array, known: Array, autocovariance: Array) -> None:
     nearest = np.where(missing - left <= right - missing, left, right)
     weights = correlation.take(np.abs(missing - nearest), mode="clip")
     values[missing] = np.where(missing > nearest, weights, weights.conj()) * values[nearest]
+
+
+def _moves_rarely(array: Array) -> bool:
+    """Whether it is a test of steps or hits, which begins from a steady state."""
+    changes = np.nansum(np.abs(np.diff(array, axis=0)) ** 2, axis=1)
+    return bool(changes.sum() ** 2 <= max(RARE_SHARE * len(array), 4) * (changes @ changes))
 
 
 class Channel(ABC):
@@ -213,14 +222,29 @@ class Channel(ABC):
         probes = []
         for number, array in enumerate(records.arrays):
             values = np.pad(array.T, ((0, 0), (lead, trail)), constant_values=np.nan)
+            values = values.astype(np.result_type(values, self._data.input_level), copy=False)
+            before, fitted_as = self._data.attrs.get("input_before"), self._recall(array)
             if self._data.attrs["at_rest"]:
                 values[:, :lead] = 0
+            elif before == "held" and (fitted_as is not None or _moves_rarely(array)):
+                values[:, :lead] = array[:1].T
+            elif before == "level":
+                values[:, :lead] = self._data.input_level.values[:, None]
             known = ~np.isnan(values)
             values = np.where(known, values - self._data.input_level.values[:, None], 0)
             for own in zip(values, known, self._data.input_autocovariance.values, strict=True):
                 _fill_unknown(*own)
-            probes.append(Probe(values, known, lead, len(array), lags, number))
+            probes.append(Probe(values, known, lead, len(array), lags, number, fitted_as))
         return probes, records.is_list
+
+    def _recall(self, array: Array) -> int | None:
+        if "record_signature" not in self._data:
+            return None
+        fitted = zip(
+            self._data.record_length.values, self._data.record_signature.values, strict=True
+        )
+        matches = [k for k, (length, own) in enumerate(fitted) if signature(array[:length]) == own]
+        return matches[0] if len(matches) == 1 else None
 
     def _single_probe(self, u: Any, output: int) -> Probe:
         probes, _ = self._probes(u)
@@ -236,13 +260,16 @@ class Channel(ABC):
     def _gap_variance(self, probe: Probe, output: int) -> Array:
         """What unknown input samples, distributed like the fitted input, add to the variance."""
         variance, taps = np.zeros(probe.length), len(probe.lags)
+        size = fft.next_fast_len(2 * taps)
         for index, known in enumerate(probe.known):
             complete = usable_rows(known, probe.lags)[probe.lead :][: probe.length]
             affected = np.flatnonzero(~complete)
-            covariance = linalg.toeplitz(self._data.input_autocovariance.values[index].conj())
-            for batch in batches(len(affected), taps * len(probe.known)):
+            # hᵀ·C·h* for the Toeplitz covariance C is Σ |H(f)|²·S(f), with S the input's spectrum.
+            autocovariance = self._data.input_autocovariance.values[index]
+            spectrum = (2 * fft.fft(autocovariance, size) - autocovariance[0]).real / size
+            for batch in batches(len(affected), size * len(probe.known)):
                 times = affected[batch]
                 h = self._tap_means(probe, output, times)[:, index * taps :][:, :taps]
                 h = h * Lagged(~known, probe.lags).at(times + probe.lead)
-                variance[times] += np.sum((h @ covariance) * h.conj(), axis=1).real
+                variance[times] += np.abs(fft.fft(h, size)) ** 2 @ spectrum
         return variance

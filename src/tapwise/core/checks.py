@@ -1,4 +1,4 @@
-"""Reading a posterior: where the response begins and ends, and whether to trust it."""
+"""Reading a posterior and its input: where the response begins and ends, and what is excited."""
 
 import numpy as np
 from scipy import linalg
@@ -13,6 +13,7 @@ ONSET_SHARE = 0.1
 CERTAIN_Z = 8.0
 TAIL_SHARE = 0.03
 WEAKEST_EXCITATION = 1e-6
+MOST_MISSED_SHARE = 0.75
 
 
 def significant(mean: Array, std: Array) -> Array:
@@ -44,30 +45,32 @@ def is_cut_short(mean: Array, std: Array) -> bool:
     return bool(np.any(sizeable & (power > 4 * np.mean(std[:, tail] ** 2, axis=1))))
 
 
-def excitation_warnings(signals: Signals, lags: range, noise_lags: int = 0) -> list[str]:
-    """Over the rows of the first output that also have `noise_lags` samples of history."""
-    moments = LagMoments(signals, 0, lags, noise_lags)
+def delay_band(mean: Array, std: Array) -> tuple[int, int, int] | None:
+    """The indices at which one input's response likely has, may have, and surely has begun."""
+    latest, size = onset(mean, std), np.abs(mean)
+    if latest is None:
+        return None
+
+    def first_of_run(counts: Array) -> int:
+        return int(np.flatnonzero(~counts[:latest]).max(initial=-1)) + 1
+
+    likely = first_of_run(size > max(size[latest] / 2, ONSET_SHARE * size.max()))
+    return likely, first_of_run(size + 2 * std > ONSET_SHARE * size.max()), latest
+
+
+def misses_the_test(signals: Signals, output: int, lags: range) -> bool:
+    """Whether most of the input's change comes too early for a finite response to use it."""
+    known, used = signals.u.known, signals.rows(output, lags)
+    changes = np.abs(np.diff(signals.u.values)) ** 2 * (known[:, 1:] & known[:, :-1])
+    change = np.append(0, changes.sum(0))
+    # The rows just after a change show the start of the response, if the output was read there.
+    lost = np.roll(signals.y.known[output] & ~used, -lags[0])
+    return bool(change[lost].sum() > MOST_MISSED_SHARE * change.sum())
+
+
+def excited_directions(signals: Signals, output: int, lags: range) -> tuple[int, int]:
+    """How many combinations of taps the input excites, and how many the rows would allow."""
+    moments = LagMoments(signals, output, lags, 0)
     powers, rows = linalg.eigvalsh(moments.whitened(np.ones(1)).gram), moments.rows - 1
     excited = int(np.sum(powers > WEAKEST_EXCITATION * max(powers.mean(), rows)))
-    if excited >= min(len(powers), rows):
-        return []
-    return [
-        f"The input excites only {excited} of {len(powers)} combinations of taps, so the prior "
-        "decides the rest. Use a broader-band input (noise, PRBS or a sweep) and inputs that "
-        "differ from one another, or decimate. If the record starts at rest, say so "
-        "(at_rest=True, --at-rest)."
-    ]
-
-
-def response_warnings(name: str, mean: Array, std: Array, lags: range) -> list[str]:
-    if not any(significant(*own).any() for own in zip(mean, std, strict=True)):
-        return [
-            f"No response of {name!r} stands out of the noise at lags {lags[0]} to {lags[-1]}. "
-            "Check the channels, or try more taps or an earlier first lag."
-        ]
-    if len(lags) > 1 and is_cut_short(mean, std):
-        return [
-            f"The response of {name!r} is cut short: it has not died away by lag {lags[-1]}. "
-            "Use more taps, or decimate the signals."
-        ]
-    return []
+    return excited, min(len(powers), rows)

@@ -61,6 +61,22 @@ def lagged_gram(columns: Sequence[Lagged], rows: Array) -> Array:
     return np.block([[blocks[i, j] for j in indices] for i in indices])
 
 
+def lagged_sums(columns: Sequence[Lagged], weights: Array, start: int) -> Array:
+    """Σₙ weights[n - start] · X[n], for X as in `lagged_gram`."""
+    sums = []
+    for signal, lags in columns:
+        history = _padded(signal, start - lags[-1], len(weights) + len(lags) - 1)
+        correlate = np.correlate if len(weights) * len(lags) < 2**22 else _correlate_by_fft
+        sums.append(correlate(history, weights)[::-1])
+    return np.concatenate(sums)
+
+
+def _correlate_by_fft(history: Array, weights: Array) -> Array:
+    count = len(history) - len(weights) + 1
+    rows = np.ones(len(weights), bool)
+    return _first_row(Lagged(weights, range(1)), Lagged(history, range(1 - count, 1)), rows)[::-1]
+
+
 def _block(left: Lagged, right: Lagged, rows: Array, edges: Array, signs: Array) -> Array:
     block = np.zeros((len(left.lags), len(right.lags)), np.result_type(left.signal, right.signal))
     batch = max(1, SAMPLES_PER_BATCH // max(block.shape))

@@ -4,11 +4,13 @@ Filtering both signals is a linear map of the Gram matrix of a few extra lags, s
 once however many noise models are tried.
 """
 
+import copy
 from typing import Any
 
 import numpy as np
 
 from tapwise.core.arrays import Array
+from tapwise.core.baseline import CONSTANT, Baseline, BaselineSums
 from tapwise.core.gaussian import Gaussian
 from tapwise.core.gram import Lagged, lagged_gram
 from tapwise.core.signals import Signals, whole_number
@@ -52,26 +54,42 @@ def whitening_filter(lag_gram: Array, rows: int, order: int | None) -> Array:
 
 
 class LagMoments:
-    """Second moments of the inputs and one output, for noise models of up to `order`."""
+    """Second moments of the inputs and one output, for noise models of up to `order`.
 
-    def __init__(self, signals: Signals, output: int, lags: range, order: int) -> None:
+    The `baseline` is projected out, which is the same as integrating it out under a flat prior.
+    """
+
+    def __init__(
+        self, signals: Signals, output: int, lags: range, order: int, baseline: Baseline = CONSTANT
+    ) -> None:
         self.order, self._taps, self._inputs = order, len(lags), len(signals.u.values)
         rows = signals.rows(output, lags, order)
-        self.rows = int(rows.sum())
+        self.rows, self._offset = int(rows.sum()), signals.offset
         columns = [Lagged(u, range(lags.start, lags.stop + order)) for u in signals.u.values]
         columns.append(Lagged(signals.y.values[output], range(order + 1)))
-        columns.append(Lagged(np.broadcast_to(1.0, len(rows)), range(1)))
-        joint = lagged_gram(columns, rows)
-        self._joint, self._means = joint[:-1, :-1], joint[-1, :-1] / self.rows * signals.offset
-        # Centring is the same as integrating out an offset under a flat prior.
-        self._joint -= self.rows * np.outer(self._means.conj(), self._means)
-        self._degrees = self.rows - signals.offset
-        floors = np.full(len(self._joint), INPUT_FLOOR)
+        self._raw = lagged_gram(columns, rows)
+        floors = np.full(len(self._raw), INPUT_FLOOR)
         floors[-order - 1 :] = NOISE_FLOOR
-        self._joint += np.diag(floors * self.rows)
+        self._raw += np.diag(floors * self.rows)
+        self._sums = BaselineSums(signals, columns, rows, baseline)
+        self._means = self._sums.means * signals.offset
+        self._project(baseline)
         starts = (self._taps + order) * np.arange(self._inputs)
         self._input_columns = (starts[:, None] + np.arange(self._taps)).ravel()
         self._columns = np.append(self._input_columns, len(self._joint) - order - 1)
+
+    def with_baseline(self, baseline: Baseline) -> "LagMoments":
+        """The same rows under a baseline with fewer terms."""
+        other = copy.copy(self)
+        other._project(baseline)
+        return other
+
+    def _project(self, baseline: Baseline) -> None:
+        self.baseline, self._joint, self.terms = baseline, self._raw, 0
+        if self._offset:
+            sums = self._sums.orthonormal(baseline)
+            self._joint, self.terms = self._raw - sums.conj().T @ sums, len(sums)
+        self._degrees = self.rows - self.terms
 
     def whitened(self, a: Array) -> Statistics:
         half: Any = sum(

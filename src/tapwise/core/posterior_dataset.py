@@ -1,5 +1,6 @@
 """The coordinates, attributes and variables that `fit` and `track` both store."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,12 +9,36 @@ import xarray as xr
 
 from tapwise.core import stored_form
 from tapwise.core.signals import Records, Signals
+from tapwise.errors import TapwiseWarning
 
 TAP_UNITS = "output / input"
 DESCRIPTIONS = {
     "h_mean": (TAP_UNITS, "posterior mean of the impulse response"),
     "h_std": (TAP_UNITS, "posterior standard deviation of the impulse response"),
     "h_covariance": (f"({TAP_UNITS})^2", "posterior covariance; taps run input by input"),
+    "h_factor": (TAP_UNITS, "F such that the posterior covariance is F times its adjoint"),
+    "gain": (TAP_UNITS, "steady-state gain; infinite for an integrator"),
+    "gain_std": (TAP_UNITS, "standard deviation of the gain"),
+    "delay_lower": ("samples", "lag before which the response has not begun"),
+    "delay_upper": ("samples", "lag by which the response has surely begun"),
+    "trend": ("output / sample", "slope of the output while the input stays at input_level"),
+    "record_level": ("output", "output_level in each record"),
+    "record_level_std": ("output", "standard deviation of record_level"),
+    "mode_frequency": ("cycles / sample", "undamped natural frequency"),
+    "mode_damping": ("1", "damping ratio; 1 for a lag"),
+    "mode_time_constant": ("samples", "time in which the mode falls by a factor e"),
+    "mode_frequency_std": ("cycles / sample", "standard deviation of mode_frequency"),
+    "mode_damping_std": ("1", "standard deviation of mode_damping"),
+    "mode_time_constant_std": ("samples", "standard deviation of mode_time_constant"),
+    "model_order": ("1", "states of the low-order model; 0 if there is none"),
+    "model_transition": ("1", "h[model_delay + k] = model_readout transition^k model_entry"),
+    "model_entry": ("1", "see model_transition"),
+    "model_readout": (TAP_UNITS, "see model_transition"),
+    "model_delay": ("samples", "see model_transition"),
+    "record_signature": ("1", "checksum by which predict knows a fitted input"),
+    "measured": ("output", "the output, thinned if long; NaN where left out"),
+    "simulated": ("output", "the fitted output, with its baseline and initial state"),
+    "sample": ("samples", "time along the records, which lie end to end"),
     "lag": ("samples", "y[n] = sum of h[lag] u[n - lag]"),
     "delay": ("samples", "lag at which the response begins"),
     "noise_std": ("output", "standard deviation of the noise"),
@@ -42,8 +67,6 @@ def posterior_dataset(
     lags: range,
     noise_filters: list[Any],
     at_rest: bool,
-    sample_rate: float | None,
-    warnings: list[str],
 ) -> xr.Dataset:
     inputs, outputs = records
     longest = max(map(len, noise_filters))
@@ -65,11 +88,27 @@ def posterior_dataset(
             "output_is_vector": int(outputs.is_vector),
             "at_rest": int(at_rest),
             "offset": int(signals.offset),
-            "warnings": "\n".join(warnings),
         },
     )
-    if sample_rate is not None:
-        dataset.attrs["sample_rate"] = float(sample_rate)
     for name in DESCRIPTIONS.keys() & dataset.variables.keys():
         dataset[name].attrs.update(zip(("units", "long_name"), DESCRIPTIONS[name], strict=True))
     return dataset
+
+
+def with_rate(dataset: xr.Dataset, sample_rate: float | None) -> xr.Dataset:
+    return dataset if sample_rate is None else dataset.assign_attrs(sample_rate=float(sample_rate))
+
+
+def with_verdict(
+    dataset: xr.Dataset, messages: list[str], notes: list[str], passed: Any
+) -> xr.Dataset:
+    """With its warnings and notes, one to a line, and whether each output `passed` its checks."""
+    attrs = {"units": "1", "long_name": "0 if a warning says that the response cannot be trusted"}
+    checked = dataset.assign(passed_checks=("output", np.asarray(passed, np.int8), attrs))
+    return checked.assign_attrs(warnings="\n".join(dict.fromkeys(messages)), notes="\n".join(notes))
+
+
+def issue_warnings(dataset: xr.Dataset) -> None:
+    """Raise each as from the caller of `fit` or `track`."""
+    for message in dataset.attrs["warnings"].splitlines():
+        warnings.warn(message, TapwiseWarning, stacklevel=3)

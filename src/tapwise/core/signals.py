@@ -1,6 +1,7 @@
 """Checking users' records, and laying them end to end in standard units."""
 
 import operator
+import zlib
 from dataclasses import dataclass
 from typing import Any
 
@@ -93,6 +94,11 @@ def paired_records(u: Any, y: Any) -> tuple[Records, Records]:
     return inputs, outputs
 
 
+def signature(array: Array) -> int:
+    """A checksum by which a posterior knows the input that it was fitted to."""
+    return zlib.crc32(np.ascontiguousarray(np.nan_to_num(array)).data)
+
+
 def whole_number(value: Any, name: str, least: int | None = None) -> int:
     try:
         number = operator.index(value)
@@ -146,11 +152,19 @@ class Signals:
     def is_complex(self) -> bool:
         return np.iscomplexobj(self.u.values) or np.iscomplexobj(self.y.values)
 
+    @property
+    def times(self) -> Array:
+        """Where the records' own samples lie on this time axis."""
+        shifts = self.starts - (np.cumsum(self.lengths) - self.lengths)
+        return np.arange(self.lengths.sum()) + np.repeat(shifts, self.lengths)
+
+    def has_input(self, lags: range) -> Array:
+        """Where every input is known at all the `lags`."""
+        return usable_rows(np.logical_and.reduce(self.u.known), lags)
+
     def rows(self, output: int, lags: range, order: int = 0) -> Array:
         """Where the output, and its `order` earlier samples, can be compared with the model."""
-        has_input = usable_rows(
-            np.logical_and.reduce(self.u.known), range(lags.start, lags.stop + order)
-        )
+        has_input = self.has_input(range(lags.start, lags.stop + order))
         return has_input & usable_rows(self.y.known[output], range(order + 1))
 
     def fewest_rows(self, lags: range, order: int = 0) -> int:

@@ -42,6 +42,7 @@ class Record:
     u: pd.DataFrame
     y: pd.DataFrame
     sample_rate: float | None
+    time_unit: str = "s"
 
 
 def read_record(paths: Sequence[Path], selection: Selection) -> Record:
@@ -70,9 +71,11 @@ def read_record(paths: Sequence[Path], selection: Selection) -> Record:
             )
 
     u, y = _frame(inputs), _frame(outputs)
-    rates = [sampling.sample_rate(clock) for clock in clocks if clock not in inputs + outputs]
+    clocks = [clock for clock in clocks if clock not in inputs + outputs]
+    rates = [sampling.sample_rate(clock) for clock in clocks]
     rate = common_rate(rates + [sheet.sample_rate for sheet in sheets])
-    return Record(u, y, rate if selection.sample_rate is None else selection.sample_rate)
+    unit = sampling.unit_name(clocks[0]) if clocks else "s"
+    return Record(u, y, rate if selection.sample_rate is None else selection.sample_rate, unit)
 
 
 def common_rate(rates: Sequence[float | None]) -> float | None:

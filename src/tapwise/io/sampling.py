@@ -47,6 +47,11 @@ def sample_rate(column: Column) -> float:
     return float(f"{1 / (step * (unit or 1.0)):.10g}")
 
 
+def unit_name(column: Column) -> str:
+    """The time column's unit, as a key of `SECONDS`."""
+    return next(name for name, seconds in SECONDS.items() if seconds == (_unit(column) or 1.0))
+
+
 def _unit(column: Column) -> float | None:
     words = re.findall(r"[^\W_]+", " ".join([column.name, *column.aliases]).lower())
     return next((SECONDS[word] for word in words if word in SECONDS), None)

@@ -9,6 +9,7 @@ import itertools
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import linalg, optimize
@@ -24,6 +25,7 @@ CURVATURE_STEP = 0.05
 # Real responses put their energy into resonances and slow modes that no kernel here describes, so
 # the bias of shrinkage is larger than the model expects. This widens only what the prior decides.
 PRIOR_EXCESS = 1.0
+HYPERPRIOR_VARIANCE = 9.0  # each hyperparameter is a logarithm, known to a factor of about 20
 TOLERANCE = 0.01  # in log evidence
 
 
@@ -41,13 +43,19 @@ class Evidence:
 
     def __init__(self, statistics: Statistics) -> None:
         self._statistics = statistics
-        self._half = 1.0 if np.iscomplexobj(statistics.gram) else 0.5
+        self._curvatures: dict[tuple[tuple[Prior, ...], bytes], tuple[Array, Array]] = {}
+        self.half = 1.0 if np.iscomplexobj(statistics.gram) else 0.5
         # The log variance, relative to the noise, of a tap that is estimated alone.
         self.resolution = -np.log(max(statistics.gram.diagonal().real.mean(), 1e-6))
 
     def at(self, priors: Sequence[Prior], parameters: Array) -> Tuned:
         value = self._solve(_covariances(priors, parameters))[0]
         return Tuned(tuple(priors), parameters, value)
+
+    def value_and_noise(self, tuned: Tuned) -> tuple[float, float]:
+        """The log evidence of a prior that was tuned elsewhere, and its noise variance."""
+        value, _, _, noise_variance = self._solve(_covariances(tuned.priors, tuned.parameters))
+        return value, noise_variance
 
     def posterior(self, tuned: Tuned, excess: float = 0.0) -> Gaussian:
         """With `excess`, the covariance is that of the error if the truth has (1 + excess)·K."""
@@ -101,17 +109,8 @@ class Evidence:
         weighted by how far the true evidence departs from that approximation.
         """
         free, bounds = _free(tuned.priors), self._bounds(tuned.priors[0].taps)
-        count = int(free.sum())
-
-        def moved(step: Array) -> Array:
-            parameters = tuned.parameters.copy()
-            parameters[free] += step
-            return parameters
-
-        steps = [np.zeros(count), *CURVATURE_STEP * np.eye(count)]
-        slopes = np.array([self._with_gradient(tuned.priors, moved(s))[1][free] for s in steps])
-        curvature = (slopes[0] - slopes[1:]) / CURVATURE_STEP
-        precisions, axes = linalg.eigh((curvature + curvature.T) / 2)
+        count, moved = int(free.sum()), partial(_moved, tuned)
+        precisions, axes = self._curvature(tuned)
         reaches = (axes * np.sqrt(count / precisions.clip(min=1.0))).T
         nodes = (self.at(tuned.priors, moved(s).clip(*bounds)) for s in [*reaches, *-reaches])
         weighted = ((node.log_evidence - tuned.log_evidence + count / 2, node) for node in nodes)
@@ -119,6 +118,24 @@ class Evidence:
             (np.exp(min(gain, 1.0)), self.posterior(node, PRIOR_EXCESS))
             for gain, node in [(0.0, tuned), *weighted]
         )
+
+    def occam_cost(self, tuned: Tuned) -> float:
+        """What integrating over the hyperparameters takes off the log evidence at `tuned`."""
+        precisions = self._curvature(tuned)[0].clip(min=0)
+        cost = np.log1p(precisions * HYPERPRIOR_VARIANCE).sum() / 2
+        return float(cost + sum(np.log1p(prior.onset) for prior in tuned.priors))
+
+    def _curvature(self, tuned: Tuned) -> tuple[Array, Array]:
+        """The precisions and axes of the Laplace approximation over the free hyperparameters."""
+        key = (tuned.priors, tuned.parameters.tobytes())
+        if key not in self._curvatures:
+            free = _free(tuned.priors)
+            steps = [np.zeros(free.sum()), *CURVATURE_STEP * np.eye(free.sum())]
+            points = (_moved(tuned, step) for step in steps)
+            slopes = np.array([self._with_gradient(tuned.priors, own)[1][free] for own in points])
+            curvature = (slopes[0] - slopes[1:]) / CURVATURE_STEP
+            self._curvatures[key] = linalg.eigh((curvature + curvature.T) / 2)
+        return self._curvatures[key]
 
     def _bounds(self, taps: int) -> tuple[Array, Array]:
         # Taps before the onset keep at least the spread that the data alone would leave them.
@@ -138,8 +155,8 @@ class Evidence:
         misfit = statistics.residual_energy(mean) + np.vdot(weights, mean).real
         noise_variance = max(misfit, 1e-14 * statistics.energy) / statistics.rows
         log_determinant = np.log(np.abs(factors[0].diagonal())).sum()
-        data_term = statistics.rows * (np.log(np.pi / self._half * noise_variance) + 1)
-        return -self._half * (log_determinant + data_term), factors, weights, noise_variance
+        data_term = statistics.rows * (np.log(np.pi / self.half * noise_variance) + 1)
+        return -self.half * (log_determinant + data_term), factors, weights, noise_variance
 
     def _with_gradient(self, priors: Sequence[Prior], parameters: Array) -> tuple[float, Array]:
         blocks = _covariances(priors, parameters)
@@ -152,8 +169,14 @@ class Evidence:
             for which in prior.free:
                 moved = parameters[index] + DIFFERENCE_STEP * np.eye(4)[which]
                 change = np.vdot(by_covariance[own, own], prior.covariance(moved) - block)
-                gradient[index, which] = self._half * change / DIFFERENCE_STEP
+                gradient[index, which] = self.half * change / DIFFERENCE_STEP
         return value, gradient
+
+
+def _moved(tuned: Tuned, step: Array) -> Array:
+    parameters = tuned.parameters.copy()
+    parameters[_free(tuned.priors)] += step
+    return parameters
 
 
 def _free(priors: Sequence[Prior]) -> Array:

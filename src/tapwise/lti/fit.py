@@ -1,27 +1,67 @@
-"""`tapwise.fit`: the exact posterior of a time-invariant response."""
+"""`tapwise.fit`: screen the records, fit each output with the engines, and check the result."""
 
-import logging
-import warnings
+from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import Any
 
-import numpy as np
+import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from tapwise.core import checks
+from tapwise.core.arrays import Array
 from tapwise.core.noise import check_order
-from tapwise.core.posterior_dataset import posterior_dataset
-from tapwise.core.signals import Signals, check_sample_rate, paired_records, whole_number
-from tapwise.errors import TapwiseError, TapwiseWarning
+from tapwise.core.posterior_dataset import (
+    issue_warnings,
+    posterior_dataset,
+    with_rate,
+    with_verdict,
+)
+from tapwise.core.screening import CLEAR_LEAD, Screening
+from tapwise.core.signals import (
+    Records,
+    Signals,
+    check_sample_rate,
+    paired_records,
+    signature,
+    whole_number,
+)
+from tapwise.errors import TapwiseError
+from tapwise.lti.engines import Request
+from tapwise.lti.loops import Loop, is_direct, response_and_loop
 from tapwise.lti.posterior import Posterior
 from tapwise.lti.priors import PRIORS
-from tapwise.lti.selection import OutputFit, fit_output, likely_length
+from tapwise.lti.response import Response
+from tapwise.lti.selection import likely_length
+from tapwise.lti.variables import simulated_outputs, variables
+from tapwise.lti.warnings import doubts, notes
 
-log = logging.getLogger(__name__)
 MOST_TAPS = 4096
 MOST_CHOSEN_TAPS = 1024
 MOST_COVARIANCE_VALUES = 2**26
-MOST_TAPS_ON_ONE_THREAD = 1024
 FEWEST_ROWS = 8
+
+
+@dataclass(frozen=True)
+class Fit:
+    """Every output's response, before any check."""
+
+    signals: Signals
+    request: Request
+    responses: list[Response]
+    loops: list[Loop]
+
+    def outscores(self, other: "Fit") -> bool:
+        # A fit that may use lag 0 explains a loop's output by its controller, and always wins.
+        is_causal = all(own == "open" for own in self.loops) and not any(
+            map(is_direct, self.responses)
+        )
+        if "instant" in other.loops and self.loops != other.loops and not is_causal:
+            return False
+        lead = sum(own.score for own in self.responses) - sum(own.score for own in other.responses)
+        return lead > CLEAR_LEAD
+
+    @cached_property
+    def simulated(self) -> Array:
+        return simulated_outputs(self.responses, self.signals)
 
 
 def fit(
@@ -38,110 +78,121 @@ def fit(
 ) -> Posterior:
     """The posterior of h in y[n] = level + Σ h[lag] · u[n - lag] + autoregressive noise.
 
-    The prior, its hyperparameters and the noise level maximise the marginal likelihood.
+    Two engines compete by their evidence: a sum of modes with a dead time, and a finite response
+    under a kernel prior. Spikes and clipped samples are left out, and feedback is allowed for.
 
     Args:
         u, y: (time,) or (time, channels), real or complex, with NaN at gaps. Lists of such arrays
             are several records of one system.
         taps: The number of lags. By default it is chosen from the data.
         first_lag: The earliest lag, which may be negative.
-        prior: "ridge", "tc", "dc", "ss" (stable spline), or "auto" for the best of them.
+        prior: A kernel ("ridge", "tc", "dc", or "ss" for stable spline), "poles" for the modes, or
+            "auto" for the best of them.
         noise_order: 0 for white noise. By default it is chosen from the data.
         offset: Whether the output has an unknown constant level.
-        at_rest: Whether the input was zero before each record. If not, the first outputs, which
-            depend on unknown input, are left out.
+        at_rest: Whether the input was zero before each record. If not, the data say whether the
+            record starts steady.
         sample_rate: In Hz. It labels frequencies; lags stay in samples.
 
     Raises:
         TapwiseError: If the signals cannot be fitted. Doubtful results raise a `TapwiseWarning`.
     """
-    first_lag = whole_number(first_lag, "first_lag")
     check_sample_rate(sample_rate)
-    if prior not in ("auto", *PRIORS):
-        raise TapwiseError(f"Unknown prior {prior!r}. Choose auto, {', '.join(PRIORS)}.")
-    check_order(noise_order)
-    inputs, outputs = records = paired_records(u, y)
-    channels, longest_record = len(inputs.names), max(inputs.lengths)
-    if taps is None:
-        share = min(sum(inputs.lengths) // (2 * channels + 1), longest_record // 2)
-        longest = max(1, min(MOST_CHOSEN_TAPS // channels, share))
-    else:
-        longest = whole_number(taps, "taps", 1)
+    inputs, outputs = paired_records(u, y)
+    options: dict[str, Any] = {"noise_order": noise_order, "offset": offset, "at_rest": at_rest}
+    screening = screened(inputs, outputs, taps=taps, first_lag=first_lag, prior=prior, **options)
+    dataset = checked(screening, inputs, sample_rate)
+    issue_warnings(dataset)
+    return Posterior(dataset)
+
+
+def screened(
+    inputs: Records, outputs: Records, *, taps: int | None, first_lag: int, **options: Any
+) -> Screening[Fit]:
+    """With the options of `fit`."""
+    if options["prior"] not in ("auto", "poles", *PRIORS):
+        raise TapwiseError(
+            f"Unknown prior {options['prior']!r}. Choose auto, poles, {', '.join(PRIORS)}."
+        )
+    check_order(options["noise_order"])
+    taps = None if taps is None else whole_number(taps, "taps", 1)
+    first_lag = whole_number(first_lag, "first_lag")
+    return Screening(inputs, outputs, partial(_estimate, taps=taps, first_lag=first_lag, **options))
+
+
+def _estimate(
+    inputs: Records,
+    outputs: Records,
+    *,
+    taps: int | None,
+    first_lag: int,
+    prior: str,
+    noise_order: int | None,
+    offset: bool,
+    at_rest: bool,
+) -> Fit:
+    channels = len(inputs.names)
+    share = min(sum(inputs.lengths) // (2 * channels + 1), max(inputs.lengths) // 2)
+    longest = taps or max(1, min(MOST_CHOSEN_TAPS // channels, share))
     _check_size(longest * channels, len(outputs.names))
 
     lags = range(first_lag, first_lag + longest)
-    signals = Signals.join(*records, lags, at_rest=at_rest, offset=offset)
+    signals = Signals.join(inputs, outputs, lags, at_rest=at_rest, offset=offset)
     while taps is None and len(lags) > 1 and not _has_rows_to_spare(signals, lags):
         lags = lags[: len(lags) * 2 // 3]
     signals.require_rows(lags, max(FEWEST_ROWS, len(lags) // 4))
     signals.require_rows(lags, FEWEST_ROWS + 4 * (noise_order or 0), noise_order or 0)
 
-    limit, length = lags, taps or likely_length(signals, lags)
-    while True:
-        lags = limit[:length]
-        log.info("fitting %d taps", length)
-        # NumPy and SciPy each bring a BLAS, and on small matrices their threads fight each other.
-        with threadpool_limits(1 if length * channels <= MOST_TAPS_ON_ONE_THREAD else None):
-            fits = [
-                fit_output(signals, k, lags, prior, noise_order) for k in range(len(outputs.names))
-            ]
-        mean = np.array([own.posterior.mean.reshape(channels, -1) for own in fits])
-        std = np.array([own.posterior.std.reshape(channels, -1) for own in fits])
-        if lags == limit or not any(map(checks.is_cut_short, mean, std)):
-            break
-        length *= 2
+    # NumPy and SciPy each bring a BLAS, and on small matrices their threads fight each other.
+    with threadpool_limits(1 if len(lags) * channels <= MOST_CHOSEN_TAPS else None):
+        length = taps or likely_length(signals, lags)
+        request = Request(lags, length, taps is not None, prior, noise_order, at_rest)
+        found = [response_and_loop(signals, k, request) for k in range(len(outputs.names))]
+    return Fit(signals, request, [own for own, _ in found], [loop for _, loop in found])
 
-    doubts = checks.excitation_warnings(signals, lags, fits[0].noise_lags)
-    for name, own_mean, own_std in zip(outputs.names, mean, std, strict=True):
-        doubts += checks.response_warnings(name, own_mean, own_std, lags)
-    for doubt in doubts:
-        warnings.warn(doubt, TapwiseWarning, stacklevel=2)
+
+def checked(screening: Screening[Fit], inputs: Records, sample_rate: float | None) -> xr.Dataset:
+    """The stored form, with its warnings and notes. `inputs` are as the user gave them."""
+    fitted, records = screening.fitted, screening.records
+    signals, request, responses = fitted.signals, fitted.request, fitted.responses
+    messages, remarks, passed = list(screening.warnings), list(screening.notes), []
+    for output, (name, response) in enumerate(zip(records[1].names, responses, strict=True)):
+        found = doubts(name, signals, output, request, response, fitted.loops[output])
+        messages += [doubt.message for doubt in found]
+        remarks += notes(name, signals, output, response)
+        passed.append(not any(doubt.fails for doubt in found))
+
+    first = request.lags.start
+    lags = range(first, first + max(own.taps.mean.shape[1] for own in responses))
+    stored = variables(responses, signals, lags, dense=request.length_is_given)
     dataset = posterior_dataset(
         "fit",
-        _variables(fits, mean, std, signals, lags),
+        stored | {"record_signature": ("record", list(map(signature, inputs.arrays)))},
         records=records,
         signals=signals,
         lags=lags,
-        noise_filters=[own.noise_filter for own in fits],
-        at_rest=at_rest,
-        sample_rate=sample_rate,
-        warnings=doubts,
+        noise_filters=[own.explanation.noise_filter for own in responses],
+        at_rest=request.at_rest,
     )
-    return Posterior(dataset)
+    dataset.attrs["input_before"] = _input_before(responses)
+    return with_verdict(with_rate(dataset, sample_rate), messages, remarks, passed)
+
+
+def _input_before(responses: list[Response]) -> str:
+    """What `predict` takes to precede a record. An integrator would sum anything but its level."""
+    if any(own.integrates.any() for own in responses):
+        return "level"
+    return "held" if any(own.starts_steady for own in responses) else "unknown"
 
 
 def _check_size(unknowns: int, outputs: int) -> None:
     if unknowns > MOST_TAPS or outputs * unknowns**2 > MOST_COVARIANCE_VALUES:
         most = min(MOST_TAPS, int((MOST_COVARIANCE_VALUES / outputs) ** 0.5))
         raise TapwiseError(
-            f"Taps times inputs is {unknowns:,}, and the limit is {most:,}. Decimate the signals, "
-            "or skip a long delay with first_lag (--first-lag)."
+            f"Taps times inputs is {unknowns:,}, and the limit is {most:,}. Decimate the signals "
+            "(--decimate), or skip a long delay with first_lag (--first-lag)."
         )
 
 
 def _has_rows_to_spare(signals: Signals, lags: range) -> bool:
     return signals.fewest_rows(lags) >= 2 * len(lags) * len(signals.u.values)
-
-
-def _variables(
-    fits: list[OutputFit], mean: Any, std: Any, signals: Signals, lags: range
-) -> dict[str, Any]:
-    """The results in the user's units."""
-    y_scale = signals.y.scale
-    gain = y_scale[:, None] / signals.u.scale
-    covariance = [
-        own.posterior.covariance * np.outer(scale, scale)
-        for own, scale in zip(fits, gain.repeat(len(lags), axis=1), strict=True)
-    ]
-    delay = [checks.delays(*own, lags) for own in zip(mean, std, strict=True)]
-    return {
-        "h_mean": (("output", "input", "lag"), mean * gain[..., None]),
-        "h_std": (("output", "input", "lag"), std * gain[..., None]),
-        "h_covariance": (("output", "tap", "other_tap"), np.array(covariance)),
-        "delay": (("output", "input"), delay),
-        "prior": ("output", [own.tuned.priors[0].family for own in fits]),
-        "log_evidence": ("output", [own.tuned.log_evidence for own in fits]),
-        "noise_std": ("output", y_scale * np.sqrt([own.noise_variance for own in fits])),
-        "output_level": ("output", signals.y.level + y_scale * [own.level for own in fits]),
-        "output_level_std": ("output", y_scale * np.sqrt([own.level_variance for own in fits])),
-    }

@@ -1,25 +1,96 @@
 """The posterior of a time-invariant response."""
 
+import os
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
-from scipy import linalg, signal
+from scipy import fft, signal
 
+from tapwise.core import stored_form
 from tapwise.core.arrays import Array, batches
-from tapwise.core.channel import Channel, Probe, require_room
+from tapwise.core.channel import LARGEST_MATRIX, Channel, Probe, require_room
+from tapwise.core.posterior_dataset import DESCRIPTIONS
 from tapwise.core.quantities import Estimate, FrequencyResponse, band_quantiles, standard_normal
 from tapwise.core.signals import whole_number
 from tapwise.errors import TapwiseError
+from tapwise.lti.covariance import covariance_of
+from tapwise.lti.state_space import to_control
+from tapwise.lti.variables import MODE_VARIABLES
+
+if TYPE_CHECKING:
+    import control
+
+MOST_LAGS_SUMMED_DIRECTLY = 512
+LARGEST_STORED_COVARIANCE = 2**22  # values, where a factor says the same in less
 
 
 class Posterior(Channel):
     """A Gaussian over taps. `tapwise.fit` and `tapwise.load` make these."""
 
+    def __init__(self, dataset: xr.Dataset) -> None:
+        super().__init__(dataset)
+        self._covariance = covariance_of(dataset)
+
     def __repr__(self) -> str:
         outputs, inputs, _ = self._data.h_mean.shape
         return f"<Posterior: {outputs} by {inputs}, lags {self.lags[0]} to {self.lags[-1]}>"
+
+    @property
+    def gain(self) -> Estimate:
+        """The steady-state gain, with `mean` and `std` shaped like `delay`.
+
+        Both are infinite for an integrator, whose last tap is then its rate per sample.
+        """
+        return Estimate(self._shaped(self._data.gain), lambda: self._shaped(self._data.gain_std))
+
+    def modes(self) -> xr.Dataset:
+        """`frequency`, `damping` and `time_constant`, each with a `_std`, over ([output,] mode).
+
+        For a pole s they are |s| / 2π, -Re s / |s| and -1 / Re s, in Hz and seconds if the sample
+        rate is known. The lowest frequency comes first. A lag has damping 1. There are no modes
+        if a kernel explains the data better, and NaN fills up an output that has fewer.
+        """
+        rate, is_timed = self._sample_rate, "sample_rate" in self._data.attrs
+        units = {
+            "frequency": (rate, "Hz" if is_timed else "cycles / sample"),
+            "damping": (1.0, "1"),
+            "time_constant": (1 / rate, "s" if is_timed else "samples"),
+        }
+        modes = xr.Dataset(coords={"output": self._data.output})
+        none = np.zeros((self._data.sizes["output"], 0))
+        for name in MODE_VARIABLES:
+            factor, unit = units[name.removesuffix("_std")]
+            values = np.asarray(self._data.get(f"mode_{name}", none))
+            modes[name] = ("output", "mode"), factor * values, {"units": unit}
+        return modes.isel(output=0) if self._data.attrs["output_is_vector"] else modes
+
+    def to_control(self) -> "control.StateSpace":
+        """The whole response as a discrete python-control system, without the offset.
+
+        It is the best low-order model if that lies within the bands, and otherwise the mean taps.
+        """
+        return to_control(self._data)
+
+    def to_dataset(self) -> xr.Dataset:
+        """`h_mean` and `h_std` over (output, input, lag), and all else that was found."""
+        return self._with_covariance(LARGEST_MATRIX)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write NetCDF that `tapwise.load` reads back."""
+        stored_form.write(stored(self), path)
+
+    def _with_covariance(self, most_values: int) -> xr.Dataset:
+        if "h_factor" not in self._data:
+            return self._data.copy()
+        outputs, taps, _ = self._data.h_factor.shape
+        dataset = self._data.drop_vars("h_covariance", errors="ignore")
+        if outputs * taps**2 > most_values:
+            return dataset
+        values = np.array([self._covariance.dense(output) for output in range(outputs)])
+        attrs = dict(zip(("units", "long_name"), DESCRIPTIONS["h_covariance"], strict=True))
+        return dataset.assign(h_covariance=(("output", "tap", "other_tap"), values, attrs))
 
     def draw(self, count: int, *, seed: int | np.random.Generator | None = None) -> Array:
         """Responses drawn from the posterior: (count, [output,] [input,] lag)."""
@@ -27,12 +98,10 @@ class Posterior(Channel):
 
     def step_response(self) -> Estimate:
         """The response to a unit step at lag 0, shaped like `mean`."""
-        outputs, inputs, taps = self._data.h_mean.shape
-        covariance = self._data.h_covariance.values.reshape(outputs, inputs, taps, inputs, taps)
-        sums = np.einsum("oikil->oikl", covariance).cumsum(2).cumsum(3)
-        std = np.sqrt(np.einsum("oikk->oik", sums).real.clip(min=0))
         mean = self._data.h_mean.values.cumsum(2)
-        return Estimate(self._labelled(mean), lambda: self._labelled(std))
+        return Estimate(
+            self._labelled(mean), lambda: self._labelled(self._covariance.step_std(mean.shape[1]))
+        )
 
     def frequency_response(
         self,
@@ -44,13 +113,19 @@ class Posterior(Channel):
     ) -> FrequencyResponse:
         """H(f) = Σ h[lag]·e^(-2πi·f·lag / rate), with pointwise bands from `draws` responses."""
         quantiles, rate = band_quantiles(level), self._sample_rate
+        responses = np.concatenate([self._data.h_mean.values[None], self._draws(draws, seed)])
         if frequency is None:
-            lowest = -0.5 if np.iscomplexobj(self._data.h_mean) else 0.0
-            frequency = rate * np.linspace(lowest, 0.5, max(257, 2 * len(self.lags) + 1))
-        frequency = np.atleast_1d(np.asarray(frequency, float))
-        require_room(len(frequency), max(len(self.lags), draws), "Ask for fewer frequencies.")
-        transform = np.exp(-2j * np.pi * np.outer(self.lags, frequency / rate))
-        mean, drawn = self._data.h_mean.values @ transform, self._draws(draws, seed) @ transform
+            cycles, spectra = self._on_even_grid(responses)
+        else:
+            cycles = np.atleast_1d(np.asarray(frequency, float)) / rate
+            require_room(len(cycles), max(len(self.lags), draws), "Ask for fewer frequencies.")
+            spectra = responses @ np.exp(-2j * np.pi * np.outer(self.lags, cycles))
+        if self._integrates.any():  # the last tap goes on for ever: a geometric series
+            turn = np.exp(-2j * np.pi * np.where(cycles == 0, 1e-12, cycles))
+            tails = responses[..., -1] * self._integrates
+            spectra = spectra + tails[..., None] * turn ** (self.lags[-1] + 1) / (1 - turn)
+        mean, drawn = spectra[0], spectra[1:]
+        frequency = cycles * rate if frequency is None else np.atleast_1d(frequency).astype(float)
         phase = np.unwrap(np.angle(mean))
         phase_band = phase + np.quantile(np.angle(drawn * mean.conj()), quantiles, axis=0)
         return FrequencyResponse(
@@ -72,49 +147,95 @@ class Posterior(Channel):
         system.num = self._data.h_mean.values[output, input].copy()
         return system
 
+    @cached_property
+    def _integrates(self) -> Array:
+        return np.isinf(self._data.gain_std.values)
+
+    def _on_even_grid(self, responses: Array) -> tuple[Array, Array]:
+        """Cycles per sample up to ½, from 0 or for complex taps from -½; and the spectra there."""
+        is_complex, count = np.iscomplexobj(responses), max(257, 2 * len(self.lags) + 1)
+        if count * responses[..., 0].size > LARGEST_MATRIX // 4:
+            count = (
+                len(self.lags) + 1 - len(self.lags) % 2 if is_complex else len(self.lags) // 2 + 2
+            )
+            count += 2 * is_complex
+        require_room(count, responses[..., 0].size, "Ask for fewer draws.")
+        cycles = np.linspace(-0.5 * is_complex, 0.5, count)
+        if is_complex:
+            spectra = fft.fft(responses, count - 1)[..., np.arange(count) - count // 2]
+        else:
+            spectra = fft.rfft(responses, 2 * (count - 1))
+        spectra *= np.exp(-2j * np.pi * self.lags[0] * cycles)
+        return cycles, spectra
+
     def _labelled(self, values: Array, *leading: str) -> Array:
         return self._shaped(xr.DataArray(values, dims=(*leading, "output", "input", "last")))
 
-    @cached_property
-    def _roots(self) -> Array:
-        """R (output, tap, tap) with R·Rᴴ the covariance, which may be singular."""
-        roots = []
-        for covariance in self._data.h_covariance.values:
-            scale = np.sqrt(covariance.diagonal().real.clip(min=1e-300))
-            powers, basis = linalg.eigh(covariance / np.outer(scale, scale))
-            # The symmetric root, unlike the eigenvectors, changes smoothly with the covariance.
-            roots.append(scale[:, None] * (basis * np.sqrt(powers.clip(min=0))) @ basis.conj().T)
-        return np.array(roots)
-
     def _draws(self, count: int, seed: int | np.random.Generator | None) -> Array:
-        mean = self._data.h_mean.values
+        mean, roots = self._data.h_mean.values, self._covariance.roots
         require_room(whole_number(count, "count", 1), mean.size, "Ask for fewer draws.")
-        noise = standard_normal(np.random.default_rng(seed), (*self._roots.shape[:2], count), mean)
-        return mean + np.moveaxis(self._roots @ noise, 2, 0).reshape(count, *mean.shape)
+        shape = (len(roots), roots.shape[2], count)
+        noise = standard_normal(np.random.default_rng(seed), shape, mean)
+        return mean + np.moveaxis(roots @ noise, 2, 0).reshape(count, *mean.shape)
+
+    def _respond(self, probe: Probe, output: int, taps: Array) -> Array:
+        """The output (time, any) of the responses `taps` (input · lag, any)."""
+        start, total = probe.lead - probe.lags[0], 0.0
+        responses = taps.reshape(len(probe.values), len(probe.lags), -1)
+        for values, h, integrates in zip(
+            probe.values, responses, self._integrates[output], strict=True
+        ):
+            total += signal.oaconvolve(values[:, None], h, axes=0)[start : start + probe.length]
+            if integrates:
+                older = np.pad(np.cumsum(values), (len(h), 0))[start : start + probe.length]
+                total += np.outer(older, h[-1])
+        return np.asarray(total)
+
+    def _baseline(self, probe: Probe, output: int) -> tuple[Array, Array]:
+        """Its mean and deviation (time): as fitted over a fitted record, or as it was left."""
+        own, time = self._data.isel(output=output), np.arange(probe.length)
+        mean, std = (
+            np.full(probe.length, own[f"output_level{end}"].item()) for end in ("", "_std")
+        )
+        integrates = self._integrates[output].any()
+        if probe.fitted_as is not None:
+            own = own.isel(record=probe.fitted_as)
+            length = int(own.record_length)
+            shown = time if integrates or self._data.sizes["record"] > 1 else time[:length]
+            ramp = 0 if integrates else shown.clip(max=length) - length / 2
+            mean[shown] = own.record_level.item() + own.trend.item() * ramp
+            std[shown] = own.record_level_std.item()
+        return mean + own.trend.item() * time if integrates else mean, std
 
     def _output_mean(self, probe: Probe, output: int) -> Array:
-        start = probe.lead - probe.lags[0]
-        parts = (
-            signal.oaconvolve(values, h)[start : start + probe.length]
-            for values, h in zip(probe.values, self._data.h_mean.values[output], strict=True)
-        )
-        return sum(parts) + self._data.output_level.values[output]
+        taps = self._data.h_mean.values[output].reshape(-1, 1)
+        return self._respond(probe, output, taps)[:, 0] + self._baseline(probe, output)[0]
 
     def _output_variance(self, probe: Probe, output: int) -> Array:
-        covariance = self._data.h_covariance.values[output]
-        variance = np.full(probe.length, self._data.output_level_std.values[output] ** 2)
-        for times in batches(probe.length, len(covariance)):
-            rows = probe.rows(times)
-            variance[times] += np.sum((rows @ covariance) * rows.conj(), axis=1).real
+        variance = self._baseline(probe, output)[1] ** 2
+        root = self._covariance.roots[output]
+        if len(probe.lags) <= MOST_LAGS_SUMMED_DIRECTLY and not self._integrates[output].any():
+            for times in batches(probe.length, len(root)):
+                variance[times] += np.sum(np.abs(probe.rows(times) @ root) ** 2, axis=1)
+            return variance
+        for columns in batches(root.shape[1], probe.length + len(root)):
+            variance += np.sum(np.abs(self._respond(probe, output, root[:, columns])) ** 2, axis=1)
         return variance
 
     def _output_factor(self, probe: Probe, output: int) -> Array:
-        require_room(probe.length, len(self._roots[output]), "Use a shorter input.")
-        level = np.full(probe.length, self._data.output_level_std.values[output])
-        return np.column_stack([probe.rows(np.arange(probe.length)) @ self._roots[output], level])
+        root = self._covariance.roots[output]
+        require_room(probe.length, root.shape[1], "Use a shorter input.")
+        level = self._baseline(probe, output)[1]
+        return np.column_stack([self._respond(probe, output, root), level])
 
     def _tap_means(self, probe: Probe, output: int, times: Array) -> Array:
-        return np.tile(self._data.h_mean.values[output].ravel(), (len(times), 1))
+        mean = self._data.h_mean.values[output].ravel()
+        return np.broadcast_to(mean, (len(times), len(mean)))
 
     def _tap_covariance(self, probe: Probe, output: int, time: int) -> Array:
-        return self._data.h_covariance.values[output]
+        return self._covariance.dense(output)
+
+
+def stored(posterior: Posterior) -> xr.Dataset:
+    """What a file holds: as `to_dataset`, but without a large covariance that has a factor."""
+    return posterior._with_covariance(LARGEST_STORED_COVARIANCE)

@@ -8,6 +8,7 @@ from scipy import linalg
 
 from tapwise.core import checks
 from tapwise.core.arrays import Array
+from tapwise.core.baseline import fullest_baseline
 from tapwise.core.gaussian import Gaussian, mixture
 from tapwise.core.noise import LagMoments, affordable_order, whitening_filter
 from tapwise.core.signals import Signals
@@ -22,34 +23,38 @@ SHORTEST_CHOSEN = 16
 
 
 @dataclass(frozen=True)
-class OutputFit:
-    """Everything about one output, in standard units. Its rows had `noise_lags` of history."""
+class Kernel:
+    """One output's best prior of the first family, in standard units. `a` whitens the noise."""
 
-    posterior: Gaussian
+    lags: range
+    families: tuple[str, ...]
+    moments: LagMoments
+    evidence: Evidence
     tuned: Tuned
-    noise_filter: Array
-    noise_variance: float
-    level: complex
-    level_variance: float
-    noise_lags: int
+    a: Array
+
+    def averaged(self) -> tuple[Tuned, Gaussian]:
+        return _average_priors(self.evidence, self.tuned, self.families)
 
 
-def fit_output(
+def tune_kernel(
     signals: Signals, output: int, lags: range, prior: str, order: int | None
-) -> OutputFit:
+) -> Kernel:
     inputs = len(signals.u.values)
-    families = PRIORS if prior == "auto" else (prior,)
+    families = (prior,) if prior in PRIORS else PRIORS
     if inputs * len(lags) > MOST_TAPS_TO_COMPARE_PRIORS:
         families = families[:1]
 
     log.info("summing statistics")
     highest = affordable_order(signals, output, lags) if order is None else order
-    moments = LagMoments(signals, output, lags, highest)
-    log.info("finding the noise model")
+    # The baseline starts with every term, or the noise model would take them for its own.
+    moments = LagMoments(signals, output, lags, highest, fullest_baseline(signals, output, lags))
     a = np.ones(1)
     evidence = Evidence(moments.whitened(a))
+    log.info("tuning the %s prior", families[0])
     start = evidence.coarse_start([Prior(families[0], len(lags))] * inputs)
     tuned = evidence.tune(start.priors, start.parameters)
+    log.info("finding the noise model")
     for _ in range(NOISE_ROUNDS):
         previous = a
         a = whitening_filter(moments.noise_gram(evidence.posterior(tuned)), moments.rows, order)
@@ -59,28 +64,28 @@ def fit_output(
         evidence = Evidence(moments.whitened(a))
         tuned = evidence.tune(tuned.priors, tuned.parameters)
 
+    simpler = map(moments.with_baseline, moments.baseline.simplifications())
+    moments = max(simpler, key=lambda own: log_evidence(own, a, tuned))
     # A lower order needs less history, which frees rows after the start and after each gap.
     if signals.rows(output, lags, len(a) - 1).sum() > 1.001 * moments.rows:
-        moments = LagMoments(signals, output, lags, len(a) - 1)
-        evidence = Evidence(moments.whitened(a))
-    tuned, posterior = _average_priors(evidence, tuned, families)
-    level, level_variance = moments.output_level(posterior, a) if signals.offset else (0.0, 0.0)
-    return OutputFit(
-        posterior,
-        tuned,
-        a,
-        moments.noise_variance(posterior),
-        level,
-        level_variance,
-        moments.order,
-    )
+        moments = LagMoments(signals, output, lags, len(a) - 1, moments.baseline)
+    evidence = Evidence(moments.whitened(a))
+    return Kernel(lags, families, moments, evidence, _with_onsets(evidence, tuned), a)
+
+
+def log_evidence(moments: LagMoments, a: Array, tuned: Tuned) -> float:
+    """Of all the rows of `moments`, with the baseline's terms under their proper priors."""
+    evidence = Evidence(moments.whitened(a))
+    value, variance = evidence.value_and_noise(tuned)
+    # Projecting a term out spends one row, whose prior variance is that of the term.
+    spent = moments.baseline.prior_energies(moments.terms, moments.rows) * abs(a.sum()) ** 2
+    return value - evidence.half * float(np.sum(np.log(np.pi / evidence.half * (spent + variance))))
 
 
 def _average_priors(
-    evidence: Evidence, first: Tuned, families: tuple[str, ...]
+    evidence: Evidence, delayed: Tuned, families: tuple[str, ...]
 ) -> tuple[Tuned, Gaussian]:
     """The best prior, and the posterior averaged over all priors that come close to it."""
-    delayed = _with_onsets(evidence, first)
     trials = []
     for family in families:
         log.info("tuning the %s prior", family)
@@ -130,7 +135,8 @@ def likely_length(signals: Signals, lags: range) -> int:
     inputs, longest = len(signals.u.values), 0
     by_lag = np.arange(inputs * len(lags)).reshape(inputs, -1).T.ravel()
     for output in range(len(signals.y.values)):
-        statistics = LagMoments(signals, output, lags, 0).whitened(np.ones(1))
+        baseline = fullest_baseline(signals, output, lags)
+        statistics = LagMoments(signals, output, lags, 0, baseline).whitened(np.ones(1))
         gram = statistics.gram[np.ix_(by_lag, by_lag)] + 1e-9 * statistics.rows * np.eye(
             len(by_lag)
         )

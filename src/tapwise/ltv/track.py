@@ -1,21 +1,29 @@
 """`tapwise.track`: the posterior of a response that changes in time."""
 
 import logging
-import warnings
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from tapwise.core import checks
 from tapwise.core.arrays import Array
 from tapwise.core.noise import check_order
-from tapwise.core.posterior_dataset import posterior_dataset
+from tapwise.core.posterior_dataset import (
+    issue_warnings,
+    posterior_dataset,
+    with_rate,
+    with_verdict,
+)
+from tapwise.core.screening import Screening
 from tapwise.core.signals import Records, Signals, check_sample_rate, paired_records, whole_number
-from tapwise.errors import TapwiseError, TapwiseWarning
+from tapwise.errors import TapwiseError
 from tapwise.ltv import gp, tuning
 from tapwise.ltv.knots import SPAN
 from tapwise.ltv.posterior import TrackPosterior, solution_variables
+from tapwise.ltv.tracked import Tracked
 
 log = logging.getLogger(__name__)
 MOST_TAPS = 256
@@ -42,22 +50,55 @@ def track(
     The arguments are those of `tapwise.fit`. Several records share μ and the hyperparameters but
     fluctuate independently; they lie end to end along the result's time axis.
     """
-    taps, first_lag = whole_number(taps, "taps", 1), whole_number(first_lag, "first_lag")
     check_sample_rate(sample_rate)
-    check_order(noise_order)
-    inputs, outputs = records = paired_records(u, y)
+    options: dict[str, Any] = {"noise_order": noise_order, "offset": offset, "at_rest": at_rest}
+    screening = screened(*paired_records(u, y), taps=taps, first_lag=first_lag, **options)
+    dataset = checked(screening, sample_rate)
+    issue_warnings(dataset)
+    return TrackPosterior(dataset)
+
+
+def screened(
+    inputs: Records, outputs: Records, *, taps: int, first_lag: int, **options: Any
+) -> Screening[Tracked]:
+    """With the options of `track`."""
+    taps, first_lag = whole_number(taps, "taps", 1), whole_number(first_lag, "first_lag")
+    check_order(options["noise_order"])
     _check_size(inputs, outputs, taps)
     lags = range(first_lag, first_lag + taps)
-    signals = Signals.join(*records, lags, at_rest=at_rest, offset=offset)
+    return Screening(inputs, outputs, partial(_estimate, lags=lags, **options))
+
+
+def checked(screening: Screening[Tracked], sample_rate: float | None) -> xr.Dataset:
+    """The stored form, with its warnings and notes."""
+    tracked = screening.fitted
+    doubts = [tracked.doubts(output) for output in range(tracked.dataset.sizes["output"])]
+    return with_verdict(
+        with_rate(tracked.dataset, sample_rate),
+        screening.warnings + [doubt.message for own in doubts for doubt in own],
+        screening.notes,
+        [not any(doubt.fails for doubt in own) for own in doubts],
+    )
+
+
+def _estimate(
+    inputs: Records,
+    outputs: Records,
+    *,
+    lags: range,
+    noise_order: int | None,
+    offset: bool,
+    at_rest: bool,
+) -> Tracked:
+    taps, signals = len(lags), Signals.join(inputs, outputs, lags, at_rest=at_rest, offset=offset)
     signals.require_rows(lags, max(FEWEST_ROWS, 2 * taps * len(inputs.names)))
     signals.require_rows(lags, FEWEST_ROWS + 4 * (noise_order or 0), noise_order or 0)
 
-    doubts = checks.excitation_warnings(signals, lags)
     shape = (sum(inputs.lengths), len(outputs.names), len(inputs.names), taps)
     mean, std = np.empty(shape, complex if signals.is_complex else float), np.empty(shape)
     variables: dict[str, Any] = {}
-    summaries, noise_filters = [], []
-    for output, name in enumerate(outputs.names):
+    summaries, noise_filters, spreads = [], [], []
+    for output in range(len(outputs.names)):
         choice, log_bayes_factor = tuning.choose(signals, output, lags, noise_order)
         log.info("computing the posterior")
         solution, static = gp.solve(choice.design.statistics(choice.spacing), choice.fluctuation)
@@ -66,8 +107,7 @@ def track(
         solution = _in_user_units(solution, gain, signals.y.level[output], scale)
         variables |= solution_variables(solution, output)
         size, error = _fill(solution, mean[:, output], std[:, output])
-        # The test for a response that is cut short needs a tail, which a few taps do not have.
-        doubts += checks.response_warnings(name, size, error, lags) if taps >= 10 else []
+        spreads.append((size, error))
         spread = gain * np.sqrt(static.noise_variance * choice.fluctuation.variances)
         noise_filters.append(choice.design.noise_filter)
         summaries.append(
@@ -90,21 +130,18 @@ def track(
     variables["h_std"] = (("time", "output", "input", "lag"), std)
     variables["record_length"] = ("record", signals.lengths)
 
-    for doubt in doubts:
-        warnings.warn(doubt, TapwiseWarning, stacklevel=2)
     dataset = posterior_dataset(
         "track",
         variables,
-        records=records,
+        records=(inputs, outputs),
         signals=signals,
         lags=lags,
         noise_filters=noise_filters,
         at_rest=at_rest,
-        sample_rate=sample_rate,
-        warnings=doubts,
     )
     time = np.arange(len(mean))
-    return TrackPosterior(dataset.assign_coords(time=("time", time, {"units": "samples"})))
+    dataset = dataset.assign_coords(time=("time", time, {"units": "samples"}))
+    return Tracked(dataset, inputs, signals, lags, *np.swapaxes(spreads, 0, 1))
 
 
 def _check_size(inputs: Records, outputs: Records, taps: int) -> None:
@@ -112,7 +149,7 @@ def _check_size(inputs: Records, outputs: Records, taps: int) -> None:
     if unknowns > MOST_TAPS:
         raise TapwiseError(
             f"Taps times inputs is {unknowns:,}, and track's limit is {MOST_TAPS}. Decimate the "
-            "signals, or skip a long delay with first_lag (--first-lag)."
+            "signals (--decimate), or skip a long delay with first_lag (--first-lag)."
         )
     # Each record also pays for the knots beyond its ends.
     values = (sum(inputs.lengths) + SPAN**2 * unknowns * len(inputs.lengths)) * unknowns

@@ -253,7 +253,7 @@ class Record(Section):
     method: Literal["fit", "track"] = "fit"
     taps: PositiveInt | None = None
     first_lag: int = 0
-    prior: Literal["auto", "ridge", "tc", "dc", "ss"] = "auto"
+    prior: Literal["auto", "poles", "ridge", "tc", "dc", "ss"] = "auto"
     noise_order: NonNegativeInt | None = None
     offset: bool = True
     at_rest: bool = False
@@ -261,6 +261,7 @@ class Record(Section):
     sample_rate: PositiveFloat | None = None
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
+    decimate: PositiveInt = 1
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -10,6 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from tapwise.core.quantities import z_score
 from tapwise.lti.posterior import Posterior
 from tapwise.present import style
+from tapwise.present.fit_rows import time_unit
 from tapwise.present.style import (
     band,
     legend_below,
@@ -22,6 +23,7 @@ from tapwise.present.summary import printable, variation_verdict
 
 COLOURS = (style.BLUE, style.ORANGE, style.GREEN, style.RED, style.PURPLE, style.SKY)
 MOST_TRACKED_CHANNELS = 4
+MOST_SIMULATED = 3
 MOST_TIMES = 2000
 Z = z_score(0.95)
 
@@ -41,15 +43,45 @@ def _channels(result: xr.Dataset, most: int) -> tuple[dict[tuple[int, int], str]
 
 
 def _fit(result: xr.Dataset) -> Figure:
-    posterior = Posterior(result.assign_attrs(input_is_vector=0, output_is_vector=0))
     labels, remark = _channels(result, len(COLOURS))
-    figure = new_figure(6.6, f"Estimated response, with 95% bands{remark}")
-    (impulse, magnitude), (step, phase) = figure.subplots(2, 2, sharex="col")
+    has_passed = np.all(result.get("passed_checks", True))
+    title = "Estimated response" if has_passed else "Unreliable response (it failed a check)"
+    simulated = min(result.sizes["output"], MOST_SIMULATED) * ("simulated" in result)
+    figure = new_figure(6.2 + 2.9 * simulated, f"{title}, with 95% bands{remark}")
+    grid = figure.add_gridspec(2 * simulated + 2, 2, height_ratios=[2, 1] * simulated + [2.6] * 2)
+    for output in range(simulated):
+        top = figure.add_subplot(grid[2 * output, :])
+        _simulation(top, figure.add_subplot(grid[2 * output + 1, :], sharex=top), result, output)
+    impulse, magnitude = figure.add_subplot(grid[-2, 0]), figure.add_subplot(grid[-2, 1])
+    step = figure.add_subplot(grid[-1, 0], sharex=impulse)
+    phase = figure.add_subplot(grid[-1, 1], sharex=magnitude)
+    _responses(result, labels, impulse, step, magnitude, phase)
+    legend_below(figure, 3)
+    return figure
+
+
+def _simulation(top: Any, bottom: Any, result: xr.Dataset, output: int) -> None:
+    own, (step, unit) = result.isel(output=output), time_unit(result)
+    time, measured, simulated = step * own["sample"], own.measured.values, own.simulated.values
+    part = " (real part)" if np.iscomplexobj(simulated) else ""
+    top.plot(time, measured.real, color=style.GREY, linewidth=2.0, label="measured")
+    top.plot(time, simulated.real, color=style.RED, linewidth=0.8, label="simulated")
+    name = printable(str(own.output.item())[:60])
+    top.set(title=f"Measured and simulated {name}{part}", ylabel="Output")
+    top.tick_params(labelbottom=False)
+    bottom.plot(time, (measured - simulated).real, color=style.GREY, linewidth=0.7)
+    bottom.set(ylabel="Residual", xlabel=f"Time ({unit})")
+
+
+def _responses(result: xr.Dataset, labels: dict[tuple[int, int], str], *panels: Any) -> None:
+    impulse, step, magnitude, phase = panels
+    posterior = Posterior(result.assign_attrs(input_is_vector=0, output_is_vector=0))
+    interval, unit = time_unit(result)
     rate, is_complex = result.attrs.get("sample_rate"), np.iscomplexobj(posterior.mean)
     lags, steps, response = (
-        posterior.lags / (rate or 1),
+        posterior.lags * interval,
         posterior.step_response(),
-        posterior.frequency_response(),
+        posterior.frequency_response(draws=int(np.clip(2**22 // posterior.mean.size, 40, 500))),
     )
     shown = slice(None) if is_complex else slice(1, None)
     frequency = response.frequency[shown]
@@ -72,7 +104,7 @@ def _fit(result: xr.Dataset) -> Figure:
         band(phase, frequency, np.degrees(response.phase_band[:, *at, shown]), colour)
     size = "Magnitude, output / input" if is_complex else "Output / input"
     impulse.set(title="Impulse response", ylabel=size)
-    step.set(title="Step response", ylabel=size, xlabel="Lag (s)" if rate else "Lag (samples)")
+    step.set(title="Step response", ylabel=size, xlabel=f"Lag ({unit})")
     magnitude.set(title="Magnitude", ylabel="dB")
     phase.set(
         title="Phase",
@@ -82,8 +114,6 @@ def _fit(result: xr.Dataset) -> Figure:
     if not is_complex:
         phase.set_xscale("log")
         plain_log_axis(phase.xaxis)
-    legend_below(figure, 2)
-    return figure
 
 
 def _track(result: xr.Dataset) -> Figure:

@@ -3,6 +3,8 @@
 import numpy as np
 import xarray as xr
 
+from tapwise.present.fit_rows import response_rows
+
 STRONG_EVIDENCE = 3.0
 
 
@@ -29,11 +31,7 @@ def _posterior(result: xr.Dataset) -> list[str]:
     ]
     for index in range(result.sizes["output"]):
         own = result.isel(output=index)
-        rows = []
-        for name, delay in zip(own.input.values, own.delay.values, strict=True):
-            seconds = f" ({delay / rate:.4g} s)" if rate else ""
-            found = "none stands out" if np.isnan(delay) else f"{delay:g} samples{seconds}"
-            rows.append(("delay", f"{found}, from {name}"))
+        rows = response_rows(own)
         colour = f"autoregressive of order {int(own.noise_order)}" if own.noise_order else "white"
         rows.append(("noise", f"std {float(own.noise_std):.3g}, {colour}"))
         if result.attrs["kind"] == "fit":
@@ -47,7 +45,7 @@ def _posterior(result: xr.Dataset) -> list[str]:
             fit = float(own.held_out_fit)
             rows.append(("held-out fit", "too few samples" if np.isnan(fit) else f"{fit:.1f}%"))
         lines += [f"{own.output.item()}:", *(f"  {key:<13} {value}" for key, value in rows)]
-    return lines
+    return lines + [f"Note: {note}" for note in result.attrs.get("notes", "").splitlines()]
 
 
 def _dispersion(result: xr.Dataset) -> list[str]:

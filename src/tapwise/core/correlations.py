@@ -1,0 +1,203 @@
+"""Tests of whether a fit's residual still depends on the input (Ljung 1999, section 16.6).
+
+With e the whitened residual and ε the input's own innovations, z[k] = Σ e[n]·conj ε[n - k], over
+its standard error, is standard normal at every lag if the model is right. At positive lags it shows
+a response that the model lacks. At negative ones the input reacts to the noise, which is feedback.
+The standard error is √Σ|e·ε|², which also holds for bursts, steps and hits.
+"""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import fft, signal
+from scipy.special import chdtrc, ndtri
+
+from tapwise.core.arrays import Array, delayed
+from tapwise.core.explanation import Explanation
+from tapwise.core.gram import usable_rows
+from tapwise.core.noise import HIGHEST_CHOSEN_ORDER
+from tapwise.core.signals import Signals
+from tapwise.core.whitening import best_autoregression, lag_gram
+
+FALSE_ALARM = 1e-4  # for each family of tests
+# Long records show faults too small to matter. These are shares of the response's amplitude.
+LEAST_MISSING_RESPONSE, LEAST_CHANGE = 0.01, 0.15
+LEAST_FEEDBACK_CORRELATION = 0.02
+LEAST_NOISE = 1e-3  # of the output; less is rounding, or the end of a response cut off
+FEEDBACK_LAGS, CALIBRATION_LAGS = 32, 256
+INPUT_ORDER, INPUT_FLOOR, INPUT_SAMPLES = 8, 1e-4, 2**15
+PERIODS = 4
+CLIPPING_RATIO, CLIPPED_SHARE = 3.0, 0.3  # of the median innovation, and of the largest
+
+
+class ResidualTests:
+    def __init__(
+        self, signals: Signals, output: int, explanation: Explanation, first_lag: int
+    ) -> None:
+        self._signals, self._explanation, self._first_lag = signals, explanation, first_lag
+        self.residual, self.rows = explanation.residual(signals, output)
+        self._white = explanation.whiten(self.residual, self.rows)
+        self._driven = self._centred(explanation.driven)
+        self._energy, self._driven_energy = _energy(self._white), _energy(self._driven)
+        self._is_noisy = _energy(self.residual) > LEAST_NOISE**2 * self.rows.sum()
+
+    def response_stands_out(self) -> float:
+        """The response's whitened energy, in units of the noise variance."""
+        return self._driven_energy * self.rows.sum() / self._energy
+
+    def follows_input(self) -> int | None:
+        """A lag at which the residual depends on an input's past, if there is one."""
+        first = self._first_lag
+        lags = np.arange(first, first + max(2, int(self._signals.lengths.max()) // 2))
+        least = LEAST_MISSING_RESPONSE * (self._driven_energy / self._energy) ** 0.5
+        for z, correlation, redundancy in self._correlations:
+            found = _departure(z[lags], correlation[lags], redundancy, least)
+            if found is not None and self._is_noisy:
+                return int(lags[found])
+        return None
+
+    def steers_input(self) -> bool:
+        """Whether an input depends on the noise before it."""
+        reach = min(CALIBRATION_LAGS, len(self._white) // 2)
+        lags = min(self._first_lag, 0) - 1 - np.arange(max(reach, FEEDBACK_LAGS + 1))
+        for z, correlation, redundancy in self._quiet_correlations:
+            # A periodic misfit correlates with a periodic input at every lag, far ones included.
+            far = np.mean(np.abs(z[lags[FEEDBACK_LAGS:]]) ** 2)
+            near = lags[:FEEDBACK_LAGS]
+            calibrated = z[near] / max(far, 1.0) ** 0.5
+            least = LEAST_FEEDBACK_CORRELATION
+            # A slow controller spreads a small correlation of one sign over many lags.
+            sums = np.abs(np.cumsum(calibrated)) / np.sqrt(redundancy * np.arange(1, len(near) + 1))
+            is_slow = sums.max() > -ndtri(FALSE_ALARM / 4) and (
+                np.linalg.norm(correlation[near]) > least
+            )
+            if is_slow or _departure(calibrated, correlation[near], redundancy, least) is not None:
+                return self._is_noisy
+        return False
+
+    def echoes_in_quiet(self) -> bool:
+        """Whether the residual follows an input's small moves at lag 0, though not its large ones.
+
+        A controller passes noise on at once, and a set point's steps are large and its own.
+        """
+        return self._is_noisy and any(
+            abs(z[0]) > -ndtri(FALSE_ALARM) for z, _, _ in self._quiet_correlations
+        )
+
+    def noise_left(self) -> tuple[int, float]:
+        """The order that the noise needs by Schwarz's criterion, up to twice the usual limit; and
+        the share of the whitened residual's variance that such a filter would leave.
+        """
+        rows = usable_rows(self.rows, range(2 * HIGHEST_CHOSEN_ORDER + 1))
+        count = int(rows.sum())
+        if count < 8 * HIGHEST_CHOSEN_ORDER or not self._is_noisy:
+            return 0, 1.0
+        gram = lag_gram(self.residual, rows, 2 * HIGHEST_CHOSEN_ORDER)
+        gram += 1e-12 * gram[0, 0] * np.eye(len(gram))
+        a = best_autoregression(gram, count, np.log(count)).a
+        return len(a) - 1, np.vdot(a, gram[: len(a), : len(a)] @ a).real / _energy(
+            self._white[rows]
+        )
+
+    def has_slow_tail(self, lags: range) -> bool:
+        """Whether a slow lag after the last of `lags` would explain some of the residual."""
+        constants = len(lags) * 4.0 ** np.arange(4)
+        for constant in constants[constants <= self._signals.lengths.max() / 4]:
+            for u in self._signals.u.values:
+                tail = signal.lfilter([1], [1, -np.exp(-1 / constant)], delayed(u, lags.stop))
+                column = self._centred(tail)
+                weight, z = self._regress(column, slice(None))
+                size = abs(weight) ** 2 * _energy(tail[self.rows] - tail[self.rows].mean())
+                least = LEAST_MISSING_RESPONSE**2 * _energy(self._explanation.driven[self.rows])
+                if z > -ndtri(FALSE_ALARM / 8) and size > least and self._is_noisy:
+                    return True
+        return False
+
+    def change_of_gain(self) -> float:
+        """By what share the response's size differs between parts of the record, if it does."""
+        energy = np.cumsum(np.abs(self._driven) ** 2)
+        edges = np.searchsorted(energy, np.linspace(0, energy[-1], PERIODS + 1))
+        parts = [self._regress(self._driven, span) for span in map(slice, edges, edges[1:])]
+        weights, z = np.array(parts).T
+        change = float(np.abs(weights[:, None] - weights).max())
+        return change * (z.real.max() > -ndtri(FALSE_ALARM / 1000) and change > LEAST_CHANGE)
+
+    def _centred(self, values: Array) -> Array:
+        return self._explanation.whiten(values - values[self.rows].mean(), self.rows)
+
+    def _regress(self, column: Array, span: slice) -> tuple[complex, float]:
+        """The weight of `column` in the whitened residual, and its z-score."""
+        products = column[span].conj() * self._white[span]
+        return products.sum() / _energy(column[span]), abs(products.sum()) / _energy(
+            products
+        ) ** 0.5
+
+    @cached_property
+    def _innovations(self) -> list[Array]:
+        return list(map(_innovations, self._signals.u.values, self._signals.u.known))
+
+    @cached_property
+    def _correlations(self) -> list[tuple[Array, Array, float]]:
+        return list(map(self._correlate, self._innovations))
+
+    @cached_property
+    def _quiet_correlations(self) -> list[tuple[Array, Array, float]]:
+        """With large innovations clipped, since a set point's steps would drown the noise."""
+        results = []
+        for index, innovations in enumerate(self._innovations):
+            sizes = np.abs(innovations)
+            limit = CLIPPING_RATIO * np.median(sizes[self._signals.u.known[index]])
+            if limit < CLIPPED_SHARE * sizes.max():
+                results.append(
+                    self._correlate(innovations * (limit / sizes.clip(min=limit + 1e-100)))
+                )
+            else:
+                results.append(self._correlations[index])
+        return results
+
+    def _correlate(self, innovations: Array) -> tuple[Array, Array, float]:
+        """z and the correlation, by lag modulo their length; and by what factor neighbouring lags
+        repeat each other (Bartlett's formula).
+        """
+        size = fft.next_fast_len(len(self._white) * 3 // 2 + abs(self._first_lag) + 32, real=True)
+        is_complex = self._signals.is_complex
+        forward, inverse = (fft.fft, fft.ifft) if is_complex else (fft.rfft, fft.irfft)
+        residual = forward([self._white, np.abs(self._white) ** 2], size)
+        spectra = forward([innovations, np.abs(innovations) ** 2], size)
+        sums, squares = inverse(residual * spectra.conj(), size)
+        scale = (self._energy * _energy(innovations)) ** 0.5
+        z = sums / np.sqrt(np.abs(squares) + 1e-3 * scale**2 / len(innovations))
+        powers = np.abs(residual[0] * spectra[0]) ** 2 + 1e-100
+        # Two white signals give 4, as each of their periodograms scatters by its own mean.
+        redundancy = np.mean((powers / powers.mean()) ** 2) / 4
+        return z, sums / scale, max(float(redundancy), 1.0)
+
+
+def _departure(z: Array, correlation: Array, redundancy: float, least: float) -> int | None:
+    """The index of the largest z, in the first octave of lags that is significant and sizeable."""
+    edges = np.unique(np.minimum(np.append(0, 4 * 2 ** np.arange(24)), len(z)))
+    single = -ndtri(FALSE_ALARM / (2 * len(z)))
+    for span in map(slice, edges, edges[1:]):
+        sizes, shares = np.abs(z[span]), np.abs(correlation[span])
+        peak, total = int(sizes.argmax()), float(sizes @ sizes)
+        chance = chdtrc(len(sizes) / (2 * redundancy), total / (2 * redundancy))
+        excess = (shares @ shares) * (1 - len(sizes) / max(total, 1e-300))
+        if (sizes[peak] > single and shares[peak] > least) or (
+            chance < FALSE_ALARM / len(edges) and excess > least**2
+        ):
+            return int(span.start) + peak
+    return None
+
+
+def _innovations(u: Array, known: Array) -> Array:
+    """What the input's own past does not predict."""
+    rows = usable_rows(known, range(INPUT_ORDER + 1))
+    stride = -(-len(u) // INPUT_SAMPLES)
+    sampled = rows & (np.arange(len(u)) % stride == 0)
+    count = max(int(sampled.sum()), 2)
+    gram = lag_gram(u, sampled, INPUT_ORDER) + INPUT_FLOOR * count * np.eye(INPUT_ORDER + 1)
+    return np.convolve(u, best_autoregression(gram, count, np.log(count)).a)[: len(u)] * rows
+
+
+def _energy(values: Array) -> float:
+    return float(np.vdot(values, values).real) + 1e-100

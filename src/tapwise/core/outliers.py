@@ -1,0 +1,94 @@
+"""Finding samples that do not belong in one channel. Each function gives a mask over time."""
+
+import numpy as np
+from scipy import ndimage
+
+from tapwise.core.arrays import Array, runs
+
+_NINES = [10.0**digits - last for digits in range(2, 10) for last in (1, 0.1, 0.01, 0.001)]
+SENTINELS = np.array([-own for own in _NINES] + [own for own in _NINES if own > 9000] + [-32768])
+OVERFLOW = 1e30
+SENTINEL_DISTANCE = 3.0  # in ranges of the other values
+ORDINARY_SHARE = 0.02  # at each end, of values that are not ordinary
+WINDOW = 11  # a running median over it ignores runs of up to five samples
+NEIGHBOURHOOD = 41
+SPIKE_Z = 6.5
+FEWEST_CLIPPED = 4
+
+
+def sentinels(values: Array) -> Array:
+    """A logger's code for "no reading", such as -9999, far from all the real readings."""
+    codes = np.isin(values, SENTINELS) | (np.abs(values) >= OVERFLOW)
+    rest = values[~codes & ~np.isnan(values)].real
+    if not codes.any() or not len(rest) or np.ptp(rest) == 0:
+        return np.zeros(len(values), bool)
+    return codes & (np.abs(values - np.median(rest)) > SENTINEL_DISTANCE * np.ptp(rest))
+
+
+def far_values(values: Array, *, local: bool = False) -> Array:
+    """Brief or stuck values far outside the ordinary range; or, if `local`, far off their own
+    neighbours where that is rare. They may be real, as a hammer's hit is.
+    """
+    if np.iscomplexobj(values):
+        return far_values(values.real, local=local) | far_values(values.imag, local=local)
+    known, found = ~np.isnan(values), np.zeros(len(values), bool)
+    present = values[known]
+    if len(present) < WINDOW:
+        return found
+    low, high = np.quantile(present, [ORDINARY_SHARE, 1 - ORDINARY_SHARE])
+    far = (present < 2 * low - high) | (present > 2 * high - low)
+    if high == low or not (local or far.any()):
+        return found
+    departure = _departure(present)
+    is_stuck = np.append(present[1:] == present[:-1], False)
+    is_stuck[1:] |= is_stuck[:-1].copy()
+    brief = far.copy()
+    if local:
+        usual = np.quantile(departure, 1 - ORDINARY_SHARE)
+        brief |= departure > max(3 * usual, (high - low) / 10)
+    if brief.any():
+        brief &= departure > SPIKE_Z * _local_scale(departure)
+    found[known] = brief | (far & is_stuck)
+    return found
+
+
+def spikes(residual: Array, least_scale: float) -> Array:
+    """Brief excursions of a fit's `residual`, which is NaN where unknown."""
+    known, found = ~np.isnan(residual), np.zeros(len(residual), bool)
+    if known.sum() < NEIGHBOURHOOD:
+        return found
+    present = residual[known]
+    departure = _departure(present)
+    # Of white noise, nine successive differences in ten are under 2.33 standard deviations.
+    scale = max(np.quantile(np.abs(np.diff(present)), 0.9) / 2.33, least_scale)
+    if departure.max() > SPIKE_Z * scale:
+        # A spike comes and goes at a jump, which the peak of a smooth disturbance does not.
+        jumps = ndimage.maximum_filter1d(np.abs(np.diff(present, prepend=present[0])), WINDOW)
+        is_large = departure > SPIKE_Z * np.maximum(scale, _local_scale(departure))
+        found[known] = is_large & (jumps > 0.7 * departure)
+    return found
+
+
+def piled_at_limit(values: Array, sign: int) -> Array:
+    """The samples at the largest (`sign` 1) or smallest (-1) value, if oddly many are there.
+
+    A run at the very start does not count, since a test begins at rest.
+    """
+    signed = sign * values.real
+    pile = signed == np.nanmax(signed)
+    count = pile.sum() - (runs(pile)[0, 1] if pile[0] else 0)
+    if np.iscomplexobj(values) or count < FEWEST_CLIPPED:
+        return np.zeros(len(values), bool)
+    counts = np.unique(signed[~np.isnan(signed)], return_counts=True)[1]
+    return pile & (len(counts) > 8 and count >= 3 * counts[-3:-1].mean())
+
+
+def _departure(values: Array) -> Array:
+    if np.iscomplexobj(values):
+        return np.hypot(_departure(values.real), _departure(values.imag))
+    return np.abs(values - ndimage.median_filter(values, WINDOW, mode="mirror"))
+
+
+def _local_scale(departure: Array) -> Array:
+    """A standard deviation nearby, so that a loud passage is not taken for spikes."""
+    return ndimage.percentile_filter(departure, 75, NEIGHBOURHOOD, mode="mirror") / 1.15

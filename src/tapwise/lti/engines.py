@@ -1,0 +1,170 @@
+"""One output's response: from the kernel engine, the poles engine, or both by their evidence."""
+
+import logging
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import expit
+
+from tapwise.core import checks
+from tapwise.core.correlations import ResidualTests
+from tapwise.core.signals import Signals
+from tapwise.lti.kernel_response import driven_by, kernel_response
+from tapwise.lti.poles.average import TEMPERATURE, average
+from tapwise.lti.poles.problem import SHORTEST_STRETCH, Problem, pose
+from tapwise.lti.poles.search import plausible_models
+from tapwise.lti.priors import PRIORS
+from tapwise.lti.response import Response, mix
+from tapwise.lti.selection import Kernel, tune_kernel
+
+log = logging.getLogger(__name__)
+MOST_STRETCHES = 256
+# Past the first size the poles engine runs only if the kernel's fit leaves a doubt.
+ROUTINE_SAMPLES, MOST_SAMPLES = 2**16, 2**22
+# The other priors, or more taps, rarely add more than this to the kernel's first score.
+CONTENDER_MARGIN = 8.0
+LEAST_WEIGHT = 0.02
+
+
+@dataclass(frozen=True)
+class Request:
+    """The user's options. The kernel engine starts with `length` of the `lags`, and may take all.
+
+    Unless `length_is_given`, the poles engine may take more.
+    """
+
+    lags: range
+    length: int
+    length_is_given: bool
+    prior: str
+    noise_order: int | None
+    at_rest: bool
+
+
+def open_loop_response(signals: Signals, output: int, request: Request) -> Response:
+    kernel = _tuned(signals, output, request, request.length)
+    if request.prior in PRIORS:
+        return _finished(signals, output, request, kernel)
+    draft, problem = kernel_response(signals, output, kernel, final=False), None
+    if request.prior == "poles" or not _is_enough(signals, output, draft, kernel.lags):
+        problem = _posed(signals, output, request, request.lags.start)
+    if problem is None:
+        return _finished(signals, output, request, kernel)
+
+    onsets = checks.delays(draft.taps.mean, draft.taps.std, kernel.lags)
+    poles = _poles(signals, problem, request, [None if np.isnan(k) else int(k) for k in onsets])
+    if request.prior == "auto" and _needs_more_lags(signals, output, poles, draft, request):
+        return _finished(signals, output, request, kernel)
+    if request.prior == "poles" or not _contends(signals, output, problem, draft, poles, request):
+        return poles
+    return _averaged(poles, _finished(signals, output, request, kernel))
+
+
+def closed_loop_response(
+    signals: Signals, output: int, request: Request, first_lag: int
+) -> Response | None:
+    """From `first_lag` on, with the noise filter's error allowed for. Only the poles engine can."""
+    problem = None if request.prior in PRIORS else _posed(signals, output, request, first_lag)
+    if problem is None:
+        return None
+    return _poles(signals, replace(problem, feedback=True), request, [None] * problem.inputs)
+
+
+def _tuned(signals: Signals, output: int, request: Request, length: int) -> Kernel:
+    log.info("fitting %d taps", length)
+    return tune_kernel(signals, output, request.lags[:length], request.prior, request.noise_order)
+
+
+def _finished(signals: Signals, output: int, request: Request, kernel: Kernel) -> Response:
+    """The kernel engine's posterior, lengthened until the response has died away."""
+    while True:
+        response = kernel_response(signals, output, kernel, final=True)
+        if kernel.lags == request.lags or not _might_go_on(response):
+            return response
+        kernel = _tuned(signals, output, request, 2 * len(kernel.lags))
+
+
+def _might_go_on(kernel: Response) -> bool:
+    """In much noise a smooth prior's tail may be real, although no single tap is significant."""
+    mean, std = kernel.taps.mean, kernel.taps.std
+    return checks.is_cut_short(mean, std if kernel.prior == "ridge" else std / 2)
+
+
+def _is_enough(signals: Signals, output: int, kernel: Response, lags: range) -> bool:
+    """Whether a long record leaves the poles engine nothing to find."""
+    if signals.lengths.sum() <= ROUTINE_SAMPLES or checks.misses_the_test(signals, output, lags):
+        return False
+    tests = ResidualTests(signals, output, kernel.explanation, lags.start)
+    is_cut_short = checks.is_cut_short(kernel.taps.mean, kernel.taps.std)
+    return not (is_cut_short or tests.follows_input() or tests.has_slow_tail(lags))
+
+
+def _posed(signals: Signals, output: int, request: Request, first_lag: int) -> Problem | None:
+    """None if the poles engine cannot take these records."""
+    longest_delay = max(request.lags.stop, min(int(signals.lengths.max()) // 2, 2**13))
+    delays = range(first_lag, request.lags.stop if request.length_is_given else longest_delay)
+    if not delays or signals.lengths.sum() * len(signals.u.values) > MOST_SAMPLES:
+        return None
+    problem = pose(signals, output, delays, request.noise_order, request.at_rest)
+    # Rows in stretches too short for the poles engine would be missing from its score.
+    usable = signals.rows(output, range(min(first_lag, 0), 1)).sum()
+    is_whole = problem.rows >= usable - 2 * SHORTEST_STRETCH
+    return problem if 0 < len(problem.stretches) <= MOST_STRETCHES and is_whole else None
+
+
+def _poles(
+    signals: Signals, problem: Problem, request: Request, onsets: list[int | None]
+) -> Response:
+    return average(
+        plausible_models(problem, onsets),
+        request.lags[: request.length],
+        choose_length=not request.length_is_given,
+        samples=signals.y.values.shape[1],
+    )
+
+
+def _needs_more_lags(
+    signals: Signals, output: int, poles: Response, kernel: Response, request: Request
+) -> bool:
+    """Whether the modes, cut off at the user's length, simulate far worse than the kernel."""
+    if not request.length_is_given or checks.misses_the_test(signals, output, request.lags):
+        return False
+    y, rows = signals.y.values[output], signals.rows(output, request.lags)
+    errors = [
+        np.var((y - driven_by(signals, own.taps.mean, request.lags))[rows])
+        for own in (poles, kernel)
+    ]
+    return bool(errors[0] > 2 * errors[1])
+
+
+def _contends(
+    signals: Signals,
+    output: int,
+    problem: Problem,
+    kernel: Response,
+    poles: Response,
+    request: Request,
+) -> bool:
+    """Whether the kernel engine is worth finishing. It knows nothing of rounding or of steps."""
+    has_plateaus = any(own.errors is not None for own in problem.stretches)
+    if has_plateaus or checks.misses_the_test(signals, output, request.lags[: request.length]):
+        return False
+    if kernel.score > poles.score - CONTENDER_MARGIN:
+        return True
+    might_grow = request.length < len(request.lags)
+    return (
+        might_grow
+        and checks.is_cut_short(kernel.taps.mean, kernel.taps.std)
+        and bool(
+            ResidualTests(signals, output, poles.explanation, request.lags.start).follows_input()
+        )
+    )
+
+
+def _averaged(poles: Response, kernel: Response) -> Response:
+    weight = float(expit((poles.score - kernel.score) / TEMPERATURE))
+    leader = poles if weight >= 0.5 else kernel
+    if min(weight, 1 - weight) < LEAST_WEIGHT or poles.integrates.any():
+        return leader
+    taps = mix(np.array([weight, 1 - weight]), [poles.taps, kernel.taps])
+    return replace(leader, taps=taps, modes=poles.modes)

@@ -1,0 +1,1 @@
+"""The poles engine: a response of modes with a dead time, which has no length."""

@@ -1,0 +1,129 @@
+"""Moving one model's poles, noise filter and prior scales to the evidence's maximum."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import signal
+
+from tapwise.core.arrays import Array
+from tapwise.core.gram import usable_rows
+from tapwise.core.whitening import WHITE, Autoregression, best_autoregression, lag_gram
+from tapwise.lti.poles.basis import stable
+from tapwise.lti.poles.problem import Problem, Structure
+from tapwise.lti.poles.regression import Point, Regression
+
+MOST_STEPS = 25
+STALE_GUIDE = 0.9
+SHORTEST_STEP = 0.05
+TOLERANCE = 0.2  # in log evidence
+SLOWEST_IN_RECORDS = 10
+SIMULATION_RATIO = 2.0  # in variance
+
+
+def refine(
+    problem: Problem, structure: Structure, point: Point, *, to_beat: float, far_steps: int = 0
+) -> Regression:
+    """The best fit found from `point`. It gives up once a score of `to_beat` is out of reach.
+
+    The first `far_steps` are Steiglitz and McBride's, for poles that start far from their place.
+    """
+    for _ in range(far_steps):
+        measured = [
+            guide + residual * stretch.known
+            for guide, residual, stretch in zip(
+                point.guides, point.residuals, problem.stretches, strict=True
+            )
+        ]
+        fit = Regression(problem, structure, replace(point, guides=measured))
+        point = replace(stepped(fit, 1.0, refit_noise=False), noise_variance=point.noise_variance)
+
+    best = Regression(problem, structure, point)
+    if best.noise_variance < STALE_GUIDE * point.noise_variance:
+        # The guide lacks what a new mode has explained, and so cannot say where to move it.
+        best = Regression(problem, structure, stepped(best, 0.0, refit_noise=False))
+    length, gain, refit_noise = 1.0, _slack(best) / 2, True
+    for step in range(MOST_STEPS):
+        is_settled = step and best.promise * length + gain < TOLERANCE
+        if is_settled or length < SHORTEST_STEP or best.score + 2 * (best.promise + gain) < to_beat:
+            break
+        trial = Regression(problem, structure, stepped(best, length, refit_noise=refit_noise))
+        gain = max(trial.score - best.score, 0.0)
+        if gain:
+            best, length = trial, min(1.0, 2 * length)
+        elif refit_noise and trial.point.noise.order + best.point.noise.order:
+            refit_noise = False  # its least squares is not quite the evidence's maximum
+        else:
+            length /= 4
+    return best
+
+
+def better_simulator(fit: Regression) -> Regression | None:
+    """`fit` refined under white noise, if that takes away most of its simulation error.
+
+    The likelihood then prefers to call a part of the output a slow disturbance, where the input
+    could explain it. On real plants that part is more often a small misfit of the model.
+    """
+    problem, structure = fit.problem, fit.structure
+    if problem.feedback or structure.integrates or not (fit.point.noise.order or structure.wander):
+        return None
+    white, steady = replace(problem, noise_order=0), replace(structure, wander=0)
+    point = replace(stepped(fit, 0.0, refit_noise=False), noise=WHITE)
+    parts, error = fit.parts(fit.weights), 0.0
+    for index, stretch in enumerate(problem.stretches):
+        rows = stretch.known & (np.arange(len(stretch.y)) >= fit.blocks[index].skip)
+        left = parts.residuals[index][rows]
+        if structure.wander and rows.any():
+            drift = parts.baseline[index][rows]
+            left = left + signal.detrend(drift, type="linear" if structure.trend else "constant")
+        error += np.vdot(left, left).real
+    first = Regression(white, steady, point)
+    needed = first.score + problem.half * fit.rows * np.log(SIMULATION_RATIO * first.misfit / error)
+    if first.score + 2 * first.promise < needed:
+        return None
+    simulator = refine(white, steady, point, to_beat=needed)
+    return simulator if simulator.score > needed else None
+
+
+def _slack(fit: Regression) -> float:
+    """What a new noise filter might add. A white residual leaves little to gain."""
+    return 3.0 + 3.0 * fit.point.noise.order
+
+
+def stepped(fit: Regression, length: float, *, refit_noise: bool = True) -> Point:
+    """The point at `length` times the Gauss-Newton step from `fit`."""
+    problem, basis = fit.problem, fit.basis
+    weights = length * fit.stepped_weights
+    weights[: fit.linear] += (1 - length) * fit.weights
+    parts, correction = fit.parts(weights), weights[fit.steps]
+    poles = fit.point.poles
+    if length and basis.order:
+        poles = stable(basis.relocated(correction), SLOWEST_IN_RECORDS * problem.longest)
+    noise, variance = fit.point.noise, fit.noise_variance
+    if refit_noise:
+        noise, variance = _noise(fit, parts.residuals)
+
+    coefficients = weights[: fit.modal].reshape(problem.inputs, -1)
+    # No prior is narrower than what the data alone would leave, or it could never grow again.
+    column_energies = fit.gram.diagonal().real[: fit.modal].reshape(problem.inputs, -1)
+    floors = variance / (column_energies.max(axis=1, initial=0.0) + variance)
+    energies = np.sum(np.abs(coefficients) ** 2, axis=1) + floors
+    gains = coefficients @ basis.gains - fit.point.gains * (correction @ basis.gains[: basis.order])
+    return Point(poles, noise, variance, parts.modes, parts.residuals, gains, energies)
+
+
+def _noise(fit: Regression, residuals: list[Array]) -> tuple[Autoregression, float]:
+    """The filter that whitens `residuals`, and the variance that it leaves."""
+    problem, order = fit.problem, fit.problem.noise_order
+    gram, rows = np.zeros((order + 1, order + 1), residuals[0].dtype), 0
+    for stretch, block, residual in zip(problem.stretches, fit.blocks, residuals, strict=True):
+        usable = usable_rows(stretch.known[block.skip :], range(order + 1))
+        gram += lag_gram(residual[block.skip :], usable, order)
+        rows += int(np.count_nonzero(usable))
+    if rows <= 2 * order:
+        return fit.point.noise, fit.noise_variance
+    gram += (problem.noise_floor * rows + 1e-14 * gram[0, 0].real) * np.eye(order + 1)
+    # Under feedback a missing noise term biases the response, so Akaike's cost replaces Schwarz's.
+    cost = None if problem.noise_is_given else 2.0 if problem.feedback else np.log(rows)
+    noise = best_autoregression(gram, rows, cost)
+    own = gram[: len(noise.a), : len(noise.a)]
+    return noise, max(float(np.vdot(noise.a, own @ noise.a).real) / rows, problem.noise_floor)

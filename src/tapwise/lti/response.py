@@ -1,0 +1,112 @@
+"""One output's posterior in standard units, whichever engine made it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from tapwise.core.arrays import Array
+from tapwise.core.explanation import Explanation
+
+NEGLIGIBLE_POWER = 1e-12
+
+
+@dataclass(frozen=True)
+class Taps:
+    """A Gaussian over `mean` (input, lag), with the gain that all its lags add up to (input).
+
+    `spread` is the covariance (tap, tap), or if `is_factor` an F (tap, any) with covariance F·Fᴴ.
+    """
+
+    mean: Array
+    spread: Array
+    is_factor: bool
+    gain: Array
+    gain_variance: Array
+
+    @cached_property
+    def std(self) -> Array:
+        squares = np.sum(np.abs(self.spread) ** 2, 1) if self.is_factor else self.spread.diagonal()
+        return np.sqrt(squares.real.clip(min=0)).reshape(self.mean.shape)
+
+    def covariance(self, length: int) -> Array:
+        """With zeros added up to `length` lags."""
+        if self.is_factor:
+            factor = self.factor(length)
+            return factor @ factor.conj().T
+        inputs, own = self.mean.shape
+        blocks = self.spread.reshape(inputs, own, inputs, own)
+        return np.pad(blocks, [(0, 0), (0, length - own)] * 2).reshape(inputs * length, -1)
+
+    def factor(self, length: int) -> Array:
+        """With zeros added up to `length` lags."""
+        factor, (inputs, own) = self.spread, self.mean.shape
+        if not self.is_factor:
+            powers, basis = linalg.eigh(self.spread)
+            kept = powers >= NEGLIGIBLE_POWER * powers[-1]
+            factor = basis[:, kept] * np.sqrt(powers[kept].clip(min=0))
+        padding = [(0, 0), (0, length - own), (0, 0)]
+        return np.pad(factor.reshape(inputs, own, -1), padding).reshape(inputs * length, -1)
+
+    def padded_mean(self, length: int) -> Array:
+        return np.pad(self.mean, [(0, 0), (0, length - self.mean.shape[1])])
+
+
+def mix(weights: Array, parts: Sequence[Taps]) -> Taps:
+    """The Gaussian with the moments of a mixture, whose `weights` add up to one."""
+    if len(parts) == 1:
+        return parts[0]
+    length = max(part.mean.shape[1] for part in parts)
+    means = np.array([part.padded_mean(length) for part in parts])
+    mean, gains = np.tensordot(weights, means, 1), np.array([part.gain for part in parts])
+    columns = [
+        weight**0.5 * np.column_stack([part.factor(length), (own - mean).ravel()])
+        for weight, part, own in zip(weights, parts, means, strict=True)
+    ]
+    gain = weights @ gains
+    variances = np.array([part.gain_variance for part in parts]) + np.abs(gains - gain) ** 2
+    return Taps(mean, np.hstack(columns), True, gain, weights @ variances)
+
+
+class LowOrderModel(NamedTuple):
+    """h[input, delays[input] + k] = readout[input] · transitionᵏ · entry."""
+
+    transition: Array
+    entry: Array
+    readout: Array
+    delays: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Response:
+    """`score` is the log evidence of all the output's samples, less a cost for what was tuned.
+
+    Attributes:
+        explanation: Of the likeliest model. The checks test this.
+        simulation: Of the taps that are given, which is usually the same.
+        level: The output at the input's mean, averaged over the records.
+        trend: The baseline's slope per sample, or None if the evidence wants none.
+        integrates: For each input, whether the last tap goes on for ever.
+        modes: (quantity, mode): frequency, damping and time constant, then their deviations.
+        is_extrapolated: The record is too short to tell where the response settles.
+    """
+
+    prior: str
+    score: float
+    taps: Taps
+    explanation: Explanation
+    simulation: Explanation
+    noise_variance: float
+    level: complex
+    level_variance: float
+    has_own_levels: bool
+    trend: complex | None
+    integrates: Array
+    starts_steady: bool = False
+    wanders: bool = False
+    is_extrapolated: bool = False
+    modes: Array = field(default_factory=lambda: np.zeros((6, 0)))
+    model: LowOrderModel | None = None

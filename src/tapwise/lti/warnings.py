@@ -1,0 +1,132 @@
+"""Which warnings and notes one output of `fit` gets."""
+
+import numpy as np
+
+from tapwise.core import checks, diagnosis
+from tapwise.core.correlations import ResidualTests
+from tapwise.core.diagnosis import Doubt
+from tapwise.core.quantisation import coarse_step
+from tapwise.core.signals import Signals
+from tapwise.lti.engines import Request
+from tapwise.lti.loops import Loop
+from tapwise.lti.response import Response
+
+
+def doubts(
+    name: str, signals: Signals, output: int, request: Request, response: Response, loop: Loop
+) -> list[Doubt]:
+    if loop == "unexcited":
+        return [diagnosis.unexcited_loop(name)]
+    if loop == "unmodelled":
+        return [diagnosis.unmodelled_feedback(name)]
+    taps, first = response.taps, request.lags.start
+    lags = range(first, first + taps.mean.shape[1])
+    tests = ResidualTests(
+        signals, output, response.explanation, first + (loop == "instant" and not first)
+    )
+    found = _input_doubts(name, signals, output, request, response)
+    if not diagnosis.has_response(taps.mean, taps.std, tests):
+        return [*found, diagnosis.no_response(name, lags)]
+    found += _loop_doubts(name, loop) + _tail_doubts(name, response, lags)
+    found += diagnosis.residual_doubts(name, tests, lags, is_finite=response.prior != "poles")
+    if change := tests.change_of_gain():
+        found.append(
+            Doubt(
+                f"The response of {name!r} differs by {change:.0%} between parts of the record. If "
+                "the system changes in time, use track. If it is not linear, use a smaller input."
+            )
+        )
+    # Under feedback the response cancels noise, so even the true one simulates poorly.
+    if loop == "open" and not any(own.fails for own in found):
+        found += diagnosis.simulation_doubts(name, signals, output, response.explanation)
+    return list(dict.fromkeys(found))
+
+
+def notes(name: str, signals: Signals, output: int, response: Response) -> list[str]:
+    """What the model allowed for. None of it is a reason for doubt."""
+    scale, found = signals.y.scale[output], []
+    if response.has_own_levels and len(signals.lengths) > 1:
+        found.append(f"Each record of {name!r} has its own level.")
+    if response.trend is not None and not response.integrates.any():
+        found.append(f"{name!r} has a linear trend of {response.trend * scale:.3g} per sample.")
+    if response.wanders:
+        found.append(f"{name!r} drifts slowly, and the bands allow for that.")
+    if response.prior == "poles" and (step := _sensor_step(signals, output)):
+        found.append(
+            f"{name!r} is quantised in steps of {step * scale:.3g}; the bands allow for it."
+        )
+    return found
+
+
+def _sensor_step(signals: Signals, output: int) -> float:
+    return coarse_step(signals.y.values[output, signals.y.known[output]])
+
+
+def _input_doubts(
+    name: str, signals: Signals, output: int, request: Request, response: Response
+) -> list[Doubt]:
+    """Whether the input can show this model at all."""
+    if response.prior != "poles":
+        lags = request.lags[: response.taps.mean.shape[1]]
+        excited, possible = checks.excited_directions(signals, output, lags)
+        found = diagnosis.excitation_doubts(excited, possible, len(signals.u.values))
+        is_rounded = response.noise_variance < _sensor_step(signals, output) ** 2 / 12
+        if checks.misses_the_test(signals, output, lags) or is_rounded:
+            cause = "the sensor's coarse steps" if is_rounded else "a step or hit so near the start"
+            cure = "Use the default prior, on a record with few gaps in its input."
+            found.append(Doubt(f"A kernel prior cannot fit {name!r} with {cause}. {cure}"))
+        return found
+
+    lags = request.lags[: request.length]
+    if checks.misses_the_test(signals, output, lags) and response.starts_steady:
+        return _twin_inputs(signals)
+    excited, possible = checks.excited_directions(signals, output, lags)
+    # A few modes need only a few frequencies, but some must be left over to check them.
+    inputs = len(signals.u.values)
+    needed = max(inputs * (4 * response.modes.shape[1] + 3), (inputs - 1) * len(lags) + 1)
+    is_enough = excited >= min(needed, possible)
+    return [] if is_enough else [diagnosis.poor_excitation(excited, possible)]
+
+
+def _twin_inputs(signals: Signals) -> list[Doubt]:
+    """Steps or hits that come together in two inputs cannot be told apart."""
+    values = signals.u.values[:, np.logical_and.reduce(signals.u.known)]
+    centred = values - values.mean(1, keepdims=True)
+    powers = np.linalg.eigvalsh(centred.conj() @ centred.T)
+    distinct = int(np.sum(powers > checks.WEAKEST_EXCITATION * powers.mean()))
+    return [diagnosis.poor_excitation(distinct, len(powers))] * (distinct < len(powers))
+
+
+def _loop_doubts(name: str, loop: Loop) -> list[Doubt]:
+    if loop == "open":
+        return []
+    assumption = ", and takes the plant to have no response at lag 0" * (loop == "instant")
+    message = (
+        f"There is feedback from {name!r} to the input. The fit allows for it{assumption}. Even "
+        "a true model simulates such a record poorly. If there was no loop, the input is noisy or "
+        "the output was recorded early: give an earlier first lag."
+    )
+    return [Doubt(message, fails=False)]
+
+
+def _tail_doubts(name: str, response: Response, lags: range) -> list[Doubt]:
+    taps = response.taps
+    if response.integrates.any():
+        message = (
+            f"{name!r} integrates its input, or settles far too slowly for this record to tell. "
+            "Its taps level off, and its gain is infinite. If it should settle, record for longer."
+        )
+        return [Doubt(message, fails=False)]
+    if response.is_extrapolated:
+        message = (
+            f"The record ends long before {name!r} settles, so its gain is a guess and it may "
+            "integrate. Record for at least three times its slowest time constant."
+        )
+        return [Doubt(message)]
+    missing = np.abs(taps.gain - taps.mean.sum(1))
+    least = checks.TAIL_SHARE * np.abs(taps.mean.cumsum(1)).max(1)
+    lacks_gain = np.any(missing > np.maximum(least, np.sqrt(taps.gain_variance)))
+    if lacks_gain or (len(lags) > 1 and checks.is_cut_short(taps.mean, taps.std)):
+        # Modes have no length, so only what is shown of them is short.
+        return [diagnosis.cut_short(name, lags, fails=response.prior != "poles")]
+    return []

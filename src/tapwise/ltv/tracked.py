@@ -1,0 +1,64 @@
+"""A result of `track` before its checks, and the warnings that it gets."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import xarray as xr
+
+from tapwise.core import checks, diagnosis
+from tapwise.core.arrays import Array
+from tapwise.core.correlations import ResidualTests
+from tapwise.core.diagnosis import Doubt
+from tapwise.core.explanation import Explanation
+from tapwise.core.screening import CLEAR_LEAD
+from tapwise.core.signals import Records, Signals
+from tapwise.ltv.posterior import TrackPosterior
+
+FEWEST_TAPS_WITH_A_TAIL = 10
+
+
+@dataclass(frozen=True)
+class Tracked:
+    """`sizes` and `errors` are the taps' root mean squares over time: (output, input, lag)."""
+
+    dataset: xr.Dataset
+    inputs: Records
+    signals: Signals
+    lags: range
+    sizes: Array
+    errors: Array
+
+    def outscores(self, other: "Tracked") -> bool:
+        return bool((self.dataset.log_evidence - other.dataset.log_evidence).sum() > CLEAR_LEAD)
+
+    @cached_property
+    def simulated(self) -> Array:
+        posterior = TrackPosterior(self.dataset.assign_attrs(output_is_vector=0))
+        simulated = np.concatenate(posterior.predict(self.inputs.arrays).mean)
+        valid = self.signals.has_input(self.lags)[self.signals.times]
+        return np.where(valid[:, None], simulated, np.nan)
+
+    def doubts(self, output: int) -> list[Doubt]:
+        signals, lags, name = self.signals, self.lags, str(self.dataset.output.values[output])
+        size, error, explanation = self.sizes[output], self.errors[output], self._explain(output)
+        tests = ResidualTests(signals, output, explanation, lags.start)
+        excited, possible = checks.excited_directions(signals, output, lags)
+        found = diagnosis.excitation_doubts(excited, possible, len(size))
+        if len(lags) >= FEWEST_TAPS_WITH_A_TAIL:
+            if not diagnosis.has_response(size, error, tests):
+                return [*found, diagnosis.no_response(name, lags)]
+            if checks.is_cut_short(size, error):
+                return [*found, diagnosis.cut_short(name, lags)]
+        found += diagnosis.residual_doubts(name, tests, lags, is_finite=True)
+        if not found and tests.steers_input():
+            found.append(diagnosis.unmodelled_feedback(name))
+        return found or diagnosis.simulation_doubts(name, signals, output, explanation)
+
+    def _explain(self, output: int) -> Explanation:
+        signals, own = self.signals, self.dataset.isel(output=output)
+        simulated = (self.simulated[:, output] - signals.y.level[output]) / signals.y.scale[output]
+        driven = np.zeros(signals.y.values.shape[1], simulated.dtype)
+        driven[signals.times] = np.nan_to_num(simulated)
+        noise_filter = own.noise_filter.values[: int(own.noise_order) + 1]
+        return Explanation(driven, 0 * driven, signals.has_input(self.lags), noise_filter)

@@ -1,0 +1,76 @@
+"""The summary's rows about one output's response: gain, dead time and modes, with 95% bands."""
+
+import numpy as np
+import xarray as xr
+
+from tapwise.core.quantities import z_score
+from tapwise.io.sampling import SECONDS
+
+Rows = list[tuple[str, str]]
+Z = z_score(0.95)
+MOST_MODES = 6
+SHORTEST_MODE = 0.5  # samples; a faster one only shapes the first taps
+
+
+def response_rows(result: xr.Dataset) -> Rows:
+    if not result.get("passed_checks", True):
+        return [("response", "not reliable: it failed a check (see the warning)")]
+    channels = [result.isel(input=index) for index in range(result.sizes["input"])]
+    rows = [("gain", _gain(own)) for own in channels if "gain" in own]
+    rows += [("delay", _delay(own)) for own in channels]
+    if "mode" in result.dims:
+        main = np.flatnonzero(result.mode_time_constant.values > SHORTEST_MODE)
+        rows += [_mode(result.isel(mode=index)) for index in main[:MOST_MODES]]
+        if len(main) > MOST_MODES:
+            rows.append(("", f"and {len(main) - MOST_MODES} more, which modes() gives"))
+    return rows
+
+
+def time_unit(result: xr.Dataset) -> tuple[float, str]:
+    """The length of a sample, in the unit of the file's time column if it had one."""
+    rate, unit = result.attrs.get("sample_rate"), result.attrs.get("time_unit", "s")
+    return (1 / (rate * SECONDS[unit]), unit) if rate else (1.0, "samples")
+
+
+def _with_band(result: xr.Dataset, name: str, scale: float = 1.0) -> str:
+    """The value ± its half-width, to the digits that the band makes meaningful."""
+    value = scale * result[name].item()
+    half_width = scale * Z * result[f"{name.removesuffix('_mean')}_std"].item()
+    if name.startswith("mode") and half_width > 100 * abs(value):
+        return f"{value:.2g} (undetermined)"
+    digits = np.log10(max(abs(value), half_width, 1e-300) / max(half_width, 1e-300))
+    return f"{value:.{int(np.clip(digits + 2.5, 2, 6))}g} ± {half_width:.2g}"
+
+
+def _gain(channel: xr.Dataset) -> str:
+    if np.isfinite(channel.gain_std):
+        return f"{_with_band(channel, 'gain')}, from {channel.input.item()}"
+    step, unit = time_unit(channel)
+    slope = _with_band(channel.isel(lag=-1), "h_mean", 1 / step)
+    per = unit.replace("samples", "sample")
+    return f"infinite: it integrates, at {slope} per {per}, from {channel.input.item()}"
+
+
+def _delay(channel: xr.Dataset) -> str:
+    (step, unit), delay = time_unit(channel), float(channel.delay)
+    if np.isnan(delay):
+        return f"none stands out, from {channel.input.item()}"
+    timed = f" ({delay * step:.4g} {unit})" if unit != "samples" else ""
+    found = f"{delay:g} samples{timed}, from {channel.input.item()}"
+    if "delay_lower" not in channel:
+        return found
+    # A response that first shows at a sample began in the interval before it.
+    earliest, latest = float(channel.delay_lower), float(channel.delay_upper)
+    earliest -= earliest != 0
+    return f"{found}; dead time {earliest * step:.4g} to {latest * step:.4g} {unit}"
+
+
+def _mode(mode: xr.Dataset) -> tuple[str, str]:
+    (step, unit), rate = time_unit(mode), mode.attrs.get("sample_rate")
+    decay = f"{_with_band(mode, 'mode_time_constant', step)} {unit}"
+    if mode.mode_damping == 1:
+        return "time constant", decay
+    frequency = _with_band(mode, "mode_frequency", rate or 1)
+    damping = _with_band(mode, "mode_damping")
+    per = "Hz" if rate else "cycles per sample"
+    return "mode", f"{frequency} {per}, damping {damping}, time constant {decay}"
