@@ -3,14 +3,13 @@
 Usage: python benchmarks/fit_against_impulseest.py [white] [coloured]
 """
 
-import subprocess
 import sys
 import tempfile
 import warnings
-from pathlib import Path
 
 import numpy as np
 from measure import seconds, show
+from peers import run_peer
 from systems import TAPS, random_record, taps_that_matter
 
 import tapwise
@@ -18,23 +17,15 @@ from tapwise.core.arrays import Array
 from tapwise.core.quantities import coverage
 
 SYSTEMS = 200
-HERE = Path(__file__).parent
-PEER = HERE / ".peer"  # impulseest needs NumPy below 2
 PEER_PINS = ["impulseest==1.0", "numpy==1.26.4", "scipy==1.17.1"]
 KERNELS = ("TC", "DC", "DI")
 
 
-def run_peer(u: Array, y: Array) -> dict[str, Array]:
-    if not (PEER / "ready").exists():
-        subprocess.run([sys.executable, "-m", "venv", PEER], check=True)
-        subprocess.run([PEER / "bin/python", "-m", "pip", "install", "-q", *PEER_PINS], check=True)
-        (PEER / "ready").touch()
+def peer_results(u: Array, y: Array) -> dict[str, Array]:
     with tempfile.TemporaryDirectory() as folder:
         files = [f"{folder}/records.npz", f"{folder}/results.npz"]
         np.savez(files[0], u=u, y=y, taps=TAPS)
-        subprocess.run(
-            [PEER / "bin/python", HERE / "impulseest_peer.py", *files, *KERNELS], check=True
-        )
+        run_peer("impulseest", PEER_PINS, *files, *KERNELS)
         return dict(np.load(files[1]))
 
 
@@ -44,7 +35,7 @@ def compare(count: int, coloured: bool) -> None:
     )
     fits, peer = (
         [tapwise.fit(*record, taps=TAPS) for record in zip(u, y, strict=True)],
-        run_peer(u, y),
+        peer_results(u, y),
     )
     errors = {
         f"impulseest {kernel}": np.linalg.norm(peer[kernel] - h, axis=1) for kernel in KERNELS
@@ -64,6 +55,7 @@ def compare(count: int, coloured: bool) -> None:
         for own, true, matter in zip(fits, h, map(taps_that_matter, h), strict=True)
     ]
     print(f"95% bands cover {np.mean(covered):.1%} of the taps that matter")
+    print(f"{np.mean([bool(own.to_dataset().warnings) for own in fits]):.1%} of the fits warn")
 
     rows = []
     for kernel in ("TC", "DC"):

@@ -43,7 +43,7 @@ def _log_uniform(rng: np.random.Generator, low: float, high: float, count: int =
 
 def sampled(numerator: Array, denominator: Array, dead_time: int, time: float) -> Plant:
     """A continuous plant behind a zero-order hold, with a step of one sample."""
-    b, a, _ = signal.cont2discrete((numerator, denominator), 1.0)
+    b, a, _ = signal.cont2discrete((np.trim_zeros(numerator, "f"), denominator), 1.0)
     return Plant(np.pad(b.ravel(), (dead_time, 0)), a, dead_time + 1, time)
 
 

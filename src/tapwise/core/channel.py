@@ -16,7 +16,7 @@ from tapwise.core import stored_form
 from tapwise.core.arrays import Array, batches
 from tapwise.core.gram import Lagged, usable_rows
 from tapwise.core.quantities import Estimate
-from tapwise.core.signals import as_records, signature, whole_number
+from tapwise.core.signals import as_records, opening_level, signature, whole_number
 from tapwise.errors import TapwiseError
 
 LARGEST_MATRIX = 2**26
@@ -224,10 +224,10 @@ class Channel(ABC):
             values = np.pad(array.T, ((0, 0), (lead, trail)), constant_values=np.nan)
             values = values.astype(np.result_type(values, self._data.input_level), copy=False)
             before, fitted_as = self._data.attrs.get("input_before"), self._recall(array)
-            if self._data.attrs["at_rest"]:
+            if self._data.attrs["at_rest"] or (before == "zero" and fitted_as is not None):
                 values[:, :lead] = 0
             elif before == "held" and (fitted_as is not None or _moves_rarely(array)):
-                values[:, :lead] = array[:1].T
+                values[:, :lead] = np.array(list(map(opening_level, array.T)))[:, None]
             elif before == "level":
                 values[:, :lead] = self._data.input_level.values[:, None]
             known = ~np.isnan(values)

@@ -21,12 +21,13 @@ from tapwise.core.whitening import best_autoregression, lag_gram
 
 FALSE_ALARM = 1e-4  # for each family of tests
 # Long records show faults too small to matter. These are shares of the response's amplitude.
-LEAST_MISSING_RESPONSE, LEAST_CHANGE = 0.01, 0.15
+LEAST_MISSING_RESPONSE, LEAST_CHANGE, LEAST_CURVATURE = 0.01, 0.15, 0.1
 LEAST_FEEDBACK_CORRELATION = 0.02
 LEAST_NOISE = 1e-3  # of the output; less is rounding, or the end of a response cut off
 FEEDBACK_LAGS, CALIBRATION_LAGS = 32, 256
 INPUT_ORDER, INPUT_FLOOR, INPUT_SAMPLES = 8, 1e-4, 2**15
 PERIODS = 4
+SHORTEST_TAIL = 32  # samples of time constant
 CLIPPING_RATIO, CLIPPED_SHARE = 3.0, 0.3  # of the median innovation, and of the largest
 
 
@@ -67,8 +68,11 @@ class ResidualTests:
             calibrated = z[near] / max(far, 1.0) ** 0.5
             least = LEAST_FEEDBACK_CORRELATION
             # A slow controller spreads a small correlation of one sign over many lags.
-            sums = np.abs(np.cumsum(calibrated)) / np.sqrt(redundancy * np.arange(1, len(near) + 1))
-            is_slow = sums.max() > -ndtri(FALSE_ALARM / 4) and (
+            blocks = z[lags[FEEDBACK_LAGS:]][: (len(lags) // 16 - 2) * 16].reshape(-1, 16)
+            slow = np.sum(np.abs(blocks.sum(1)) ** 2) / max(blocks.size, 1)
+            spread = np.sqrt(max(slow, redundancy * max(far, 1.0)) * np.arange(1, len(near) + 1))
+            sums = np.abs(np.cumsum(z[near])) / spread
+            is_slow = sums.max() > -ndtri(FALSE_ALARM / 16) and (
                 np.linalg.norm(correlation[near]) > least
             )
             if is_slow or _departure(calibrated, correlation[near], redundancy, least) is not None:
@@ -100,17 +104,17 @@ class ResidualTests:
         )
 
     def has_slow_tail(self, lags: range) -> bool:
-        """Whether a slow lag after the last of `lags` would explain some of the residual."""
-        constants = len(lags) * 4.0 ** np.arange(4)
+        """Whether a slow lag, from the first of `lags` or after the last, explains much."""
+        constants = min(len(lags), SHORTEST_TAIL) * 4.0 ** np.arange(6)
+        least = LEAST_MISSING_RESPONSE**2 * _energy(self._explanation.driven[self.rows])
         for constant in constants[constants <= self._signals.lengths.max() / 4]:
             for u in self._signals.u.values:
-                tail = signal.lfilter([1], [1, -np.exp(-1 / constant)], delayed(u, lags.stop))
-                column = self._centred(tail)
-                weight, z = self._regress(column, slice(None))
-                size = abs(weight) ** 2 * _energy(tail[self.rows] - tail[self.rows].mean())
-                least = LEAST_MISSING_RESPONSE**2 * _energy(self._explanation.driven[self.rows])
-                if z > -ndtri(FALSE_ALARM / 8) and size > least and self._is_noisy:
-                    return True
+                lagged = signal.lfilter([1], [1, -np.exp(-1 / constant)], u)
+                for tail in (delayed(lagged, lags.start), delayed(lagged, lags.stop)):
+                    weight, z = self._regress(self._centred(tail), slice(None))
+                    size = abs(weight) ** 2 * _energy(tail[self.rows] - tail[self.rows].mean())
+                    if z > -ndtri(FALSE_ALARM / 16) and size > least:
+                        return self._is_noisy
         return False
 
     def change_of_gain(self) -> float:
@@ -121,6 +125,19 @@ class ResidualTests:
         weights, z = np.array(parts).T
         change = float(np.abs(weights[:, None] - weights).max())
         return change * (z.real.max() > -ndtri(FALSE_ALARM / 1000) and change > LEAST_CHANGE)
+
+    def curvature(self) -> float:
+        """The size of a clear square or cube of the response in the output, relative to it."""
+        driven = self._explanation.driven - self._explanation.driven[self.rows].mean()
+        driven = driven / np.sqrt(_energy(driven[self.rows]) / self.rows.sum())
+        sizes = [0.0]
+        for power in (driven**2, driven * np.abs(driven) ** 2):
+            power = power - driven * np.vdot(driven[self.rows], power[self.rows]) / self.rows.sum()
+            weight, z = self._regress(self._centred(power), slice(None))
+            if z > -ndtri(FALSE_ALARM / 1000):
+                sizes.append(abs(weight) * np.std(power[self.rows]))
+        share = max(sizes) / (np.std(self._explanation.driven[self.rows]) + 1e-100)
+        return float(share * (share > LEAST_CURVATURE))
 
     def _centred(self, values: Array) -> Array:
         return self._explanation.whiten(values - values[self.rows].mean(), self.rows)
@@ -180,7 +197,10 @@ def _departure(z: Array, correlation: Array, redundancy: float, least: float) ->
     for span in map(slice, edges, edges[1:]):
         sizes, shares = np.abs(z[span]), np.abs(correlation[span])
         peak, total = int(sizes.argmax()), float(sizes @ sizes)
-        chance = chdtrc(len(sizes) / (2 * redundancy), total / (2 * redundancy))
+        # Under a sweep, lags repeat each other more in some octaves than over all.
+        alike = min(abs(np.vdot(z[span][1:], z[span][:-1])) / max(total, 1e-300), 0.95) ** 2
+        repeats = max(redundancy, (1 + alike) / (1 - alike) if len(sizes) > 16 else 1.0)
+        chance = chdtrc(len(sizes) / repeats, total / repeats)
         excess = (shares @ shares) * (1 - len(sizes) / max(total, 1e-300))
         if (sizes[peak] > single and shares[peak] > least) or (
             chance < FALSE_ALARM / len(edges) and excess > least**2

@@ -83,13 +83,15 @@ def residual_doubts(
 ) -> list[Doubt]:
     """`is_finite` says that the model has nothing beyond `lags`."""
     lag = tests.follows_input()
-    if is_finite and ((lag is not None and lag > lags[-1]) or tests.has_slow_tail(lags)):
+    has_tail = lag is None and tests.has_slow_tail(lags)
+    if is_finite and (has_tail or (lag is not None and lag > lags[-1])):
         return [cut_short(name, lags)]
-    if lag is None:
+    if lag is None and not has_tail:
         return []
+    where = "slowly" if lag is None else f"most at lag {lag}"
     return [
         Doubt(
-            f"The residual of {name!r} still follows the input, most at lag {lag}, so the model "
+            f"The residual of {name!r} still follows the input, {where}, so the model "
             "misses part of the response. Use more taps, or decimate (--decimate). A system that "
             "is not linear needs a smaller input."
         )

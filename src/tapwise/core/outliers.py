@@ -1,4 +1,4 @@
-"""Finding samples that do not belong in one channel. Each function gives a mask over time."""
+"""Finding samples that do not belong in one channel. Most functions give a mask over time."""
 
 import numpy as np
 from scipy import ndimage
@@ -14,6 +14,7 @@ WINDOW = 11  # a running median over it ignores runs of up to five samples
 NEIGHBOURHOOD = 41
 SPIKE_Z = 6.5
 FEWEST_CLIPPED = 4
+MOST_EVENT_SHARE, EVENT_MARGIN = 0.02, 3
 
 
 def sentinels(values: Array) -> Array:
@@ -81,6 +82,26 @@ def piled_at_limit(values: Array, sign: int) -> Array:
         return np.zeros(len(values), bool)
     counts = np.unique(signed[~np.isnan(signed)], return_counts=True)[1]
     return pile & (len(counts) > 8 and count >= 3 * counts[-3:-1].mean())
+
+
+def without_trembling(values: Array) -> Array:
+    """An input of a few hits or steps, with the noise between them replaced by its mean."""
+    jumps = np.abs(np.diff(values, prepend=values[0]))
+    known = ~np.isnan(jumps)
+    noise = np.median(jumps[known]) / 0.954 if known.any() else 0.0  # its standard deviation
+    events = jumps > SPIKE_Z * 2**0.5 * noise
+    if not noise or not 0 < events.mean() < MOST_EVENT_SHARE:
+        return values
+    spans = runs(~ndimage.binary_dilation(events, iterations=EVENT_MARGIN))
+    quiet = [slice(*span) for span in spans if not np.isnan(values[slice(*span)]).all()]
+    smoothed = values.copy()
+    for span in quiet:
+        smoothed[span] += np.nanmean(values[span]) - values[span]
+    # Between hits the level is the same, and a small step of its mean would be noise too.
+    levels, common = [np.nanmean(values[span]) for span in quiet], np.nanmedian(smoothed)
+    for span, level in zip(quiet, levels, strict=True):
+        smoothed[span] += (common - level) * (abs(level - common) < noise)
+    return smoothed if np.nanstd(values - smoothed) < np.nanstd(smoothed) / 2 else values
 
 
 def _departure(values: Array) -> Array:

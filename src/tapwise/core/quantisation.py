@@ -11,7 +11,8 @@ from tapwise.core.arrays import Array, runs
 
 FEWEST_LEVELS = 6
 LEAST_REPEATED_SHARE = 0.3
-SHORTEST_PLATEAU, LEAST_PLATEAU_SHARE = 12, 0.05
+SHORTEST_PLATEAU, LEAST_PLATEAU_SHARE = 12, 0.02
+MOST_PLATEAUS, SETTLING_SHARES = 6, (0.3, 0.1, 0.03)
 # Noise of half a step removes the bias of rounding, and makes about this share of readings flicker.
 FLICKER_OF_DITHER = 0.35
 
@@ -30,7 +31,7 @@ def coarse_step(values: Array) -> float:
 
 
 def plateau_errors(y: Array, known: Array, step: float) -> Array | None:
-    """For each reading at which `y` dwells, the rounding error's standard deviation over time."""
+    """Shapes (any, time) of the rounding error where `y` dwells, each at its typical size."""
     values, times = y[known].real, np.flatnonzero(known)
     typical = ndimage.median_filter(values, 2 * SHORTEST_PLATEAU + 1, mode="nearest")
     dwelling = np.zeros(len(values), bool)
@@ -38,9 +39,14 @@ def plateau_errors(y: Array, known: Array, step: float) -> Array | None:
         dwelling[start : stop + 1] = stop - start >= SHORTEST_PLATEAU
     readings, counts = np.unique(typical[dwelling], return_counts=True)
     errors = []
-    for reading in readings[counts >= LEAST_PLATEAU_SHARE * len(values)]:
-        rows = dwelling & (typical == reading)
-        undithered = max(1 - np.mean(values[rows] != reading) / FLICKER_OF_DITHER, 0.1)
-        errors.append(np.zeros(len(y)))
-        errors[-1][times[rows]] = undithered * step / 12**0.5
-    return np.array(errors) if errors else None
+    for index in np.argsort(-counts)[:MOST_PLATEAUS]:
+        rows = dwelling & (typical == readings[index])
+        undithered = max(1 - np.mean(values[rows] != readings[index]) / FLICKER_OF_DITHER, 0.1)
+        # The error holds still, or settles as the output creeps up to its final value.
+        shapes = np.zeros((1 + len(SETTLING_SHARES), len(y)))
+        for start, stop in runs(rows):
+            decay = np.outer([0, *(1 / np.array(SETTLING_SHARES))], np.linspace(0, 1, stop - start))
+            shapes[:, times[start:stop]] = np.exp(-decay)
+        if counts[index] >= LEAST_PLATEAU_SHARE * len(values):
+            errors.append(undithered * step / 12**0.5 * shapes)
+    return np.concatenate(errors) if errors else None

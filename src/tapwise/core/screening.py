@@ -24,7 +24,6 @@ ROWS_AFTER_EVENT = 32
 SPIKE_ROUNDS, MOST_SPIKE_SHARE = 3, 0.05
 LEAST_NOISE = 1e-3  # of the output's spread
 CLIPPING_MARGIN = 3.0  # in standard deviations of the noise
-HIT_Z, HIT_ENERGY_SHARE, HIT_MARGIN = 5.0, 0.8, 3
 HELD_SHARE = 0.8
 MOST_ROWS_NAMED = 6
 
@@ -55,11 +54,11 @@ class Screening(Generic[F]):
 
         self._drop_sentinels()
         self._bridge_held_inputs()
-        suspects = self._mask(self._u, lambda own: outliers.far_values(own, local=True))
+        suspects = self._by_channel(self._u, lambda own: outliers.far_values(own, local=True))
         self._after_events = self._rows_after_events()
-        self._spikes = self._mask(self._y, outliers.far_values) & ~self._after_events[:, None]
+        self._spikes = self._by_channel(self._y, outliers.far_values) & ~self._after_events[:, None]
         self.fitted = self._fit(self._u, self._y)
-        self._silence_input_between_hits()
+        self._silence_input()
         self._judge_input_suspects(suspects)
         for output in range(self._y.shape[1]):
             self._drop_clipped(output)
@@ -85,7 +84,7 @@ class Screening(Generic[F]):
         except TapwiseError:  # too little is left, so the suspects were the test itself
             return None
 
-    def _mask(self, table: Array, find: Callable[[Array], Array]) -> Array:
+    def _by_channel(self, table: Array, find: Callable[[Array], Array]) -> Array:
         """`find` on each channel of each record."""
         records = np.split(table, self._starts[1:-1])
         return np.concatenate([np.column_stack(list(map(find, own.T))) for own in records])
@@ -114,7 +113,7 @@ class Screening(Generic[F]):
         # A logger's other codes show themselves by standing in an input and an output at once.
         same = self._u[:, :1] == self._y[:, :1]
         if 0 < same.sum() < outliers.ORDINARY_SHARE * len(same):
-            same &= self._mask(self._u[:, :1], outliers.far_values)
+            same &= self._by_channel(self._u[:, :1], outliers.far_values)
             masks = [
                 mask | same & (own == self._u[:, :1])
                 for mask, own in zip(masks, (self._u, self._y), strict=True)
@@ -164,24 +163,19 @@ class Screening(Generic[F]):
             what = "a spike that the output does not follow"
             self._report(false, "input", what, "It was left out; check the sensor.")
 
-    def _silence_input_between_hits(self) -> None:
-        """Between hits a force sensor reads only its own noise, which the structure never felt."""
-        u = self._u.copy()
-        for channel in u.T.real if np.isrealobj(u) else ():
-            departure = np.abs(channel - np.nanmedian(channel))
-            loud = departure > HIT_Z * 1.48 * np.nanmedian(departure)
-            if np.sum(departure[loud] ** 2) > HIT_ENERGY_SHARE * np.nansum(departure**2):
-                quiet = ~ndimage.binary_dilation(loud, iterations=HIT_MARGIN) & ~np.isnan(channel)
-                if loud.mean() < MOST_SPIKE_SHARE and quiet.any() and np.ptp(channel[quiet]) > 0:
-                    channel[quiet] = channel[quiet].mean()
+    def _silence_input(self) -> None:
+        """Between hits or steps a measured input shows noise, which the plant never felt."""
+        if np.iscomplexobj(self._u):
+            return
+        u = self._by_channel(self._u, outliers.without_trembling)
         if np.array_equal(u, self._u, equal_nan=True):
             return
-        log.info("testing the input between hits")
+        log.info("testing the input's small movements")
         trial = self._try(u, self._y)
         if trial is not None and trial.outscores(self.fitted):
             self._u, self.fitted = u, trial
             self.notes.append(
-                "The input's small readings are sensor noise, and were set to their mean."
+                "The input's small movements are its sensor's noise, and were smoothed away."
             )
 
     def _drop_clipped(self, output: int) -> None:
@@ -190,6 +184,9 @@ class Screening(Generic[F]):
         piled = piles[-1] | piles[1]
         if not piled.any():
             return
+        error = np.abs(y - self.fitted.simulated[:, output])
+        if np.sqrt(np.nanmean(error**2)) < _resolution(y[~np.isnan(y)]) / 2:
+            return  # the sensor's steps alone explain it
         log.info("testing for clipping")
         trial = self._try(self._u, self._without(piled, output))
         if trial is None:
@@ -245,7 +242,7 @@ class Screening(Generic[F]):
             LEAST_NOISE * np.std(simulated[~np.isnan(simulated)]), _resolution(ordinary) / 2
         )
         residual = y - simulated
-        found = self._mask(residual[:, None], lambda own: outliers.spikes(own, least))[:, 0]
+        found = self._by_channel(residual[:, None], lambda own: outliers.spikes(own, least))[:, 0]
         if found.any():  # where the response leaps, a small misfit is the model's, not the sensor's
             leaps = np.nan_to_num(np.abs(np.diff(simulated, prepend=simulated[0])))
             is_small = np.abs(residual) < ndimage.maximum_filter1d(leaps, outliers.WINDOW) / 4

@@ -94,6 +94,16 @@ def paired_records(u: Any, y: Any) -> tuple[Records, Records]:
     return inputs, outputs
 
 
+def opening_level(u: Array) -> Any:
+    """An input's first value, or its mean until the first step if it only trembles until then."""
+    jumps = np.abs(np.diff(u[: len(u) // 2 + 1]))
+    if not np.nanmax(jumps, initial=0) > 0:
+        return u[0]
+    opening = u[: np.argmax(jumps > np.nanmax(jumps) / 2) + 1]
+    is_still = np.abs(opening - u[0]).max() < np.nanmax(jumps) / 3
+    return u[0] + (opening - u[0]).mean() if is_still else u[0]
+
+
 def signature(array: Array) -> int:
     """A checksum by which a posterior knows the input that it was fitted to."""
     return zlib.crc32(np.ascontiguousarray(np.nan_to_num(array)).data)

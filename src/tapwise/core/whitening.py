@@ -18,6 +18,7 @@ from tapwise.core.arrays import Array
 
 # Rounding makes the first samples' variance meaningless nearer to the unit circle than this.
 LARGEST_ROOT = 0.9995
+MOST_TERMS_BY_NUMPY = 10
 
 
 @dataclass(frozen=True)
@@ -90,6 +91,18 @@ def best_autoregression(gram: Array, rows: int, cost: float | None) -> Autoregre
     return Autoregression.stationary(np.append(1.0, -predictor))
 
 
+def _convolved(values: Array, a: Array) -> Array:
+    """As long as `values`. NumPy is slow beyond a few terms, so those go by matrix products."""
+    if len(a) <= MOST_TERMS_BY_NUMPY:
+        return np.convolve(values, a)[: len(values)]
+    width = len(a) - 1
+    blocks = np.pad(values, (0, -len(values) % width)).reshape(-1, width)
+    weights = linalg.convolution_matrix(a, width).T
+    result = blocks @ weights[:, :width]
+    result[1:] += blocks[:-1] @ weights[:, width:]
+    return result.ravel()[: len(values)]
+
+
 class Whitener:
     """Makes `noise` white on a stretch whose samples are `known` or missing.
 
@@ -112,7 +125,7 @@ class Whitener:
         if len(self._a) == 1:
             return signals
         # One long convolution is quickest. Each row's first outputs are then put right.
-        white = np.convolve(signals.ravel(), self._a)[: signals.size].reshape(signals.shape)
+        white = _convolved(signals.ravel(), self._a).reshape(signals.shape)
         white[:, : len(self._head)] = signals[:, : len(self._head)] @ self._head.T
         if len(self._missing):
             white -= (self._columns @ self._solver.solve(self._columns.conj().T @ white.T)).T

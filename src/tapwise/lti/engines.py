@@ -12,18 +12,23 @@ from tapwise.core.signals import Signals
 from tapwise.lti.kernel_response import driven_by, kernel_response
 from tapwise.lti.poles.average import TEMPERATURE, average
 from tapwise.lti.poles.problem import SHORTEST_STRETCH, Problem, pose
-from tapwise.lti.poles.search import plausible_models
+from tapwise.lti.poles.search import Hints, plausible_models
 from tapwise.lti.priors import PRIORS
 from tapwise.lti.response import Response, mix
 from tapwise.lti.selection import Kernel, tune_kernel
 
 log = logging.getLogger(__name__)
 MOST_STRETCHES = 256
+# A longer kernel takes seconds, so it is fitted only if the poles engine leaves a doubt.
+MOST_ROUTINE_TAPS = 256
+EFFORT_AFTER_A_GOOD_KERNEL = 0.2
+MOST_FREE_TAPS, ECHO_SHARE = 160, 0.05
 # Past the first size the poles engine runs only if the kernel's fit leaves a doubt.
-ROUTINE_SAMPLES, MOST_SAMPLES = 2**16, 2**22
+ROUTINE_SAMPLES, MOST_SAMPLES = 2**17, 2**22
 # The other priors, or more taps, rarely add more than this to the kernel's first score.
 CONTENDER_MARGIN = 8.0
 LEAST_WEIGHT = 0.02
+LEADING_WEIGHT = 0.25  # from here the poles engine, which uses every row, describes the result
 
 
 @dataclass(frozen=True)
@@ -42,20 +47,28 @@ class Request:
 
 
 def open_loop_response(signals: Signals, output: int, request: Request) -> Response:
-    kernel = _tuned(signals, output, request, request.length)
     if request.prior in PRIORS:
-        return _finished(signals, output, request, kernel)
-    draft, problem = kernel_response(signals, output, kernel, final=False), None
-    if request.prior == "poles" or not _is_enough(signals, output, draft, kernel.lags):
-        problem = _posed(signals, output, request, request.lags.start)
-    if problem is None:
-        return _finished(signals, output, request, kernel)
+        return _finished(signals, output, request, _tuned(signals, output, request, request.length))
+    problem, poles = _posed(signals, output, request, request.lags.start), None
+    is_routine = signals.lengths.sum() <= ROUTINE_SAMPLES
+    is_costly = request.length * len(signals.u.values) > MOST_ROUTINE_TAPS
+    if problem is not None and (request.prior == "poles" or (is_costly and is_routine)):
+        poles = _poles(signals, problem, request, Hints([None] * problem.inputs))
+        if request.prior == "poles" or _is_whole(signals, output, request, poles):
+            return poles
 
-    onsets = checks.delays(draft.taps.mean, draft.taps.std, kernel.lags)
-    poles = _poles(signals, problem, request, [None if np.isnan(k) else int(k) for k in onsets])
-    if request.prior == "auto" and _needs_more_lags(signals, output, poles, draft, request):
+    kernel = _tuned(signals, output, request, request.length)
+    draft = kernel_response(signals, output, kernel, final=False)
+    is_whole = _is_whole(signals, output, request, draft)
+    if problem is None or (is_whole and not is_routine):
         return _finished(signals, output, request, kernel)
-    if request.prior == "poles" or not _contends(signals, output, problem, draft, poles, request):
+    hints = _hints(draft, kernel.lags, is_whole)
+    poles = poles or _poles(signals, problem, request, hints)
+    if not is_whole and not _is_whole(signals, output, request, poles):
+        poles = _with_free_taps(signals, problem, request, hints, draft, poles)
+    if not problem.has_few_events and _needs_more_lags(signals, output, poles, draft, request):
+        return _finished(signals, output, request, kernel)
+    if not _contends(signals, output, problem, draft, poles, request):
         return poles
     return _averaged(poles, _finished(signals, output, request, kernel))
 
@@ -67,7 +80,7 @@ def closed_loop_response(
     problem = None if request.prior in PRIORS else _posed(signals, output, request, first_lag)
     if problem is None:
         return None
-    return _poles(signals, replace(problem, feedback=True), request, [None] * problem.inputs)
+    return _poles(signals, replace(problem, feedback=True), request, Hints([None] * problem.inputs))
 
 
 def _tuned(signals: Signals, output: int, request: Request, length: int) -> Kernel:
@@ -87,16 +100,18 @@ def _finished(signals: Signals, output: int, request: Request, kernel: Kernel) -
 def _might_go_on(kernel: Response) -> bool:
     """In much noise a smooth prior's tail may be real, although no single tap is significant."""
     mean, std = kernel.taps.mean, kernel.taps.std
-    return checks.is_cut_short(mean, std if kernel.prior == "ridge" else std / 2)
+    is_smooth = kernel.prior != "ridge" and checks.significant(mean.ravel(), std.ravel()).any()
+    return checks.is_cut_short(mean, std / 2 if is_smooth else std)
 
 
-def _is_enough(signals: Signals, output: int, kernel: Response, lags: range) -> bool:
-    """Whether a long record leaves the poles engine nothing to find."""
-    if signals.lengths.sum() <= ROUTINE_SAMPLES or checks.misses_the_test(signals, output, lags):
+def _is_whole(signals: Signals, output: int, request: Request, response: Response) -> bool:
+    """Whether `response` leaves the other engine nothing to find."""
+    lags, taps = request.lags[: request.length], response.taps
+    tests = ResidualTests(signals, output, response.explanation, lags.start)
+    if response.prior != "poles" and checks.misses_the_test(signals, output, lags):
         return False
-    tests = ResidualTests(signals, output, kernel.explanation, lags.start)
-    is_cut_short = checks.is_cut_short(kernel.taps.mean, kernel.taps.std)
-    return not (is_cut_short or tests.follows_input() or tests.has_slow_tail(lags))
+    is_cut_short = checks.is_cut_short(taps.mean, taps.std) and not response.integrates.any()
+    return not (is_cut_short or tests.follows_input() is not None or tests.has_slow_tail(lags))
 
 
 def _posed(signals: Signals, output: int, request: Request, first_lag: int) -> Problem | None:
@@ -112,15 +127,39 @@ def _posed(signals: Signals, output: int, request: Request, first_lag: int) -> P
     return problem if 0 < len(problem.stretches) <= MOST_STRETCHES and is_whole else None
 
 
-def _poles(
-    signals: Signals, problem: Problem, request: Request, onsets: list[int | None]
-) -> Response:
+def _hints(kernel: Response, lags: range, is_whole: bool) -> Hints:
+    delays = checks.delays(kernel.taps.mean, kernel.taps.std, lags)
+    onsets = [None if np.isnan(own) else int(own) for own in delays]
+    return Hints(onsets, kernel.score, EFFORT_AFTER_A_GOOD_KERNEL) if is_whole else Hints(onsets)
+
+
+def _poles(signals: Signals, problem: Problem, request: Request, hints: Hints) -> Response:
+    lags = request.lags[: request.length]
     return average(
-        plausible_models(problem, onsets),
-        request.lags[: request.length],
+        plausible_models(problem, hints),
+        lags if request.length_is_given else lags[:MOST_ROUTINE_TAPS],
         choose_length=not request.length_is_given,
         samples=signals.y.values.shape[1],
     )
+
+
+def _with_free_taps(
+    signals: Signals,
+    problem: Problem,
+    request: Request,
+    hints: Hints,
+    kernel: Response,
+    poles: Response,
+) -> Response:
+    """Echoes and a slow tail together defeat both engines. Try free taps up to the last echo."""
+    mean, std = kernel.taps.mean, kernel.taps.std
+    jumps = np.abs(np.diff(mean)) > np.maximum(ECHO_SHARE * np.abs(mean).max(), 6 * std[:, 1:])
+    taps = int(np.flatnonzero(jumps.any(0)).max(initial=0)) + 2
+    if not 2 < taps * problem.inputs <= min(MOST_FREE_TAPS, problem.rows // 8):
+        return poles
+    onsets: list[int | None] = [problem.delays[0]] * problem.inputs
+    other = _poles(signals, problem, request, hints._replace(onsets=onsets, taps=taps))
+    return max(poles, other, key=lambda own: own.score)
 
 
 def _needs_more_lags(
@@ -163,7 +202,7 @@ def _contends(
 
 def _averaged(poles: Response, kernel: Response) -> Response:
     weight = float(expit((poles.score - kernel.score) / TEMPERATURE))
-    leader = poles if weight >= 0.5 else kernel
+    leader = poles if weight >= LEADING_WEIGHT else kernel
     if min(weight, 1 - weight) < LEAST_WEIGHT or poles.integrates.any():
         return leader
     taps = mix(np.array([weight, 1 - weight]), [poles.taps, kernel.taps])

@@ -27,6 +27,7 @@ from tapwise.core.signals import (
 from tapwise.errors import TapwiseError
 from tapwise.lti.engines import Request
 from tapwise.lti.loops import Loop, is_direct, response_and_loop
+from tapwise.lti.operating_point import about_integrator_balance
 from tapwise.lti.posterior import Posterior
 from tapwise.lti.priors import PRIORS
 from tapwise.lti.response import Response
@@ -174,6 +175,7 @@ def checked(screening: Screening[Fit], inputs: Records, sample_rate: float | Non
         noise_filters=[own.explanation.noise_filter for own in responses],
         at_rest=request.at_rest,
     )
+    dataset = about_integrator_balance(dataset, responses, signals)
     dataset.attrs["input_before"] = _input_before(responses)
     return with_verdict(with_rate(dataset, sample_rate), messages, remarks, passed)
 
@@ -182,7 +184,8 @@ def _input_before(responses: list[Response]) -> str:
     """What `predict` takes to precede a record. An integrator would sum anything but its level."""
     if any(own.integrates.any() for own in responses):
         return "level"
-    return "held" if any(own.starts_steady for own in responses) else "unknown"
+    starts = {own.start for own in responses}
+    return "zero" if "rest" in starts else "unknown" if starts == {"unknown"} else "held"
 
 
 def _check_size(unknowns: int, outputs: int) -> None:

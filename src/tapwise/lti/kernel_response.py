@@ -70,7 +70,7 @@ def _score(
     """Rows without a full history are charged for their simulation error, whitened.
 
     It falls as the history fills, so each run of them is split into blocks of doubling length, and
-    each block has a variance of its own.
+    each place in that order has a variance of its own.
     """
     half, moments, a = kernel.evidence.half, kernel.moments, kernel.a
     score = log_evidence(moments, a, tuned)
@@ -82,7 +82,7 @@ def _score(
     spans = runs(measured & ~signals.rows(output, kernel.lags, moments.order))
     doubling = 2 ** np.arange(int(np.log2(np.diff(spans).max(initial=1))) + 2) - 1
     edges = np.minimum(spans[:, :1] + doubling, spans[:, 1:])
-    counts, energies = np.diff(edges).ravel(), np.diff(sums[edges]).ravel()
+    counts, energies = np.diff(edges).sum(0), np.diff(sums[edges]).sum(0)
     variances = np.maximum(energies / counts.clip(min=1), posterior.noise_variance)
     return score - half * float(
         np.sum(counts * np.log(np.pi / half * variances) + energies / variances)

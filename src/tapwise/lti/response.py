@@ -91,6 +91,7 @@ class Response:
         trend: The baseline's slope per sample, or None if the evidence wants none.
         integrates: For each input, whether the last tap goes on for ever.
         modes: (quantity, mode): frequency, damping and time constant, then their deviations.
+        start: What came before each record, as in `poles.problem.Structure`.
         is_extrapolated: The record is too short to tell where the response settles.
     """
 
@@ -105,7 +106,7 @@ class Response:
     has_own_levels: bool
     trend: complex | None
     integrates: Array
-    starts_steady: bool = False
+    start: str = "unknown"
     wanders: bool = False
     is_extrapolated: bool = False
     modes: Array = field(default_factory=lambda: np.zeros((6, 0)))

@@ -6,15 +6,14 @@ import numpy as np
 
 from tapwise.core import checks
 from tapwise.core.arrays import Array
-from tapwise.core.explanation import in_records
 from tapwise.core.signals import Signals
+from tapwise.lti.operating_point import baseline_variables
 from tapwise.lti.response import Response
 
 MODE_QUANTITIES = ("frequency", "damping", "time_constant")
 MODE_VARIABLES = [*MODE_QUANTITIES, *(f"{name}_std" for name in MODE_QUANTITIES)]
 MOST_DENSE_TAPS = 256  # a longer response from the poles engine keeps its covariance as a factor
 MOST_SHOWN_SAMPLES = 8192
-FAINTEST_DRIFT = 2.0  # in standard deviations
 CHANNEL = ("output", "input")
 
 
@@ -27,7 +26,7 @@ def variables(
         **_taps(responses, units, lags, dense),
         **_gain(responses, units),
         **_delays(responses, lags),
-        **_baseline(responses, signals),
+        **baseline_variables(responses, signals),
         **_modes_and_model(responses, units),
         **_simulation(responses, signals),
         "prior": ("output", [own.prior for own in responses]),
@@ -79,58 +78,6 @@ def _delays(responses: list[Response], lags: range) -> dict[str, Any]:
                 table[:, output, source] = [lags[index] for index in band]
     names = ("delay", "delay_lower", "delay_upper")
     return {name: (CHANNEL, own) for name, own in zip(names, table, strict=True)}
-
-
-def _baseline(responses: list[Response], signals: Signals) -> dict[str, Any]:
-    """`record_level` is each record's at its middle. `output_level` is for a new record: it is
-    where the baseline was left, and its deviation includes how far the baseline has ranged.
-    """
-    levels, spreads, own_levels, own_spreads = [], [], [], []
-    for output, response in enumerate(responses):
-        simulation, scale = response.simulation, signals.y.scale[output]
-        known = np.where(simulation.valid, simulation.baseline, np.nan)
-        level = signals.y.level[output] + scale * response.level
-        records = [own[~np.isnan(own)] for own in in_records(signals, output, known)]
-        records = [own if len(own) else np.array([level]) for own in records]
-        if response.integrates.any():  # each record's level is the one that it starts from
-            records = [own[:1] for own in records]
-        variance, shift = scale**2 * response.level_variance, 0.0
-        if signals.offset and not response.integrates.any():
-            shift = (
-                records[-1][-1]
-                - records[-1].mean()
-                + scale * _late_drift(response, signals, output)
-            )
-        levels.append(level + shift)
-        spreads.append(np.sqrt(variance + np.var(np.concatenate(records)) + abs(shift) ** 2))
-        own_levels.append([own.mean() if response.has_own_levels else level for own in records])
-        share = len(records) if response.has_own_levels else 1
-        wander = [np.var(own) * response.wanders for own in records]
-        own_spreads.append(np.sqrt(share * variance + np.array(wander)))
-    return {
-        "output_level": ("output", levels),
-        "output_level_std": ("output", spreads),
-        "record_level": (("output", "record"), own_levels),
-        "record_level_std": (("output", "record"), own_spreads),
-        "record_length": ("record", signals.lengths),
-        "trend": ("output", signals.y.scale * [own.trend or 0.0 for own in responses]),
-    }
-
-
-def _late_drift(response: Response, signals: Signals, output: int) -> complex:
-    """How far a slope, too faint for the model, has carried the last record by its end.
-
-    The slope is shrunk by 1 - (FAINTEST_DRIFT / z)², so that noise alone rarely moves the level.
-    """
-    residual, rows = response.simulation.residual(signals, output)
-    rows[: signals.starts[-1]] = False
-    if rows.sum() < 3:
-        return 0.0
-    time = np.arange(len(rows)) - np.flatnonzero(rows).mean()
-    ramp, white = (response.explanation.whiten(own, rows) for own in (time, residual))
-    size, cross = np.vdot(ramp, ramp).real + 1e-100, np.vdot(ramp, white)
-    z_squared = abs(cross) ** 2 / size / (np.mean(np.abs(white[rows]) ** 2) + 1e-100)
-    return cross / size * time[-1] * (1 - FAINTEST_DRIFT**2 / max(z_squared, FAINTEST_DRIFT**2))
 
 
 def _modes_and_model(responses: list[Response], units: Array) -> dict[str, Any]:

@@ -29,6 +29,12 @@ def doubts(
         return [*found, diagnosis.no_response(name, lags)]
     found += _loop_doubts(name, loop) + _tail_doubts(name, response, lags)
     found += diagnosis.residual_doubts(name, tests, lags, is_finite=response.prior != "poles")
+    if share := tests.curvature():
+        message = (
+            f"{name!r} is not linear in its input: it has a distortion of {share:.0%}, so its "
+            "response depends on the size of the test. Use a smaller input."
+        )
+        found.append(Doubt(message))
     if change := tests.change_of_gain():
         found.append(
             Doubt(
@@ -78,7 +84,7 @@ def _input_doubts(
         return found
 
     lags = request.lags[: request.length]
-    if checks.misses_the_test(signals, output, lags) and response.starts_steady:
+    if checks.misses_the_test(signals, output, lags) and response.start != "unknown":
         return _twin_inputs(signals)
     excited, possible = checks.excited_directions(signals, output, lags)
     # A few modes need only a few frequencies, but some must be left over to check them.

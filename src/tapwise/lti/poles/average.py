@@ -28,6 +28,7 @@ SHORTEST_CHOSEN = 16
 TIME_CONSTANTS_TO_SETTLE = 14
 NEGLIGIBLE_TAIL = 0.15  # of a standard deviation
 SIZEABLE_TAP = 0.005  # of the largest
+SHIFT_SHARE = 0.8  # a 95% band then reaches the shift and 1.6 standard deviations beyond
 CERTAIN_Z = 4.0
 LOOSE_GAIN = 0.1
 
@@ -90,7 +91,7 @@ def average(
         has_own_levels=best.structure.levels or best.structure.integrates,
         trend=trend,
         integrates=integrates,
-        starts_steady=best.structure.start != "unknown",
+        start=best.structure.start,
         wanders=bool(best.structure.wander) or simulator is not None,
         is_extrapolated=not integrates.any() and _is_extrapolated(models, taps),
         modes=modes(simulator or best, weights, fits),
@@ -203,7 +204,7 @@ def _widened(taps: Taps, factor: Array) -> Taps:
 
 def _recentred(taps: Taps, values: Array) -> Taps:
     """About other taps and gain (input, lag + 1), with bands that still hold the present ones."""
-    shift = values - np.column_stack([taps.mean, taps.gain])
+    shift = SHIFT_SHARE * (values - np.column_stack([taps.mean, taps.gain]))
     return _widened(replace(taps, mean=values[:, :-1], gain=values[:, -1]), shift[..., None])
 
 
@@ -229,8 +230,11 @@ def _integrating_inputs(fit: Regression) -> Array:
     if not fit.structure.integrates:
         return np.zeros(fit.problem.inputs, bool)
     own = slice(fit.modal, fit.driven)
-    z = np.abs(fit.weights[own]) / np.linalg.norm(fit.root[own], axis=1)
-    return z >= min(CERTAIN_Z, z.max())
+    rates = np.abs(fit.weights[own])
+    z = rates / np.linalg.norm(fit.root[own], axis=1)
+    # A doubtful rate still voids a gain if, over the record, it adds up to a good part of it.
+    gains = np.abs(fit.weights[: fit.modal].reshape(len(z), -1) @ fit.basis.gains)
+    return (z >= min(CERTAIN_Z, z.max())) | ((z > 2) & (rates * fit.problem.longest > gains / 4))
 
 
 def _is_extrapolated(models: list[Regression], taps: Taps) -> bool:

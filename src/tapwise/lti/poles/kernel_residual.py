@@ -17,13 +17,13 @@ from tapwise.lti.poles.problem import Problem, Structure
 from tapwise.lti.poles.regression import Regression
 from tapwise.lti.priors import Prior
 
-FEWEST_LAGS, MOST_LAGS, EARLY_LAGS = 24, 96, 8
+FEWEST_LAGS, MOST_LAGS, EARLY_LAGS = 24, 96, 48
 MOST_VALUES = 2**24
 CORRELATIONS = (0.0, 0.9)  # between neighbouring taps: a rough residual and a smooth one
 EARLY_VARIANCE = 0.1  # of taps before the dead time, relative to the first after it
 # α·max(λ), from a residual that the data could not see to one that they pin down.
 SCALES = 10.0 ** np.arange(-0.5, 7)
-PRIOR_OF_NONE = 0.5
+PRIOR_OF_NONE = 0.75
 
 
 class Residual(NamedTuple):
@@ -39,11 +39,14 @@ class Residual(NamedTuple):
 
 
 def residual_lags(problem: Problem, structure: Structure, wanted: int) -> tuple[range, ...]:
-    """For each input, about `wanted` lags from just before its dead time."""
+    """For each input, about `wanted` lags from before its dead time."""
     samples = sum(len(own.y) for own in problem.stretches)
-    count = min(max(wanted, FEWEST_LAGS), MOST_LAGS, MOST_VALUES // (samples * problem.inputs))
+    early = min(max(structure.delays) - problem.delays[0], EARLY_LAGS)
+    count = min(
+        max(wanted, early + FEWEST_LAGS), MOST_LAGS, MOST_VALUES // (samples * problem.inputs)
+    )
     count = max(1, min(count, problem.rows // (4 * problem.inputs)))
-    starts = (max(own - min(EARLY_LAGS, count - 1), problem.delays[0]) for own in structure.delays)
+    starts = (max(own - min(early, count * 2 // 3), problem.delays[0]) for own in structure.delays)
     return tuple(range(start, min(start + count, problem.delays.stop)) for start in starts)
 
 

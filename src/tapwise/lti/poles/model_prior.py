@@ -8,8 +8,11 @@ from tapwise.lti.poles.problem import Problem, Structure
 
 # A pole's time constant, and its frequency, could lie anywhere in a range of about e⁵.
 POLE_COST = 1.5
-UNSEEN_DECAY_COST = 2.0  # for a pole that outlasts half the record, and so can mimic a drift
-WANDER_COST = 4.0
+UNSEEN_DECAY_COST = 3.0  # for a pole that outlasts half the record, and so can mimic a drift
+WANDER_COST = 2.5
+# A creep beside a response that settles is more often a drift. A true integrator makes the whole
+# output, whose range is some 3.5 standard deviations.
+FAINT_INTEGRATOR_COST, FAINT_SWING = 12.0, 1.5
 UNSETTLED_COST = 3.0  # an engineer who holds the input waits for the output to settle
 
 

@@ -10,11 +10,13 @@ from tapwise.core.arrays import Array, runs
 from tapwise.core.gram import usable_rows
 from tapwise.core.noise import HIGHEST_CHOSEN_ORDER, NOISE_FLOOR, ROWS_PER_NOISE_PARAMETER
 from tapwise.core.quantisation import coarse_step, plateau_errors
-from tapwise.core.signals import Signals
+from tapwise.core.signals import Signals, opening_level
 
 SHORTEST_STRETCH = 8
 FEW_EVENTS = 8
-Start = Literal["steady", "unsettled", "unknown"]
+LARGEST_UNSEEN_TRANSIENT = 0.15  # of the output's range
+FARTHEST_REST = 2.0  # from the input's mean, in its standard deviations
+Start = Literal["rest", "steady", "unsettled", "unknown"]
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,10 @@ class Stretch:
     elapsed: int
     errors: Array | None = None
 
+    @cached_property
+    def opening(self) -> Array:
+        return np.array(list(map(opening_level, self.u)))
+
     @property
     def span(self) -> slice:
         return slice(self.start, self.start + len(self.y))
@@ -41,14 +47,15 @@ class Stretch:
 class Problem:
     """One output, in standard units. `delays` are the dead times allowed.
 
-    `rest` is the input before each record, if the user gave it. `noise_order` is the highest, or
-    the only one if `noise_is_given`.
+    `zero` is the user's zero of each input. `noise_order` is the highest, or the only one if
+    `noise_is_given`.
     """
 
     stretches: list[Stretch]
     delays: range
     offset: bool
-    rest: Array | None
+    zero: Array
+    at_rest: bool
     noise_order: int
     noise_is_given: bool
     is_complex: bool
@@ -70,15 +77,28 @@ class Problem:
         return 1 / np.max([np.var(own, axis=1) for own in sums], axis=0).clip(min=1.0)
 
     @cached_property
+    def _changes(self) -> list[Array]:
+        return [np.sum(np.abs(np.diff(own.u)) ** 2, axis=0) for own in self.stretches]
+
+    @cached_property
+    def has_few_events(self) -> bool:
+        """Whether the input is a few steps or hits in each stretch."""
+        changes = np.concatenate(self._changes)
+        return bool(changes.sum() ** 2 < FEW_EVENTS * len(self.stretches) * (changes @ changes))
+
+    @cached_property
     def starts(self) -> tuple[Start, ...]:
-        """The initial states to try. An unknown past would explain away an early step or hit."""
-        if self.rest is not None:
+        """The initial states to try, the likeliest first."""
+        if self.at_rest:
+            return ("rest",)
+        if not self.has_few_events:
+            is_near = np.abs(self.zero).max() < FARTHEST_REST
+            return ("steady", "unknown", "unsettled", "rest")[: 3 + int(is_near)]
+        if all(_opens_steady(own) for own in self.stretches if not own.elapsed):
             return ("steady",)
-        changes = [np.sum(np.abs(np.diff(own.u)) ** 2, axis=0) for own in self.stretches]
-        total = sum(own.sum() for own in changes)
-        events = total**2 / (sum(own @ own for own in changes) + 1e-100) / len(changes)
-        early = sum(own[: len(own) // 10 + 1].sum() for own in changes)
-        is_early = events < FEW_EVENTS and early > total / 4
+        # An unknown past would explain away an early step or hit.
+        early = sum(own[: len(own) // 10 + 1].sum() for own in self._changes)
+        is_early = early > sum(own.sum() for own in self._changes) / 4
         return ("steady", "unsettled") if is_early else ("steady", "unknown", "unsettled")
 
     @property
@@ -97,8 +117,9 @@ class Structure:
 
     Attributes:
         delays: Each input's first lag.
-        start: Before each record the input stayed at its first value and the output had settled
-            ("steady") or its slow modes had not ("unsettled"); or the input is "unknown".
+        start: Before each record the input was zero ("rest"); or it stayed at its first value, and
+            the output had settled ("steady") or its slow modes had not ("unsettled"); or it is
+            "unknown".
         taps: Coefficients beyond one for each pole. They give a dead time its fraction.
         levels: Whether each stretch has a level of its own.
         wander: The number of slow cosines in which drift outweighs the noise; 0 for no drift.
@@ -111,6 +132,10 @@ class Structure:
     levels: bool = False
     trend: bool = False
     wander: int = 0
+
+    @property
+    def is_settled(self) -> bool:
+        return self.start in ("rest", "steady")
 
 
 def pose(
@@ -133,12 +158,26 @@ def pose(
         stretches,
         delays,
         signals.offset,
-        -signals.u.level / signals.u.scale if at_rest else None,
+        -signals.u.level / signals.u.scale,
+        at_rest,
         _affordable_order(stretches) if noise_order is None else noise_order,
         noise_order is not None,
         signals.is_complex,
         noise_floor=max(NOISE_FLOOR, step**2 / 12),
     )
+
+
+def _opens_steady(stretch: Stretch) -> bool:
+    """Whether the output is so flat until the input first moves that no large transient is left."""
+    moves = np.abs(stretch.u - stretch.opening[:, None]).max(0)
+    times = np.flatnonzero(stretch.known[: np.argmax(moves > moves.max() / 10)])
+    if len(times) < SHORTEST_STRETCH:
+        return False
+    y, centred = stretch.y[times], times - times.mean()
+    slope = centred @ y / (centred @ centred)
+    error = np.std(y - slope * centred) / np.linalg.norm(centred)
+    lasting = (abs(slope) + 2 * error) * len(stretch.y) / 4
+    return bool(lasting < LARGEST_UNSEEN_TRANSIENT * np.ptp(stretch.y[stretch.known].real))
 
 
 def _affordable_order(stretches: list[Stretch]) -> int:

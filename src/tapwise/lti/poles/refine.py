@@ -14,7 +14,7 @@ from tapwise.lti.poles.regression import Point, Regression
 
 MOST_STEPS = 25
 STALE_GUIDE = 0.9
-SHORTEST_STEP = 0.05
+SHORTEST_STEP = 0.01
 TOLERANCE = 0.2  # in log evidence
 SLOWEST_IN_RECORDS = 10
 SIMULATION_RATIO = 2.0  # in variance
@@ -22,10 +22,11 @@ SIMULATION_RATIO = 2.0  # in variance
 
 def refine(
     problem: Problem, structure: Structure, point: Point, *, to_beat: float, far_steps: int = 0
-) -> Regression:
-    """The best fit found from `point`. It gives up once a score of `to_beat` is out of reach.
+) -> tuple[Regression, int]:
+    """The best fit found from `point`, and about how many regressions that took.
 
-    The first `far_steps` are Steiglitz and McBride's, for poles that start far from their place.
+    It gives up once a score of `to_beat` is out of reach. The first `far_steps` are Steiglitz and
+    McBride's, for poles that start far from their place.
     """
     for _ in range(far_steps):
         measured = [
@@ -42,6 +43,7 @@ def refine(
         # The guide lacks what a new mode has explained, and so cannot say where to move it.
         best = Regression(problem, structure, stepped(best, 0.0, refit_noise=False))
     length, gain, refit_noise = 1.0, _slack(best) / 2, True
+    is_stale = True  # the guide is the last step's forecast, and may be a poor one
     for step in range(MOST_STEPS):
         is_settled = step and best.promise * length + gain < TOLERANCE
         if is_settled or length < SHORTEST_STEP or best.score + 2 * (best.promise + gain) < to_beat:
@@ -49,12 +51,15 @@ def refine(
         trial = Regression(problem, structure, stepped(best, length, refit_noise=refit_noise))
         gain = max(trial.score - best.score, 0.0)
         if gain:
-            best, length = trial, min(1.0, 2 * length)
+            best, length, is_stale = trial, min(1.0, 2 * length), True
         elif refit_noise and trial.point.noise.order + best.point.noise.order:
             refit_noise = False  # its least squares is not quite the evidence's maximum
         else:
             length /= 4
-    return best
+            if is_stale and best.promise > 1:
+                best = Regression(problem, structure, stepped(best, 0.0, refit_noise=False))
+            is_stale = False
+    return best, far_steps + step + 1
 
 
 def better_simulator(fit: Regression) -> Regression | None:
@@ -80,7 +85,7 @@ def better_simulator(fit: Regression) -> Regression | None:
     needed = first.score + problem.half * fit.rows * np.log(SIMULATION_RATIO * first.misfit / error)
     if first.score + 2 * first.promise < needed:
         return None
-    simulator = refine(white, steady, point, to_beat=needed)
+    simulator, _ = refine(white, steady, point, to_beat=needed)
     return simulator if simulator.score > needed else None
 
 

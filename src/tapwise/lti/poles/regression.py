@@ -12,7 +12,7 @@ the guide, the step is that of Steiglitz and McBride (1965), which converges fro
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +22,7 @@ from tapwise.core.arrays import Array, delayed
 from tapwise.core.baseline import LEVEL_VARIANCE, OWN_LEVEL_VARIANCE, TREND_VARIANCE
 from tapwise.core.whitening import Autoregression, Whitener
 from tapwise.lti.poles.basis import Basis
-from tapwise.lti.poles.model_prior import model_cost
+from tapwise.lti.poles.model_prior import FAINT_INTEGRATOR_COST, FAINT_SWING, model_cost
 from tapwise.lti.poles.problem import Problem, Stretch, Structure
 
 POLE_STEP_VARIANCE = 1.0  # of c: a pole may move by about its distance from the unit circle
@@ -86,7 +86,7 @@ class Regression:
         self.basis = Basis(point.poles, structure.taps, problem.is_complex)
         self._residual_lags = residual_lags
         self.has_trend = structure.trend or (
-            structure.integrates and structure.start != "steady" and problem.offset
+            structure.integrates and not structure.is_settled and problem.offset
         )
         variances = self._prior_variances()
         self.modal = problem.inputs * self.basis.size
@@ -111,6 +111,8 @@ class Regression:
         self.promise = self._log_evidence(self.misfit - explained[self.steps].sum())
         self.promise -= self.log_evidence
         self.score = self.log_evidence - model_cost(problem, structure, point.poles)
+        if structure.integrates and self._integrated_swing() < FAINT_SWING:
+            self.score -= FAINT_INTEGRATOR_COST
 
     @cached_property
     def weights(self) -> Array:
@@ -163,15 +165,15 @@ class Regression:
         """The input that the filters take to precede `stretch`."""
         if self.start_of(stretch) == "unknown":
             return np.zeros(len(stretch.u))
-        return stretch.u[:, 0] if self.problem.rest is None else self.problem.rest
+        return self.problem.zero if self.structure.start == "rest" else stretch.opening
 
     def balance(self, stretch: Stretch) -> Array:
         """The input at which an integrator stands still. If unknown, the trend makes up for it."""
-        if self.structure.start != "steady" and self.problem.offset:
+        if not self.structure.is_settled and self.problem.offset:
             return np.zeros(len(stretch.u))
         record = stretch.start - stretch.elapsed
         first = next(own for own in self.problem.stretches if own.start >= record)
-        return self.before(first) * (self.structure.start == "steady")
+        return self.before(first) * self.structure.is_settled
 
     def start_of(self, stretch: Stretch) -> str:
         return "unknown" if stretch.elapsed else self.structure.start
@@ -259,7 +261,7 @@ class Regression:
         length, structure = len(stretch.y) - skip, self.structure
         # Each mode starts about as far from rest as the output's own spread.
         columns, variances = [impulses], [self.basis.time_scales[: len(impulses)]]
-        starts_at_rest = self.problem.rest is not None and not stretch.elapsed
+        starts_at_rest = self.problem.at_rest and not stretch.elapsed
         if structure.levels or (structure.integrates and not starts_at_rest):
             columns.append(np.ones((1, length)))
             variances.append(np.array([OWN_LEVEL_VARIANCE]))
@@ -267,9 +269,9 @@ class Regression:
             columns.append(stretch.errors[:, skip:])
             variances.append(np.ones(len(stretch.errors)))
         if structure.wander:
-            count = min(COSINES_PER_WANDER * structure.wander, length // 4)
-            phase = np.pi * (np.arange(length) + 0.5) / length
-            columns.append(np.cos(np.outer(np.arange(1, count + 1), phase)))
+            columns.append(
+                _cosines(min(COSINES_PER_WANDER * structure.wander, length // 4), length)
+            )
         return np.concatenate(columns), np.concatenate(variances)
 
     def _lagged(self, stretch: Stretch, skip: int) -> list[Array]:
@@ -279,6 +281,14 @@ class Regression:
                 stretch.u, self.before(stretch), self._residual_lags, strict=False
             )
         ]
+
+    def _integrated_swing(self) -> float:
+        """The range that the integrators' part of the output covers, net of any trend."""
+        swings, own = [], slice(self.modal, self.linear)
+        for block in self.blocks:
+            part = self.weights[own] @ block.columns[len(block.elimination) :][own]
+            swings.append(np.abs(part - part[0]).max())
+        return max(swings)
 
     def _solve(self, count: int) -> Array:
         return _triangular(self.factor[:count, :count], self.whitened_cross[:count], 2)
@@ -294,6 +304,11 @@ class Regression:
             spread = variance + max(self.point.energies.sum(), self._skipped_energy / skipped)
             total += skipped * (np.log(np.pi / half * spread) + 1)
         return float(-half * total)
+
+
+@lru_cache(maxsize=2)
+def _cosines(count: int, length: int) -> Array:
+    return np.cos(np.outer(np.arange(1, count + 1), np.pi * (np.arange(length) + 0.5) / length))
 
 
 def _cholesky_solve(gram: Array, cross: Array, ridges: Array) -> tuple[Array, Array, Array]:

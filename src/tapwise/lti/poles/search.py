@@ -22,6 +22,9 @@ HIGHEST_ORDER, MOST_EXTRA_TAPS = 40, 6
 MOST_COLUMN_VALUES = 2**25
 ROWS_PER_COEFFICIENT = 5
 MOST_ROUNDS = 40
+FEW_POLES, FAR_BEHIND = 10, 30.0
+# In values of columns built. It is some five seconds, but counted so that results do not vary.
+MOST_WORK, STEP_OVERHEAD = 2e8, 2e4
 WORTH_A_MOVE = 0.3  # in log evidence
 WORTH_KEEPING = 9.0
 FAR_STEPS = 2
@@ -38,9 +41,25 @@ class Move(NamedTuple):
     margin: float = WORTH_KEEPING / 3  # below the best score, down to which it is worth refining
 
 
-def plausible_models(problem: Problem, onsets: list[int | None]) -> list[Regression]:
-    """The models that come near the best one, best first. `onsets` are hints at the dead times."""
-    search = Search(problem)
+class Hints(NamedTuple):
+    """What the kernel engine found.
+
+    Attributes:
+        onsets: Each input's dead time, if it stood out.
+        rival: Its score. The search ends early if many poles fall far short of that.
+        effort: The share of the usual work to spend.
+        taps: If not zero, start from so many free taps and one slow lag.
+    """
+
+    onsets: list[int | None]
+    rival: float = -np.inf
+    effort: float = 1.0
+    taps: int = 0
+
+
+def plausible_models(problem: Problem, hints: Hints) -> list[Regression]:
+    """The models that come near the best one, best first."""
+    search, onsets = Search(problem, hints), hints.onsets
     earliest = (problem.delays[0],) * problem.inputs
     stretch = max(problem.stretches, key=lambda own: np.var(own.u, axis=1).sum() * len(own.y))
     scans = [guesses.dead_time(u, stretch.y, stretch.known, problem.delays) for u in stretch.u]
@@ -50,12 +69,19 @@ def plausible_models(problem: Problem, onsets: list[int | None]) -> list[Regress
         for hint, scan in zip(onsets, scanned, strict=True)
     )
     constant = max(constant for _, constant in scans)
+    if hints.taps:
+        search.climb(hinted, problem.longest / 20, taps=hints.taps)
+        return sorted(search.models.values(), key=BY_SCORE, reverse=True)
     search.climb(hinted, constant)
     # A dead time that is far too late or too early is beyond the reach of small moves.
     for delays in (scanned, earliest):
         is_confirmed = None not in onsets and _near(search.best.structure.delays, hinted)
         if not is_confirmed and not any(_near(delays, own) for own in search.origins):
             search.climb(delays, constant)
+    # After a few steps, slow modes and trends can imitate a drift well enough to block it.
+    may_wander = problem.offset and not problem.noise_is_given and problem.has_few_events
+    if may_wander and not search.best.structure.wander:
+        search.climb(search.best.structure.delays, constant, wander=WANDERS[-2])
     return sorted(search.models.values(), key=BY_SCORE, reverse=True)
 
 
@@ -70,10 +96,11 @@ def _largest(residuals: list[Array]) -> int:
 class Search:
     """`models` holds the best fit of each structure and order that is still plausible."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, hints: Hints) -> None:
         self.problem, self.origins = problem, list[tuple[int, ...]]()
         self.models: dict[tuple[Structure, int], Regression] = {}
         samples = sum(len(stretch.y) for stretch in problem.stretches)
+        self._hints, self._work = hints, 0.0
         self._most_filters = min(
             HIGHEST_ORDER,
             problem.rows // (ROWS_PER_COEFFICIENT * (problem.inputs + 1)),
@@ -84,10 +111,20 @@ class Search:
     def best(self) -> Regression:
         return max(self.models.values(), key=BY_SCORE)
 
-    def climb(self, delays: tuple[int, ...], time_constant: float) -> None:
-        """From one lag, take any move that raises the score, until none does."""
+    @property
+    def _is_spent(self) -> bool:
+        fit = self._fit
+        is_hopeless = (
+            fit.basis.order > FEW_POLES and self.best.score < self._hints.rival - FAR_BEHIND
+        )
+        return is_hopeless or self._work > MOST_WORK * self._hints.effort
+
+    def climb(self, delays: tuple[int, ...], time_constant: float, **features: Any) -> None:
+        """From one lag and a structure's `features`, take moves while they raise the score."""
+        if self.models and self._is_spent:
+            return
         self.origins.append(delays)
-        self._stand_at(self._first_model(delays, time_constant))
+        self._stand_at(self._first_model(delays, time_constant, features))
         kinds: list[Callable[[], Iterator[Move]]] = [
             self._more_modes,
             self._other_starts,
@@ -102,10 +139,12 @@ class Search:
             idle += 1
             while any(map(self._improves, kind())):
                 idle = 1
-            if idle == len(kinds):
+            if idle == len(kinds) or self._is_spent:
                 break
 
-    def _first_model(self, delays: tuple[int, ...], time_constant: float) -> Regression:
+    def _first_model(
+        self, delays: tuple[int, ...], time_constant: float, features: dict[str, Any]
+    ) -> Regression:
         problem, ones = self.problem, np.ones(self.problem.inputs)
         outputs = [stretch.y for stretch in problem.stretches]
         zeros = [np.zeros_like(y) for y in outputs]
@@ -113,12 +152,12 @@ class Search:
         point = Point(pole, WHITE, 0.1, zeros, outputs, 0 * ones, ones)
         levels = problem.offset and sum(not own.elapsed for own in problem.stretches) > 1
         fits = []
-        for start in (own for own in problem.starts if own != "unsettled"):
-            structure = Structure(delays, start, levels=levels)
+        for start in (own for own in problem.starts[:2] if own != "unsettled"):
+            structure = Structure(delays, start, levels=levels, **features)
             settled = stepped(Regression(problem, structure, point), 0.0, refit_noise=False)
-            fits.append(refine(problem, structure, settled, to_beat=np.inf))
+            fits.append(refine(problem, structure, settled, to_beat=np.inf)[0])
         first = max(fits, key=BY_SCORE)
-        return self._keep(refine(problem, first.structure, first.point, to_beat=-np.inf))
+        return self._keep(refine(problem, first.structure, first.point, to_beat=-np.inf)[0])
 
     def _stand_at(self, fit: Regression) -> None:
         self._fit, self._point = fit, stepped(fit, 0.0)
@@ -134,12 +173,18 @@ class Search:
 
     def _refined(self, problem: Problem, move: Move, to_beat: float) -> Regression | None:
         size = len(move.point.poles) + move.structure.taps
-        if size > max(self._most_filters, 1) or not (size or move.structure.integrates):
+        if size > max(self._most_filters, 1) + self._hints.taps or not (
+            size or move.structure.integrates
+        ):
+            return None
+        if self._is_spent:
             return None
         try:
-            return refine(problem, *move[:2], to_beat=to_beat, far_steps=move.far_steps)
+            fit, steps = refine(problem, *move[:2], to_beat=to_beat, far_steps=move.far_steps)
         except np.linalg.LinAlgError:  # poles that rounding cannot tell apart
             return None
+        self._work += steps * sum(block.columns.size + STEP_OVERHEAD for block in fit.blocks)
+        return fit
 
     def _keep(self, fit: Regression) -> Regression:
         key = (fit.structure, fit.basis.order)
@@ -311,7 +356,17 @@ class Search:
             yield self._move(levels=not structure.levels)
         yield self._move(trend=not structure.trend)
         if not problem.noise_is_given:
-            place = WANDERS.index(structure.wander)
-            for wander in WANDERS[max(place - 1, 0) : place + 2]:
-                if wander != structure.wander:
-                    yield self._move(wander=wander)
+            yield from self._other_wanders()
+
+    def _other_wanders(self) -> Iterator[Move]:
+        """Less drift; and more, for as long as that stays plausible."""
+        place = WANDERS.index(self._fit.structure.wander)
+        if place:
+            yield self._move(wander=WANDERS[place - 1])
+        for wander in WANDERS[place + 1 :]:
+            # A trend and the noise filter may have stood in for the drift.
+            move = self._move(wander=wander, trend=False)._replace(margin=WORTH_KEEPING / 2)
+            yield move
+            trial = self.models.get((move.structure, len(move.point.poles)))
+            if trial is None or trial.score < self._fit.score - WORTH_KEEPING / 3:
+                return
