@@ -13,7 +13,6 @@ ORDINARY_SHARE = 0.02  # at each end, of values that are not ordinary
 WINDOW = 11  # a running median over it ignores runs of up to five samples
 NEIGHBOURHOOD = 41
 SPIKE_Z = 6.5
-FEWEST_CLIPPED = 4
 MOST_EVENT_SHARE, EVENT_MARGIN = 0.02, 3
 
 
@@ -68,20 +67,6 @@ def spikes(residual: Array, least_scale: float) -> Array:
         is_large = departure > SPIKE_Z * np.maximum(scale, _local_scale(departure))
         found[known] = is_large & (jumps > 0.7 * departure)
     return found
-
-
-def piled_at_limit(values: Array, sign: int) -> Array:
-    """The samples at the largest (`sign` 1) or smallest (-1) value, if oddly many are there.
-
-    A run at the very start does not count, since a test begins at rest.
-    """
-    signed = sign * values.real
-    pile = signed == np.nanmax(signed)
-    count = pile.sum() - (runs(pile)[0, 1] if pile[0] else 0)
-    if np.iscomplexobj(values) or count < FEWEST_CLIPPED:
-        return np.zeros(len(values), bool)
-    counts = np.unique(signed[~np.isnan(signed)], return_counts=True)[1]
-    return pile & (len(counts) > 8 and count >= 3 * counts[-3:-1].mean())
 
 
 def without_trembling(values: Array) -> Array:

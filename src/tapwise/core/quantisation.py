@@ -17,6 +17,12 @@ MOST_PLATEAUS, SETTLING_SHARES = 6, (0.3, 0.1, 0.03)
 FLICKER_OF_DITHER = 0.35
 
 
+def resolution(values: Array) -> float:
+    """The usual distance between neighbouring readings."""
+    spacings = np.diff(np.unique(values[~np.isnan(values)].real))
+    return float(np.median(spacings)) if len(spacings) else 0.0
+
+
 def coarse_step(values: Array) -> float:
     """The sensor's step if `values` lie on a grid and often repeat; otherwise 0."""
     if np.iscomplexobj(values) or np.mean(values[1:] == values[:-1]) < LEAST_REPEATED_SHARE:

@@ -12,8 +12,9 @@ from typing import Generic, Protocol, Self, TypeVar
 import numpy as np
 from scipy import ndimage
 
-from tapwise.core import outliers
-from tapwise.core.arrays import Array, runs
+from tapwise.core import clipping, gaps, outliers
+from tapwise.core.arrays import Array
+from tapwise.core.quantisation import resolution
 from tapwise.core.signals import Records
 from tapwise.errors import TapwiseError
 
@@ -22,9 +23,6 @@ CLEAR_LEAD = 3.0  # in log evidence
 SIZE_CLASSES, CLASS_RATIO = 3, 3.0
 ROWS_AFTER_EVENT = 32
 SPIKE_ROUNDS, MOST_SPIKE_SHARE = 3, 0.05
-LEAST_NOISE = 1e-3  # of the output's spread
-CLIPPING_MARGIN = 3.0  # in standard deviations of the noise
-HELD_SHARE = 0.8
 MOST_ROWS_NAMED = 6
 
 
@@ -53,7 +51,7 @@ class Screening(Generic[F]):
         self.notes: list[str] = []
 
         self._drop_sentinels()
-        self._bridge_held_inputs()
+        self._u = self._by_channel(self._u, gaps.bridged)
         suspects = self._by_channel(self._u, lambda own: outliers.far_values(own, local=True))
         self._after_events = self._rows_after_events()
         self._spikes = self._by_channel(self._y, outliers.far_values) & ~self._after_events[:, None]
@@ -123,29 +121,23 @@ class Screening(Generic[F]):
             self._report(mask, role, what, "It was left out; mark such values as gaps (NaN).")
             table[mask] = np.nan
 
-    def _bridge_held_inputs(self) -> None:
-        """Fill a gap in an input that moves in steps, if no step could have come and gone in it."""
-        for record in np.split(self._u, self._starts[1:-1]):
-            for channel in np.flatnonzero(np.isnan(record).any(0)):
-                _bridge(record[:, channel])
-
     def _rows_after_events(self) -> Array:
         """Just after a rare jump of an input, a spike in the output may well be its response."""
         jumps = np.nan_to_num(np.abs(np.diff(self._u, axis=0, prepend=self._u[:1])))
         usual = np.quantile(jumps, 1 - outliers.ORDINARY_SHARE, axis=0)
         events = np.any(jumps > 3 * usual, axis=1)
-        if not usual.any() and np.all(np.mean(self._u == np.nanmedian(self._u.real, 0), 0) > 0.98):
-            return np.ones(len(events), bool) & (events.sum() > 1)  # a bare impulse
+        resting = np.mean(self._u == np.nanmedian(self._u.real, axis=0))
+        if events.sum() > 1 and resting > 1 - outliers.ORDINARY_SHARE:
+            return np.ones(len(events), bool)  # a bare impulse's echo may come at any time
         return np.convolve(events, np.ones(ROWS_AFTER_EVENT, bool))[: len(events)]
 
     def _judge_input_suspects(self, suspects: Array) -> None:
         """The largest first, since those decide the fit."""
         if not suspects.any():
             return
-        smoothed = _interpolated(np.where(suspects, np.nan, self._u), suspects)
-        sizes = np.where(suspects, np.abs(self._u - smoothed), 0) / np.nanstd(smoothed, 0).clip(
-            1e-300
-        )
+        smoothed = gaps.interpolated(self._u, suspects)
+        spreads = np.nanstd(smoothed, axis=0).clip(min=1e-300)
+        sizes = np.where(suspects, np.abs(self._u - smoothed), 0) / spreads
         false, u, fitted = np.zeros_like(suspects), self._u, self.fitted
         for _ in range(SIZE_CLASSES):
             tried = ~false & (sizes > sizes[~false].max() / CLASS_RATIO)
@@ -158,7 +150,7 @@ class Screening(Generic[F]):
             false, u, fitted = false | tried, np.where(tried, smoothed, u), trial
         if false.any():
             self._u[false] = np.nan
-            self._bridge_held_inputs()
+            self._u = self._by_channel(self._u, gaps.bridged)
             self.fitted = self._fit(self._u, self._y)
             what = "a spike that the output does not follow"
             self._report(false, "input", what, "It was left out; check the sensor.")
@@ -180,43 +172,28 @@ class Screening(Generic[F]):
 
     def _drop_clipped(self, output: int) -> None:
         y = np.where(self._spikes, np.nan, self._y)[:, output]
-        piles = {sign: outliers.piled_at_limit(y, sign) for sign in (-1, 1)}
+        piles = {sign: clipping.piled_at_limit(y, sign) for sign in (-1, 1)}
         piled = piles[-1] | piles[1]
         if not piled.any():
             return
-        error = np.abs(y - self.fitted.simulated[:, output])
-        if np.sqrt(np.nanmean(error**2)) < _resolution(y[~np.isnan(y)]) / 2:
+        if (
+            np.sqrt(np.nanmean(np.abs(y - self.fitted.simulated[:, output]) ** 2))
+            < resolution(y) / 2
+        ):
             return  # the sensor's steps alone explain it
         log.info("testing for clipping")
         trial = self._try(self._u, self._without(piled, output))
         if trial is None:
             return
-        simulated = trial.simulated[:, output].real
-        noise = float(np.sqrt(np.nanmean((y - simulated)[~piled] ** 2)))
-        limits = {
-            sign: y[pile][0]
-            for sign, pile in piles.items()
-            if _is_clipped(y, simulated, pile, sign, noise)
-        }
+        limits, rows = clipping.clipped_rows(y, trial.simulated[:, output].real, piles)
         if not limits:
             return
-        for sign, limit in list(limits.items()):  # a range is often the same on both sides
-            if np.nanmax(-sign * y) == sign * limit:
-                limits[-sign], piles[-sign] = -limit, y == -limit
-        clipped = np.any([piles[sign] for sign in limits], axis=0)
-        # Leaving out only what clipped would keep the noise of one sign, and bias the fit.
-        near = [
-            sign * (simulated - limit) > -CLIPPING_MARGIN * noise for sign, limit in limits.items()
-        ]
-        wider = clipped | np.any(near, axis=0)
-        self._y = self._without(
-            wider if wider.sum() < (1 + clipped.mean()) * len(y) / 2 else clipped, output
-        )
-        self.fitted = self._fit(self._u, self._y)
+        without = self._without(rows, output)
+        self._y, self.fitted = without, self._try(self._u, without) or trial
         self.warnings.append(
             f"The output {self._outputs.names[output]!r} is clipped at "
-            f"{' and '.join(f'{limit:g}' for limit in limits.values())} in {clipped.mean():.1%} of "
-            "its samples, which were left out. Widen the sensor's range, or use a smaller input."
+            f"{' and '.join(f'{limit:g}' for limit in limits)} in {np.isin(y, limits).mean():.1%} "
+            "of its samples, which were left out. Widen the sensor's range, or use a smaller input."
         )
 
     def _without(self, rows: Array, output: int) -> Array:
@@ -238,9 +215,7 @@ class Screening(Generic[F]):
         y, simulated = self._y[:, output], self.fitted.simulated[:, output]
         ordinary = y[~self._spikes[:, output] & ~np.isnan(y)]
         # A reading that flickers by the sensor's step is no spike.
-        least = max(
-            LEAST_NOISE * np.std(simulated[~np.isnan(simulated)]), _resolution(ordinary) / 2
-        )
+        least = max(clipping.LEAST_NOISE * np.nanstd(simulated), resolution(ordinary) / 2)
         residual = y - simulated
         found = self._by_channel(residual[:, None], lambda own: outliers.spikes(own, least))[:, 0]
         if found.any():  # where the response leaps, a small misfit is the model's, not the sensor's
@@ -249,38 +224,3 @@ class Screening(Generic[F]):
             found &= ~(self._after_events & is_small)
         is_stuck_far = self._spikes[:, output] & ~(np.abs(residual) < np.ptp(ordinary.real) / 2)
         return found | is_stuck_far
-
-
-def _resolution(values: Array) -> float:
-    """The usual distance between neighbouring readings."""
-    return float(np.median(np.diff(np.unique(values.real))))
-
-
-def _is_clipped(y: Array, simulated: Array, pile: Array, sign: int, noise: float) -> bool:
-    """Whether noise would have scattered the `pile`, or the model goes clearly beyond it."""
-    beyond = sign * (simulated - y)[pile & ~np.isnan(simulated)]
-    if not len(beyond):
-        return False
-    resolution, least = _resolution(y[~np.isnan(y)]), LEAST_NOISE * np.nanstd(y)
-    if noise > max(resolution, least):
-        return bool(np.quantile(beyond, 0.75) > -noise)
-    return bool(np.quantile(beyond, 0.75) > max(3 * noise, 1.5 * resolution, 10 * least))
-
-
-def _interpolated(table: Array, wanted: Array) -> Array:
-    times = np.arange(len(table))
-    for values, rows in zip(table.T, wanted.T, strict=True):
-        known = ~np.isnan(values)
-        values[rows] = np.interp(times[rows], times[known], values[known])
-    return table
-
-
-def _bridge(u: Array) -> None:
-    missing = np.isnan(u)
-    present = u[~missing]
-    if len(present) < 2 or np.mean(present[1:] == present[:-1]) < HELD_SHARE:
-        return
-    shortest_hold = np.diff(np.flatnonzero(present[1:] != present[:-1])).min(initial=len(u) // 20)
-    for start, stop in runs(missing):
-        if start > 0 and stop < len(u) and u[start - 1] == u[stop] and stop - start < shortest_hold:
-            u[start:stop] = u[stop]

@@ -9,6 +9,7 @@ from scipy.special import expit
 from tapwise.core import checks
 from tapwise.core.correlations import ResidualTests
 from tapwise.core.signals import Signals
+from tapwise.errors import TapwiseError
 from tapwise.lti.kernel_response import driven_by, kernel_response
 from tapwise.lti.poles.average import TEMPERATURE, average
 from tapwise.lti.poles.problem import SHORTEST_STRETCH, Problem, pose
@@ -50,6 +51,11 @@ def open_loop_response(signals: Signals, output: int, request: Request) -> Respo
     if request.prior in PRIORS:
         return _finished(signals, output, request, _tuned(signals, output, request, request.length))
     problem, poles = _posed(signals, output, request, request.lags.start), None
+    if problem is None and request.prior == "poles":
+        raise TapwiseError(
+            "The poles engine cannot take these records: the input has too many gaps, or there are "
+            f"over {MOST_SAMPLES:,} values. Use the default prior, or decimate (--decimate)."
+        )
     is_routine = signals.lengths.sum() <= ROUTINE_SAMPLES
     is_costly = request.length * len(signals.u.values) > MOST_ROUTINE_TAPS
     if problem is not None and (request.prior == "poles" or (is_costly and is_routine)):
@@ -157,8 +163,7 @@ def _with_free_taps(
     taps = int(np.flatnonzero(jumps.any(0)).max(initial=0)) + 2
     if not 2 < taps * problem.inputs <= min(MOST_FREE_TAPS, problem.rows // 8):
         return poles
-    onsets: list[int | None] = [problem.delays[0]] * problem.inputs
-    other = _poles(signals, problem, request, hints._replace(onsets=onsets, taps=taps))
+    other = _poles(signals, problem, request, hints._replace(taps=taps))
     return max(poles, other, key=lambda own: own.score)
 
 

@@ -3,21 +3,19 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import signal
 
 from tapwise.core.arrays import Array
 from tapwise.core.gram import usable_rows
-from tapwise.core.whitening import WHITE, Autoregression, best_autoregression, lag_gram
+from tapwise.core.whitening import Autoregression, best_autoregression, lag_gram
 from tapwise.lti.poles.basis import stable
 from tapwise.lti.poles.problem import Problem, Structure
 from tapwise.lti.poles.regression import Point, Regression
 
 MOST_STEPS = 25
-STALE_GUIDE = 0.9
+STALE_GUIDE = 0.9  # a fall in the noise variance to this share makes a guide out of date
 SHORTEST_STEP = 0.01
 TOLERANCE = 0.2  # in log evidence
 SLOWEST_IN_RECORDS = 10
-SIMULATION_RATIO = 2.0  # in variance
 
 
 def refine(
@@ -60,33 +58,6 @@ def refine(
                 best = Regression(problem, structure, stepped(best, 0.0, refit_noise=False))
             is_stale = False
     return best, far_steps + step + 1
-
-
-def better_simulator(fit: Regression) -> Regression | None:
-    """`fit` refined under white noise, if that takes away most of its simulation error.
-
-    The likelihood then prefers to call a part of the output a slow disturbance, where the input
-    could explain it. On real plants that part is more often a small misfit of the model.
-    """
-    problem, structure = fit.problem, fit.structure
-    if problem.feedback or structure.integrates or not (fit.point.noise.order or structure.wander):
-        return None
-    white, steady = replace(problem, noise_order=0), replace(structure, wander=0)
-    point = replace(stepped(fit, 0.0, refit_noise=False), noise=WHITE)
-    parts, error = fit.parts(fit.weights), 0.0
-    for index, stretch in enumerate(problem.stretches):
-        rows = stretch.known & (np.arange(len(stretch.y)) >= fit.blocks[index].skip)
-        left = parts.residuals[index][rows]
-        if structure.wander and rows.any():
-            drift = parts.baseline[index][rows]
-            left = left + signal.detrend(drift, type="linear" if structure.trend else "constant")
-        error += np.vdot(left, left).real
-    first = Regression(white, steady, point)
-    needed = first.score + problem.half * fit.rows * np.log(SIMULATION_RATIO * first.misfit / error)
-    if first.score + 2 * first.promise < needed:
-        return None
-    simulator, _ = refine(white, steady, point, to_beat=needed)
-    return simulator if simulator.score > needed else None
 
 
 def _slack(fit: Regression) -> float:

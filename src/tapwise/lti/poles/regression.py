@@ -21,7 +21,7 @@ from scipy import linalg
 from tapwise.core.arrays import Array, delayed
 from tapwise.core.baseline import LEVEL_VARIANCE, OWN_LEVEL_VARIANCE, TREND_VARIANCE
 from tapwise.core.whitening import Autoregression, Whitener
-from tapwise.lti.poles.basis import Basis
+from tapwise.lti.poles.basis import Basis, time_constants
 from tapwise.lti.poles.model_prior import FAINT_INTEGRATOR_COST, FAINT_SWING, model_cost
 from tapwise.lti.poles.problem import Problem, Stretch, Structure
 
@@ -148,6 +148,11 @@ class Regression:
             for part, signal in zip(parts, signals, strict=True):
                 part.append(signal)
         return parts
+
+    @property
+    def slowest(self) -> float:
+        """The longest time constant, in samples."""
+        return float(time_constants(self.point.poles).max(initial=0.0))
 
     @cached_property
     def root(self) -> Array:
@@ -316,7 +321,13 @@ def _cholesky_solve(gram: Array, cross: Array, ridges: Array) -> tuple[Array, Ar
     if not len(gram):
         return gram, cross, np.zeros(0)
     ridges = np.maximum(ridges, SMALLEST_RIDGE * gram.diagonal().real)
-    factor = np.linalg.cholesky(gram + np.diag(ridges))
+    try:
+        factor = np.linalg.cholesky(gram + np.diag(ridges))
+    except np.linalg.LinAlgError:  # rounding in the columns that were integrated out
+        ridges = (
+            ridges - 2 * min(np.linalg.eigvalsh(gram)[0], 0) + SMALLEST_RIDGE * gram.trace().real
+        )
+        factor = np.linalg.cholesky(gram + np.diag(ridges))
     return factor, _triangular(factor, cross, 0), np.log(factor.diagonal().real ** 2 / ridges)
 
 
