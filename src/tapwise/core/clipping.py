@@ -25,7 +25,7 @@ def piled_at_limit(values: Array, sign: int) -> Array:
 
 
 def clipped_rows(y: Array, simulated: Array, piles: dict[int, Array]) -> tuple[list[float], Array]:
-    """The limits that clip, and the rows to leave out. `simulated` was fitted without the `piles`."""
+    """The limits that clip, and the rows to leave out. `simulated` is a fit without the `piles`."""
     noise = float(np.sqrt(np.nanmean((y - simulated)[~(piles[-1] | piles[1])] ** 2)))
     limits = {
         sign: y[pile][0]

@@ -23,6 +23,7 @@ FALSE_ALARM = 1e-4  # for each family of tests
 # Long records show faults too small to matter. These are shares of the response's amplitude.
 LEAST_MISSING_RESPONSE, LEAST_CHANGE, LEAST_CURVATURE = 0.01, 0.15, 0.1
 LEAST_FEEDBACK_CORRELATION = 0.02
+BIASING_NOISE = 0.07  # of the output
 LEAST_NOISE = 1e-3  # of the output; less is rounding, or the end of a response cut off
 FEEDBACK_LAGS, CALIBRATION_LAGS = 32, 256
 INPUT_ORDER, INPUT_FLOOR, INPUT_SAMPLES = 8, 1e-4, 2**15
@@ -79,6 +80,13 @@ class ResidualTests:
                 return self._is_noisy
         return False
 
+    def is_steered_much(self) -> bool:
+        """Whether the input depends on enough noise to bias a fit that ignores it.
+
+        Sampling too slowly also makes the input follow a small residual, and does no harm.
+        """
+        return _energy(self.residual) > BIASING_NOISE**2 * self.rows.sum() and self.steers_input()
+
     def echoes_in_quiet(self) -> bool:
         """Whether the residual follows an input's small moves at lag 0, though not its large ones.
 
@@ -110,7 +118,7 @@ class ResidualTests:
         for constant in constants[constants <= self._signals.lengths.max() / 4]:
             for u in self._signals.u.values:
                 lagged = signal.lfilter([1], [1, -np.exp(-1 / constant)], u)
-                for tail in (delayed(lagged, lags.start), delayed(lagged, lags.stop)):
+                for tail in (delayed(lagged, self._first_lag), delayed(lagged, lags.stop)):
                     weight, z = self._regress(self._centred(tail), slice(None))
                     size = abs(weight) ** 2 * _energy(tail[self.rows] - tail[self.rows].mean())
                     if z > -ndtri(FALSE_ALARM / 16) and size > least:

@@ -12,7 +12,7 @@ SENTINEL_DISTANCE = 3.0  # in ranges of the other values
 ORDINARY_SHARE = 0.02  # at each end, of values that are not ordinary
 WINDOW = 11  # a running median over it ignores runs of up to five samples
 NEIGHBOURHOOD = 41
-SPIKE_Z = 6.5
+SPIKE_Z, SUSPECT_Z = 6.5, 3.5  # a suspect is only put to the model
 MOST_EVENT_SHARE, EVENT_MARGIN = 0.02, 3
 
 
@@ -47,7 +47,7 @@ def far_values(values: Array, *, local: bool = False) -> Array:
         usual = np.quantile(departure, 1 - ORDINARY_SHARE)
         brief |= departure > max(3 * usual, (high - low) / 10)
     if brief.any():
-        brief &= departure > SPIKE_Z * _local_scale(departure)
+        brief &= departure > SUSPECT_Z * _local_scale(departure)
     found[known] = brief | (far & is_stuck)
     return found
 

@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy import linalg, sparse
 from scipy.sparse.linalg import splu
 
@@ -64,8 +63,10 @@ def lag_gram(residual: Array, rows: Array, order: int) -> Array:
     """Σ conj(r[n - i])·r[n - j] for i, j up to `order`, over the n at which `rows` is true."""
     if len(residual) <= order:
         return np.zeros((order + 1, order + 1), residual.dtype)
-    lagged = sliding_window_view(residual, order + 1)[:, ::-1][rows[order:]]
-    return lagged.conj().T @ lagged
+    lagged = np.array([residual[order - lag : len(residual) - lag] for lag in range(order + 1)])
+    if not rows[order:].all():
+        lagged = lagged[:, rows[order:]]
+    return lagged.conj() @ lagged.T
 
 
 def best_autoregression(gram: Array, rows: int, cost: float | None) -> Autoregression:

@@ -114,6 +114,8 @@ def _is_whole(signals: Signals, output: int, request: Request, response: Respons
     """Whether `response` leaves the other engine nothing to find."""
     lags, taps = request.lags[: request.length], response.taps
     tests = ResidualTests(signals, output, response.explanation, lags.start)
+    if response.is_patched:
+        return False
     if response.prior != "poles" and checks.misses_the_test(signals, output, lags):
         return False
     is_cut_short = checks.is_cut_short(taps.mean, taps.std) and not response.integrates.any()

@@ -16,6 +16,8 @@ from tapwise.lti.response import Response
 # "instant": the controller reads the present output, so the plant's lag 0 is held at zero.
 Loop = Literal["open", "instant", "delayed", "unexcited", "unmodelled"]
 WHITE_ENOUGH, LONG_NOISE = 0.9, 12
+# Per row. Gaussian scores cannot see what an echo in the quiet shows, and they nearly tie then.
+ECHO_ALLOWANCE = 0.05
 
 
 def response_and_loop(signals: Signals, output: int, request: Request) -> tuple[Response, Loop]:
@@ -30,25 +32,33 @@ def response_and_loop(signals: Signals, output: int, request: Request) -> tuple[
     models = [own for own in (input_models(signals, k, output) for k in sources) if own]
     if any(own.is_determined for own in models):
         return response, "unexcited"
-    if not (steers or echoes or any(own.instant_limit > 0 for own in models)):
+    lead = max((own.instant_limit for own in models), default=0.0)
+    if not (steers or echoes or lead > 0):
         return response, "open"
     instant = closed_loop_response(signals, output, request, max(first, 1)) if first >= 0 else None
     if instant is None or not _is_credible(signals, output, instant, models):
-        if steers or any(own.instant_limit > 2 * CLEAR_LEAD for own in models):
+        is_instant = instant is None and has_lag_zero and (echoes or lead > 2 * CLEAR_LEAD)
+        if is_instant or tests.is_steered_much():
             return _best_predictor(signals, output, request, response), "unmodelled"
         return response, "open"
 
-    # The evidence of the output given the input, and of the input given the output.
+    # Each story is scored on the output given the input, and on the input given the output.
     instant_total = instant.score + sum(max(own.instant, own.alone) for own in models)
+    open_total = response.score + sum(own.alone for own in models)
+    if echoes and instant_total > open_total - ECHO_ALLOWANCE * tests.rows.sum():
+        return instant, "instant"
     if not steers:
-        open_total = response.score + sum(own.alone for own in models)
-        is_loop = instant_total > open_total + (-3 if echoes else 1) * CLEAR_LEAD
-        return (instant, "instant") if is_loop else (response, "open")
+        return (
+            (instant, "instant") if instant_total > open_total + CLEAR_LEAD else (response, "open")
+        )
     delayed = closed_loop_response(signals, output, request, first) if has_lag_zero else None
     if delayed is not None:
-        delayed_total = delayed.score + np.sum([max(own.delayed, own.alone) for own in models])
+        delayed_total = delayed.score + sum(max(own.delayed, own.alone) for own in models)
         if delayed_total > instant_total + 2 * CLEAR_LEAD:
-            return delayed, "delayed"
+            # Slow sampling looks the same. If allowing for it changes nothing, say nothing.
+            shift = np.abs(delayed.taps.gain - response.taps.gain) ** 2
+            is_slight = np.all(shift < response.taps.gain_variance)
+            return (response, "open") if is_slight else (delayed, "delayed")
     return instant, "instant"
 
 

@@ -92,6 +92,7 @@ class Response:
         integrates: For each input, whether the last tap goes on for ever.
         modes: (quantity, mode): frequency, damping and time constant, then their deviations.
         start: What came before each record, as in `poles.problem.Structure`.
+        is_patched: The modes miss much, and lean on their kernel residual.
         is_extrapolated: The record is too short to tell where the response settles.
     """
 
@@ -109,5 +110,6 @@ class Response:
     start: str = "unknown"
     wanders: bool = False
     is_extrapolated: bool = False
+    is_patched: bool = False
     modes: Array = field(default_factory=lambda: np.zeros((6, 0)))
     model: LowOrderModel | None = None

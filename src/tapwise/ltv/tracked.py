@@ -51,7 +51,7 @@ class Tracked:
             if checks.is_cut_short(size, error):
                 return [*found, diagnosis.cut_short(name, lags)]
         found += diagnosis.residual_doubts(name, tests, lags, is_finite=True)
-        if not found and tests.steers_input():
+        if not found and tests.is_steered_much():
             found.append(diagnosis.unmodelled_feedback(name))
         return found or diagnosis.simulation_doubts(name, signals, output, explanation)
 

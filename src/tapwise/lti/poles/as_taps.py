@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from tapwise.core.arrays import Array, delayed
+from tapwise.lti.poles.basis import TRICKLE
 from tapwise.lti.poles.kernel_residual import Residual
 from tapwise.lti.poles.regression import Regression
 from tapwise.lti.response import Taps
@@ -49,6 +50,7 @@ def linearised(fit: Regression, lags: range) -> tuple[Array, Array]:
         )
         if fit.structure.integrates:
             slopes[index, :-1, fit.modal + index] = np.cumsum(impulses[index])
+    slopes[np.abs(slopes) < TRICKLE**0.5] = 0
     return slopes[..., : fit.linear] @ fit.weights, slopes
 
 

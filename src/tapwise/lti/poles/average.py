@@ -15,14 +15,15 @@ from tapwise.lti.poles.simulator import better_simulator
 from tapwise.lti.response import Response, Taps, mix
 
 MOST_ORDERS, MODELS_OF_THE_BEST, MODELS_OF_A_RIVAL = 3, 4, 2
-LAG_CREDIT = 3.0  # an added lag is charged for a zero as well, which most real lags do not have
+LAG_CREDIT = 1.0  # an added lag is charged for a zero as well, which most real lags do not have
 # The search visits few of the models, and Occam's factor is harsh on a lag that the data barely
 # resolve. Flatter weights keep such models in the bands.
-TEMPERATURE = 2.5
+TEMPERATURE = 2.0
 LEAST_WEIGHT = 0.04
 # A slow mode that the record barely shows could have any gain, and only its prior would say which.
 WIDEST_RIVAL_GAIN = 25.0  # in variance, relative to the best model's
 MUCH_SLOWER = 3.0
+LARGE_RESIDUAL = 6.0  # in log evidence
 
 
 def average(
@@ -68,6 +69,7 @@ def average(
         start=best.structure.start,
         wanders=bool(best.structure.wander) or shown is not best,
         is_extrapolated=not integrates.any() and readout.is_extrapolated(models, taps),
+        is_patched=residual.gain > LARGE_RESIDUAL,
         modes=modes(shown, weights, fits),
         model=readout.low_order(shown) if is_in_band else None,
     )

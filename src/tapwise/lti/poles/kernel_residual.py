@@ -64,10 +64,10 @@ def kernel_residual(fit: Regression, lags: tuple[range, ...]) -> Residual:
 
 def _prior_root(fit: Regression, lags: tuple[range, ...], correlation: float) -> Array:
     blocks = []
-    for own, delay, energy in zip(lags, fit.structure.delays, fit.point.energies, strict=True):
+    for own, delay, size in zip(lags, fit.structure.delays, fit.point.amplitudes, strict=True):
         shape = [0.0, np.log(len(own) / 2), np.arctanh(correlation), np.log(EARLY_VARIANCE)]
         kernel = Prior("dc", len(own), delay - own.start).covariance(np.array(shape))
-        blocks.append(np.linalg.cholesky(energy * kernel))
+        blocks.append(np.linalg.cholesky(size * kernel))
     return linalg.block_diag(*blocks)
 
 

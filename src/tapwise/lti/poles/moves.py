@@ -90,8 +90,10 @@ class Moves:
 
     def near_delays(self) -> Iterator[Move]:
         structure, slowest = self._structure, self._constants.max(initial=0)
-        # A slow response's dead time may be many samples off, and one sample tells little.
-        strides = [1] + [int(slowest / parts) for parts in (30, 8) if slowest >= 2 * parts]
+        # After a step the dead time may be many samples off, and one sample tells little.
+        strides = [1]
+        if self._problem.has_few_events:
+            strides += [int(slowest / parts) for parts in (30, 8) if slowest >= 2 * parts]
         for source, delay in enumerate(structure.delays):
             for shift in (sign * stride for stride in strides for sign in (-1, 1)):
                 if delay + shift not in self._problem.delays:

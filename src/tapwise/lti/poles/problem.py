@@ -93,7 +93,8 @@ class Problem:
             return ("rest",)
         if not self.has_few_events:
             is_near = np.abs(self.zero).max() < FARTHEST_REST
-            return ("steady", "unknown", "unsettled", "rest")[: 3 + int(is_near)]
+            moving: tuple[Start, ...] = ("steady", "unknown", "unsettled")
+            return (*moving, "rest") if is_near else moving
         if all(_opens_steady(own) for own in self.stretches if not own.elapsed):
             return ("steady",)
         # An unknown past would explain away an early step or hit.

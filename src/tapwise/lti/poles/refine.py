@@ -14,7 +14,7 @@ from tapwise.lti.poles.regression import Point, Regression
 MOST_STEPS = 25
 STALE_GUIDE = 0.9  # a fall in the noise variance to this share makes a guide out of date
 SHORTEST_STEP = 0.01
-TOLERANCE = 0.2  # in log evidence
+TOLERANCE = 0.25  # in log evidence
 SLOWEST_IN_RECORDS = 10
 
 
@@ -40,10 +40,12 @@ def refine(
     if best.noise_variance < STALE_GUIDE * point.noise_variance:
         # The guide lacks what a new mode has explained, and so cannot say where to move it.
         best = Regression(problem, structure, stepped(best, 0.0, refit_noise=False))
-    length, gain, refit_noise = 1.0, _slack(best) / 2, True
+    # What a new noise filter might add. That is little if it has few terms to lose.
+    gain = 0.5 + max(best.point.noise.order - 1, 0)
+    length, refit_noise = 1.0, True
     is_stale = True  # the guide is the last step's forecast, and may be a poor one
     for step in range(MOST_STEPS):
-        is_settled = step and best.promise * length + gain < TOLERANCE
+        is_settled = step and best.promise * length + gain / 4 < TOLERANCE
         if is_settled or length < SHORTEST_STEP or best.score + 2 * (best.promise + gain) < to_beat:
             break
         trial = Regression(problem, structure, stepped(best, length, refit_noise=refit_noise))
@@ -58,11 +60,6 @@ def refine(
                 best = Regression(problem, structure, stepped(best, 0.0, refit_noise=False))
             is_stale = False
     return best, far_steps + step + 1
-
-
-def _slack(fit: Regression) -> float:
-    """What a new noise filter might add. A white residual leaves little to gain."""
-    return 3.0 + 3.0 * fit.point.noise.order
 
 
 def stepped(fit: Regression, length: float, *, refit_noise: bool = True) -> Point:
@@ -81,10 +78,11 @@ def stepped(fit: Regression, length: float, *, refit_noise: bool = True) -> Poin
     coefficients = weights[: fit.modal].reshape(problem.inputs, -1)
     # No prior is narrower than what the data alone would leave, or it could never grow again.
     column_energies = fit.gram.diagonal().real[: fit.modal].reshape(problem.inputs, -1)
-    floors = variance / (column_energies.max(axis=1, initial=0.0) + variance)
-    energies = np.sum(np.abs(coefficients) ** 2, axis=1) + floors
+    resolution = variance / (column_energies + variance) / basis.time_scales
+    amplitudes = np.sum(np.abs(coefficients) ** 2 / basis.time_scales, axis=1) / max(basis.size, 1)
+    amplitudes += resolution.min(axis=1, initial=1.0)
     gains = coefficients @ basis.gains - fit.point.gains * (correction @ basis.gains[: basis.order])
-    return Point(poles, noise, variance, parts.modes, parts.residuals, gains, energies)
+    return Point(poles, noise, variance, parts.modes, parts.residuals, gains, amplitudes)
 
 
 def _noise(fit: Regression, residuals: list[Array]) -> tuple[Autoregression, float]:

@@ -35,8 +35,8 @@ LASTING_RATIO = 3.0
 class Point:
     """Where a model is linearised, and the scales of its priors.
 
-    `guides` and `residuals` are a signal for each stretch. `gains` and `energies` (‖b‖²) have a
-    value for each input.
+    `guides` and `residuals` are a signal for each stretch. `gains` and `amplitudes` have a value
+    for each input. The prior gives all its filters taps of that mean square, however long they last.
     """
 
     poles: Array
@@ -45,7 +45,7 @@ class Point:
     guides: list[Array]
     residuals: list[Array]
     gains: Array
-    energies: Array
+    amplitudes: Array
 
 
 class Block(NamedTuple):
@@ -184,10 +184,10 @@ class Regression:
         return "unknown" if stretch.elapsed else self.structure.start
 
     def _prior_variances(self) -> Array:
-        point, size = self.point, self.basis.size
+        point = self.point
         return np.concatenate(
             [
-                np.repeat(point.energies / max(size, 1), size),
+                np.outer(point.amplitudes, self.basis.time_scales).ravel(),
                 self.problem.rate_variances if self.structure.integrates else [],
                 [LEVEL_VARIANCE] * self.problem.offset + [TREND_VARIANCE] * self.has_trend,
                 [POLE_STEP_VARIANCE] * self.basis.order,
@@ -306,7 +306,7 @@ class Regression:
         total += self._log_determinant + self._noise_determinant
         total += self.point.noise.order * np.log(self.rows)
         if skipped := problem.rows - self.rows:  # each is the response to an unknown input
-            spread = variance + max(self.point.energies.sum(), self._skipped_energy / skipped)
+            spread = variance + max(self.point.amplitudes.sum(), self._skipped_energy / skipped)
             total += skipped * (np.log(np.pi / half * spread) + 1)
         return float(-half * total)
 

@@ -138,7 +138,7 @@ class Search:
         problem, ones = self._problem, np.ones(self._problem.inputs)
         outputs = [stretch.y for stretch in problem.stretches]
         silence, pole = [np.zeros_like(y) for y in outputs], np.exp([-1 / time_constant])
-        point = Point(pole, WHITE, 0.1, silence, outputs, gains=0 * ones, energies=ones)
+        point = Point(pole, WHITE, 0.1, silence, outputs, gains=0 * ones, amplitudes=ones)
         levels = problem.offset and sum(not own.elapsed for own in problem.stretches) > 1
         fits = []
         for start in (own for own in problem.starts[:2] if own != "unsettled"):
