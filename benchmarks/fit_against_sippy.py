@@ -1,15 +1,19 @@
 """Error and coverage of `tapwise.fit` on each kind of test, beside SIPPY's N4SID and output error.
 
-SIPPY is told the true dead time and the operating point, and for each system its order is the one
-whose taps come closest to the truth. Its models are kept, since they take a quarter of an hour.
+SIPPY needs a dead time. It is run with the one that tapwise estimated, and again told the true one.
+It is always told the operating point, and for each system its order is the one whose taps come
+closest to the truth. Its models are kept, since they take some twenty minutes.
 """
 
 import hashlib
 import pickle
+import tempfile
 import warnings
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from measure import show
 from peers import peer_folder, run_peer
 from plants import KINDS, TRUE_TAPS, Test, draw
@@ -39,8 +43,10 @@ def ours(test: Test) -> dict[str, Any]:
     matter, gain = taps_that_matter(true), posterior.gain
     return {
         "error": tap_error(mean, test),
+        "true": test.plant.delay,
+        "estimated": max(int(np.nan_to_num(posterior.delay)), 1),
         "taps": coverage(mean[matter], std[matter], true[matter], 0.95),
-        "gain": np.isfinite(gain.std) and coverage(gain.mean, gain.std, test.plant.gain, 0.95),
+        "gain": np.isfinite(gain.std) * coverage(gain.mean, gain.std, test.plant.gain, 0.95),
         "failed": not posterior.to_dataset().passed_checks.item(),
     }
 
@@ -54,39 +60,46 @@ def centred(kind: str, test: Test) -> tuple[Array, Array]:
     return np.pad(u, (STEADY_ROWS, 0)), np.pad(y, (STEADY_ROWS, 0))
 
 
-def peer_errors(kind: str, tests: list[Test]) -> dict[str, Array]:
-    request = pickle.dumps([(*centred(kind, test), [test.plant.delay]) for test in tests])
-    answer = peer_folder("sippy") / f"{hashlib.sha256(request).hexdigest()[:16]}.pickle"
-    if not answer.exists():
-        answer.parent.mkdir(parents=True, exist_ok=True)
-        answer.with_suffix(".request").write_bytes(request)
-        run_peer("sippy", PEER_PINS, answer.with_suffix(".request"), answer)
+def peer_errors(kind: str, tests: list[Test], delays: list[int]) -> dict[str, Array]:
+    folder, records = peer_folder("sippy"), {}
+    for test, delay in zip(tests, delays, strict=True):
+        u, y = centred(kind, test)
+        digest = hashlib.sha256(u.tobytes() + y.tobytes()).hexdigest()[:16]
+        records[folder / f"{digest}-{delay}.pickle"] = (u, y, [delay])
+    if missing := [path for path in records if not path.exists()]:
+        with tempfile.TemporaryDirectory() as scratch:
+            request, answer = Path(scratch, "request"), Path(scratch, "answer")
+            request.write_bytes(pickle.dumps([records[path] for path in missing]))
+            run_peer("sippy", PEER_PINS, request, answer)
+            for path, models in zip(missing, pickle.loads(answer.read_bytes()), strict=True):
+                path.write_bytes(pickle.dumps(models))
     errors = {name: np.full(len(tests), np.inf) for name in METHODS.values()}
-    for index, models in enumerate(pickle.loads(answer.read_bytes())):
-        for method, _, _, b, a in models:
+    for index, path in enumerate(records):
+        for method, _, _, b, a in pickle.loads(path.read_bytes()):
             error = tap_error(signal.lfilter(b, a, signal.unit_impulse(TRUE_TAPS)), tests[index])
             errors[METHODS[method]][index] = min(errors[METHODS[method]][index], error)
     return errors
 
 
 def compare() -> None:
-    rows, pooled = [], []
-    for kind in KINDS:
-        tests = [draw(kind, seed) for seed in range(SYSTEMS)]
-        results = list(map(ours, tests))
-        errors = peer_errors(kind, tests[:SYSTEMS_FOR_THE_PEER])
-        errors["tapwise"] = np.array([own["error"] for own in results[:SYSTEMS_FOR_THE_PEER]])
-        pooled.append(errors)
-        shares = {key: np.mean([own[key] for own in results]) for key in ("gain", "taps", "failed")}
-        rows.append({"test": kind, **medians(errors), **shares})
-    everything = {name: np.concatenate([own[name] for own in pooled]) for name in pooled[0]}
-    title = "Median tap error; the share of 95% bands that hold, and of fits that fail a check"
-    show(title, [*rows, {"test": "all", **medians(everything)}])
-
-
-def medians(errors: dict[str, Array]) -> dict[str, float]:
-    found = {name: float(np.median(own)) for name, own in errors.items()}
-    return found | {"ratio": found["tapwise"] / min(found[name] for name in METHODS.values())}
+    tests = {kind: [draw(kind, seed) for seed in range(SYSTEMS)] for kind in KINDS}
+    results = {kind: pd.DataFrame(map(ours, own)) for kind, own in tests.items()}
+    shares = {kind: own[["gain", "taps", "failed"]].mean() for kind, own in results.items()}
+    title = "The share of 95% bands that hold, and of fits that fail a check"
+    show(title, pd.DataFrame(shares).T.reset_index(names="test"))
+    for dead_time in ("true", "estimated"):
+        errors = {}
+        for kind in KINDS:
+            shared = results[kind][:SYSTEMS_FOR_THE_PEER]
+            peer = peer_errors(kind, tests[kind][: len(shared)], shared[dead_time].tolist())
+            errors[kind] = pd.DataFrame(peer | {"tapwise": shared.error})
+        errors["all"] = pd.concat(errors.values())
+        medians = pd.DataFrame({kind: own.median() for kind, own in errors.items()}).T
+        medians["ratio"] = medians.tapwise / medians[list(METHODS.values())].min(axis=1)
+        show(
+            f"Median tap error, SIPPY given the {dead_time} dead time",
+            medians.reset_index(names="test"),
+        )
 
 
 if __name__ == "__main__":

@@ -1,9 +1,10 @@
-"""A Gaussian over taps, and mixtures of them."""
+"""A Gaussian over taps, mixtures of them, and the solve that their factors need."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import linalg
 
 from tapwise.core.arrays import Array
 
@@ -35,3 +36,11 @@ def mixture(parts: Iterable[tuple[float, Gaussian]]) -> Gaussian:
             (1 - share) * merged.noise_variance + share * part.noise_variance,
         )
     return merged
+
+
+def triangular_solve(factor: Array, right: Array, trans: int) -> Array:
+    """L⁻¹·right, or L⁻ᴴ·right if `trans` is 2. SciPy's wrapper would take longer than the work."""
+    if not len(factor):
+        return right
+    solve = linalg.lapack.ztrtrs if np.iscomplexobj(factor) else linalg.lapack.dtrtrs
+    return solve(factor, right, lower=1, trans=trans)[0]

@@ -14,6 +14,7 @@ from scipy import linalg, sparse
 from scipy.sparse.linalg import splu
 
 from tapwise.core.arrays import Array
+from tapwise.core.gaussian import triangular_solve
 
 # Rounding makes the first samples' variance meaningless nearer to the unit circle than this.
 LARGEST_ROOT = 0.9995
@@ -78,7 +79,7 @@ def best_autoregression(gram: Array, rows: int, cost: float | None) -> Autoregre
         return WHITE
     # One Cholesky factor gives the fit of every order.
     factor = np.linalg.cholesky(gram[1:, 1:])
-    gains = linalg.solve_triangular(factor, gram[1:, 0], lower=True, check_finite=False)
+    gains = triangular_solve(factor, gram[1:, 0], 0)
     energy = gram[0, 0].real
     left = (energy - np.cumsum(np.append(0, np.abs(gains) ** 2))).clip(min=1e-15 * energy)
     order = len(gains)
@@ -86,9 +87,7 @@ def best_autoregression(gram: Array, rows: int, cost: float | None) -> Autoregre
         order = int(np.argmin(rows * np.log(left) + cost * np.arange(len(left))))
     if order == 0:
         return WHITE
-    predictor = linalg.solve_triangular(
-        factor[:order, :order], gains[:order], lower=True, trans=2, check_finite=False
-    )
+    predictor = triangular_solve(factor[:order, :order], gains[:order], 2)
     return Autoregression.stationary(np.append(1.0, -predictor))
 
 

@@ -27,7 +27,7 @@ MOST_FREE_TAPS, ECHO_SHARE = 160, 0.05
 # Past the first size the poles engine runs only if the kernel's fit leaves a doubt.
 ROUTINE_SAMPLES, MOST_SAMPLES = 2**17, 2**22
 # The other priors, or more taps, rarely add more than this to the kernel's first score.
-CONTENDER_MARGIN = 8.0
+CONTENDER_MARGIN = 6.0
 LEAST_WEIGHT = 0.02
 LEADING_WEIGHT = 0.25  # from here the poles engine, which uses every row, describes the result
 

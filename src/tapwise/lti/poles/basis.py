@@ -6,6 +6,7 @@ fractions or polynomials, this basis stays well conditioned when poles coincide 
 See Heuberger, Van den Hof and Wahlberg 2005, chapter 2.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -105,6 +106,12 @@ class Basis:
             system[rows, done : done + order] = section.lattice[:, :-1]
             done += order
         return system[:-1, :-1], system[:-1, -1]
+
+
+@lru_cache(maxsize=8)
+def shared_basis(poles: tuple[complex, ...], taps: int, is_complex: bool) -> Basis:
+    """Many of a model's neighbours have its poles."""
+    return Basis(np.array(poles), taps, is_complex)
 
 
 def stable(poles: Array, slowest: float) -> Array:

@@ -19,7 +19,13 @@ SLOWEST_IN_RECORDS = 10
 
 
 def refine(
-    problem: Problem, structure: Structure, point: Point, *, to_beat: float, far_steps: int = 0
+    problem: Problem,
+    structure: Structure,
+    point: Point,
+    *,
+    to_beat: float,
+    far_steps: int = 0,
+    most_steps: int = MOST_STEPS,
 ) -> tuple[Regression, int]:
     """The best fit found from `point`, and about how many regressions that took.
 
@@ -44,7 +50,7 @@ def refine(
     gain = 0.5 + max(best.point.noise.order - 1, 0)
     length, refit_noise = 1.0, True
     is_stale = True  # the guide is the last step's forecast, and may be a poor one
-    for step in range(MOST_STEPS):
+    for step in range(most_steps):
         is_settled = step and best.promise * length + gain / 4 < TOLERANCE
         if is_settled or length < SHORTEST_STEP or best.score + 2 * (best.promise + gain) < to_beat:
             break

@@ -16,12 +16,12 @@ from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
 
 from tapwise.core.arrays import Array, delayed
 from tapwise.core.baseline import LEVEL_VARIANCE, OWN_LEVEL_VARIANCE, TREND_VARIANCE
+from tapwise.core.gaussian import triangular_solve
 from tapwise.core.whitening import Autoregression, Whitener
-from tapwise.lti.poles.basis import Basis, time_constants
+from tapwise.lti.poles.basis import shared_basis, time_constants
 from tapwise.lti.poles.model_prior import FAINT_INTEGRATOR_COST, FAINT_SWING, model_cost
 from tapwise.lti.poles.problem import Problem, Stretch, Structure
 
@@ -36,7 +36,7 @@ class Point:
     """Where a model is linearised, and the scales of its priors.
 
     `guides` and `residuals` are a signal for each stretch. `gains` and `amplitudes` have a value
-    for each input. The prior gives all its filters taps of that mean square, however long they last.
+    for each input. The prior gives every filter taps of that mean square, however long it lasts.
     """
 
     poles: Array
@@ -83,7 +83,7 @@ class Regression:
         residual_lags: tuple[range, ...] = (),
     ) -> None:
         self.problem, self.structure, self.point = problem, structure, point
-        self.basis = Basis(point.poles, structure.taps, problem.is_complex)
+        self.basis = shared_basis(tuple(point.poles.tolist()), structure.taps, problem.is_complex)
         self._residual_lags = residual_lags
         self.has_trend = structure.trend or (
             structure.integrates and not structure.is_settled and problem.offset
@@ -134,15 +134,13 @@ class Regression:
             # Changes of the noise filter are no part of the output.
             signed = np.concatenate([-block.elimination @ shared, shared])
             signed[own + self.steps.stop : own + self.size] = 0
-            mixes = np.zeros((3, len(signed)), signed.dtype)
-            modes = np.r_[: block.transients, own : own + self.modal]
-            modes = np.append(modes, np.arange(self.steps.start, self.steps.stop) + own)
-            baseline = np.r_[block.transients : own, own + self.driven : own + self.linear]
-            mixes[0, modes], mixes[1, baseline], mixes[2] = (
-                -signed[modes],
-                -signed[baseline],
-                signed,
-            )
+            mixes, first = np.zeros((3, len(signed)), signed.dtype), block.transients
+            steps = slice(own + self.steps.start, own + self.steps.stop)
+            for span in (slice(first), slice(own, own + self.modal), steps):
+                mixes[0, span] = -signed[span]
+            for span in (slice(first, own), slice(own + self.driven, own + self.linear)):
+                mixes[1, span] = -signed[span]
+            mixes[2] = signed
             signals = np.zeros((3, len(stretch.y)), block.columns.dtype)
             signals[:, block.skip :] = mixes @ block.columns
             for part, signal in zip(parts, signals, strict=True):
@@ -157,7 +155,7 @@ class Regression:
     @cached_property
     def root(self) -> Array:
         """R such that R·Rᴴ is the posterior covariance of the shared weights."""
-        return self.noise_variance**0.5 * _triangular(self.factor, np.eye(self.size), 2)
+        return self.noise_variance**0.5 * triangular_solve(self.factor, np.eye(self.size), 2)
 
     def pole_variances(self) -> tuple[Array, Array]:
         """The poles, and E|δp|² for each, by first-order perturbation of an eigenvalue."""
@@ -229,7 +227,7 @@ class Regression:
             gram[:count, :count], gram[:count, count:], ridges
         )
         self._log_determinant += log_ratios.sum()
-        self.blocks.append(Block(columns, skip, transients, _triangular(factor, loadings, 2)))
+        self.blocks.append(Block(columns, skip, transients, triangular_solve(factor, loadings, 2)))
         return gram[count:, count:] - loadings.conj().T @ loadings
 
     def _transients(self, start: str) -> int:
@@ -296,7 +294,7 @@ class Regression:
         return max(swings)
 
     def _solve(self, count: int) -> Array:
-        return _triangular(self.factor[:count, :count], self.whitened_cross[:count], 2)
+        return triangular_solve(self.factor[:count, :count], self.whitened_cross[:count], 2)
 
     def _log_evidence(self, misfit: float) -> float:
         """With the noise variance at its optimum, and the noise filter charged by Schwarz."""
@@ -328,12 +326,4 @@ def _cholesky_solve(gram: Array, cross: Array, ridges: Array) -> tuple[Array, Ar
             ridges - 2 * min(np.linalg.eigvalsh(gram)[0], 0) + SMALLEST_RIDGE * gram.trace().real
         )
         factor = np.linalg.cholesky(gram + np.diag(ridges))
-    return factor, _triangular(factor, cross, 0), np.log(factor.diagonal().real ** 2 / ridges)
-
-
-def _triangular(factor: Array, right: Array, trans: int) -> Array:
-    """L⁻¹·right, or L⁻ᴴ·right if `trans` is 2. SciPy's wrapper would take longer than the work."""
-    if not len(factor):
-        return right
-    solve = linalg.lapack.ztrtrs if np.iscomplexobj(factor) else linalg.lapack.dtrtrs
-    return solve(factor, right, lower=1, trans=trans)[0]
+    return factor, triangular_solve(factor, cross, 0), np.log(factor.diagonal().real ** 2 / ridges)

@@ -14,13 +14,13 @@ from tapwise.lti.poles import guesses
 from tapwise.lti.poles.basis import time_constants
 from tapwise.lti.poles.moves import NARROW_MARGIN, WANDERS, WIDE_MARGIN, Move, Moves
 from tapwise.lti.poles.problem import Problem, Structure
-from tapwise.lti.poles.refine import refine, stepped
+from tapwise.lti.poles.refine import MOST_STEPS, refine, stepped
 from tapwise.lti.poles.regression import Point, Regression
 
 log = logging.getLogger(__name__)
 BY_SCORE = attrgetter("score")
 HIGHEST_ORDER, ROWS_PER_COEFFICIENT, MOST_COLUMN_VALUES = 40, 5, 2**25
-MOST_ROUNDS = 40
+MOST_ROUNDS, FIRST_STEPS = 40, 3
 FEW_POLES, FAR_BEHIND = 10, 30.0
 # In values of columns built. It is some five seconds, but counted so that results do not vary.
 MOST_WORK, STEP_OVERHEAD = 2e8, 2e4
@@ -146,7 +146,10 @@ class Search:
             guided = stepped(Regression(problem, structure, point), 0.0, refit_noise=False)
             fits.append(Regression(problem, structure, guided))
         first = max(fits, key=BY_SCORE)
-        return self._keep(refine(problem, first.structure, first.point, to_beat=-np.inf)[0])
+        # One lag is near the truth after a step. Otherwise it is only a place to add modes to.
+        steps = MOST_STEPS if problem.has_few_events or features else FIRST_STEPS
+        fit, _ = refine(problem, first.structure, first.point, to_beat=-np.inf, most_steps=steps)
+        return self._keep(fit)
 
     def _stand_at(self, fit: Regression) -> None:
         self._moves = Moves(fit)
