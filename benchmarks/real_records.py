@@ -17,7 +17,11 @@ DATA = Path(os.environ["TAPWISE_REAL_DATA"])
 
 def system_identification() -> None:
     rows = []
-    for name, inputs, taps in (("dryer.dat", 1, 50), ("CD_player_arm.dat", 2, None)):
+    for name, inputs, taps in (
+        ("dryer.dat", 1, None),
+        ("dryer.dat", 1, 50),
+        ("CD_player_arm.dat", 2, None),
+    ):
         u, y = np.split(np.loadtxt(DATA / "sysid" / name), [inputs], axis=1)
         half = len(u) // 2
         posterior = tapwise.fit(u[:half], y[:half], taps=taps)
@@ -26,8 +30,11 @@ def system_identification() -> None:
             "without earlier input": posterior.predict(u[half:]).mean,
         }
         scores = {key: fit_percent(y[half:], own).round(2) for key, own in simulations.items()}
-        rows.append({"record": name, "delay": posterior.delay.ravel(), **scores})
+        rows.append({"record": name, "taps": taps, "delay": posterior.delay.ravel(), **scores})
     show("Trained on the first half, scored on the second", rows)
+    heater = tapwise.fit(*np.loadtxt(DATA / "sysid/tclab_step.csv", delimiter=",")[:, 1:].T)
+    title = f"Heater step: gain {heater.gain.mean:.3f} ± {1.96 * heater.gain.std:.3f}"
+    show(title, heater.modes().to_pandas())
     with (DATA / "sysid/gas-furnace.csv").open() as file:
         posterior = tapwise.fit(*np.loadtxt(file, delimiter=",", skiprows=1).T)
     columns = {

@@ -44,6 +44,14 @@ def test_a_real_posterior_predicts(kind):
     assert posterior.draw(2).shape == (2, *posterior.mean.shape)
 
 
+def test_a_fit_gets_its_gain_and_has_no_modes():
+    posterior = tapwise.load(FOLDER / "fit.nc")
+    assert posterior.gain.std == pytest.approx(posterior.step_response().std[-1])
+    assert abs(posterior.gain.mean - 1.5) < 3 * posterior.gain.std
+    assert posterior.modes().sizes["mode"] == 0
+    assert posterior.to_control().dcgain() == pytest.approx(posterior.gain.mean)
+
+
 def test_a_complex_two_by_two_posterior_predicts_and_saves_again(rng, tmp_path):
     """It is from 300 samples at 8 Hz of white input, in noise of 0.01."""
     tapwise.load(FOLDER / "fit_complex_two_by_two.nc").save(tmp_path / "again.nc")
