@@ -147,6 +147,13 @@ def test_a_direct_term_is_not_taken_for_feedback(seed, noise):
     assert holds(posterior.gain, 1, 0.03)
 
 
+@pytest.mark.parametrize("noise", [0.05, 0.5, 1.5])
+@pytest.mark.parametrize("plant", [lag(0.01, 2.0, 0), lag(3, 2.0, 0)], ids=["static", "lag"])
+def test_a_direct_term_under_a_held_or_filtered_input(rng, plant, noise):
+    for u in (binary(rng, 1000), signal.lfilter(*signal.butter(2, 0.3), rng.normal(0, 2, 1000))):
+        assert holds(tapwise.fit(u, plant(u) + rng.normal(0, noise, 1000)).gain, 2, 0.2)
+
+
 @seeds
 @pytest.mark.parametrize("flicker", [0.0, 0.2])
 def test_a_coarse_sensor(seed, flicker):

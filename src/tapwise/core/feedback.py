@@ -17,7 +17,8 @@ from tapwise.core.signals import Signals
 HIGHEST_ORDER, ROWS_PER_ORDER = 12, 20
 FLOOR = 1e-12
 SHORT_SHARE = 0.98
-NO_EXCITATION = 1e-4  # the share of an input's innovations that the output leaves unexplained
+NO_EXCITATION = 1e-5  # the share of an input's innovations that the output leaves unexplained
+LEAST_DITHER = 0.1  # the same share, below which parsimony cannot tell a loop
 LEAST_INNOVATION = 1e-3  # less, and the input is a test signal that predicts itself
 LEAST_KURTOSIS = 2.2  # noise has 3; sweeps, steps and binary sequences have under 2
 
@@ -29,8 +30,8 @@ class InputModels(NamedTuple):
         alone: nothing else.
         delayed: the output's past.
         instant: the output's past and present.
-        instant_limit: as `instant`, but relative to `alone`, and each less the best that the full
-            past could do. Above zero, feedback is the simpler story.
+        instant_limit: as `instant` with at most three terms, relative to `alone`, and each less
+            the best that the full past could do. Above zero, feedback is the simpler story.
         is_short: Four lags of the output tell nearly all that it can, as for a usual controller.
         is_determined: The output leaves nothing of the input to explain, as in a loop that has no
             excitation.
@@ -78,7 +79,11 @@ def input_models(signals: Signals, source: int, output: int) -> InputModels | No
     instant = max(instants)
     is_short = max(instants[:4]) - alone.max() >= SHORT_SHARE * (instant - alone.max())
     innovation, past, full = (variances(own)[-1] for own in (own[:0], own, everything))
-    limit = instant - alone.max() - half * count * np.log(past / full)
+    simple = max(scores(everything[:size])[:2].max() for size in (1, 2))
+    limit = simple - alone.max() - half * count * np.log(past / full)
+    # Any direct term in little noise leaves no dither, and a filtered input no simple one.
+    if full < LEAST_DITHER * past or simple < instant - np.log(count):
+        limit = -np.inf
 
     is_noise = innovation > LEAST_INNOVATION and _kurtosis(u[known]) > LEAST_KURTOSIS
     # Noise-free data from an invertible plant look the same, so ask for a controller's marks too:

@@ -126,7 +126,7 @@ class Screening(Generic[F]):
         jumps = np.nan_to_num(np.abs(np.diff(self._u, axis=0, prepend=self._u[:1])))
         usual = np.quantile(jumps, 1 - outliers.ORDINARY_SHARE, axis=0)
         events = np.any(jumps > 3 * usual, axis=1)
-        resting = np.mean(self._u == np.nanmedian(self._u.real, axis=0))
+        resting = np.mean(self._u == np.median(np.nan_to_num(self._u.real), axis=0))
         if events.sum() > 1 and resting > 1 - outliers.ORDINARY_SHARE:
             return np.ones(len(events), bool)  # a bare impulse's echo may come at any time
         return np.convolve(events, np.ones(ROWS_AFTER_EVENT, bool))[: len(events)]

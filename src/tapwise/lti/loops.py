@@ -15,7 +15,7 @@ from tapwise.lti.response import Response
 
 # "instant": the controller reads the present output, so the plant's lag 0 is held at zero.
 Loop = Literal["open", "instant", "delayed", "unexcited", "unmodelled"]
-WHITE_ENOUGH, LONG_NOISE = 0.9, 12
+WHITE_ENOUGH, SHORT_NOISE, LONG_NOISE = 0.9, 4, 12
 # Per row. Gaussian scores cannot see what an echo in the quiet shows, and they nearly tie then.
 ECHO_ALLOWANCE = 0.05
 
@@ -32,12 +32,11 @@ def response_and_loop(signals: Signals, output: int, request: Request) -> tuple[
     models = [own for own in (input_models(signals, k, output) for k in sources) if own]
     if any(own.is_determined for own in models):
         return response, "unexcited"
-    lead = max((own.instant_limit for own in models), default=0.0)
-    if not (steers or echoes or lead > 0):
+    if not (steers or echoes or any(own.instant_limit > 0 for own in models)):
         return response, "open"
     instant = closed_loop_response(signals, output, request, max(first, 1)) if first >= 0 else None
     if instant is None or not _is_credible(signals, output, instant, models):
-        is_instant = instant is None and has_lag_zero and (echoes or lead > 2 * CLEAR_LEAD)
+        is_instant = instant is None and has_lag_zero and echoes
         if is_instant or tests.is_steered_much():
             return _best_predictor(signals, output, request, response), "unmodelled"
         return response, "open"
@@ -48,9 +47,12 @@ def response_and_loop(signals: Signals, output: int, request: Request) -> tuple[
     if echoes and instant_total > open_total - ECHO_ALLOWANCE * tests.rows.sum():
         return instant, "instant"
     if not steers:
-        return (
-            (instant, "instant") if instant_total > open_total + CLEAR_LEAD else (response, "open")
-        )
+        # With a long noise filter, the loop may win only by describing a test signal better.
+        is_simpler = len(instant.explanation.noise_filter) <= SHORT_NOISE + 1
+        # The false direct term has the controller's sign, and a controller opposes the plant.
+        opposes = np.any((response.taps.mean[:, 0] * instant.taps.gain).real < 0)
+        is_loop = is_simpler and opposes and instant_total > open_total + CLEAR_LEAD
+        return (instant, "instant") if is_loop else (response, "open")
     delayed = closed_loop_response(signals, output, request, first) if has_lag_zero else None
     if delayed is not None:
         delayed_total = delayed.score + sum(max(own.delayed, own.alone) for own in models)
