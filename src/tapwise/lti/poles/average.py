@@ -133,5 +133,7 @@ def _log_weight(fit: Regression, leader: Regression) -> float:
         np.sum(np.abs(np.angle(poles)) < 1 - np.abs(poles))
         for poles in (fit.point.poles, leader.point.poles)
     )
+    if fit_lags > leader_lags == 0:  # resonances have no slow onset for a lag to round off
+        return lead
     adds_a_lag = fit.basis.order == leader.basis.order + 1 and fit_lags > leader_lags
     return (lead + LAG_CREDIT * adds_a_lag) / TEMPERATURE
