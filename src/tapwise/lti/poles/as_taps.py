@@ -12,6 +12,7 @@ from tapwise.lti.response import Taps
 
 MOST_CHOSEN_VALUES = 2**15  # taps times inputs
 SHORTEST_CHOSEN = 16
+EXCESS_PER_POLE = 0.15  # in variance
 TIME_CONSTANTS_TO_SETTLE = 14
 NEGLIGIBLE_TAIL = 0.15  # of a standard deviation
 SIZEABLE_TAP = 0.005  # of the largest
@@ -79,6 +80,19 @@ def widened(taps: Taps, factor: Array) -> Taps:
         spread=np.hstack([taps.spread, factor[:, :-1].reshape(len(taps.spread), -1)]),
         gain_variance=taps.gain_variance + np.sum(np.abs(factor[:, -1]) ** 2, axis=1),
     )
+
+
+def with_shape_excess(taps: Taps, order: int) -> Taps:
+    """With more variance in all that leaves each input's sum of taps as it is.
+
+    Modes too weak to earn their place bias those that do, and the more so the more modes there are.
+    """
+    factor = taps.spread.reshape(*taps.mean.shape, -1)
+    sums = factor.sum(1, keepdims=True)
+    sums /= np.linalg.norm(sums, axis=2, keepdims=True).clip(min=1e-100)
+    shape = factor - (factor @ sums.conj().mT) * sums
+    factor = factor + (np.sqrt(1 + EXCESS_PER_POLE * order) - 1) * shape
+    return replace(taps, spread=factor.reshape(taps.spread.shape))
 
 
 def recentred(taps: Taps, values: Array) -> Taps:

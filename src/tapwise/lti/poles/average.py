@@ -93,7 +93,8 @@ def _mixture(
         if is_vague and fit.slowest > MUCH_SLOWER * fits[0].slowest:
             log_weights[index] = -np.inf
     weights = softmax(log_weights)
-    return as_taps.widened(mix(weights, parts), spread), weights
+    taps = as_taps.widened(mix(weights, parts), spread)
+    return as_taps.with_shape_excess(taps, fits[0].basis.order), weights
 
 
 def _with_residual(fit: Regression, residual: Residual) -> Array:
