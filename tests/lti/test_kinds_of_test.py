@@ -116,7 +116,7 @@ def test_a_loop_with_excitation(seed, excitation):
         posterior = tapwise.fit(*loop(seed, plant, **excitation))
     assert holds(posterior.gain, 2, 0.6)
     assert posterior.mean[0] == 0
-    assert abs(posterior.mean[1] - plant.taps[1]) < 3.5 * posterior.std[1] < 0.1
+    assert abs(posterior.mean[1] - plant.taps[1]) < 3.5 * posterior.std[1] < plant.taps[1]
 
 
 @seeds

@@ -58,6 +58,11 @@ DESCRIPTIONS = {
 }
 
 
+def described(name: str) -> dict[str, str]:
+    """A variable's attributes."""
+    return dict(zip(("units", "long_name"), DESCRIPTIONS[name], strict=True))
+
+
 def posterior_dataset(
     kind: str,
     variables: Mapping[str, Any],
@@ -91,7 +96,7 @@ def posterior_dataset(
         },
     )
     for name in DESCRIPTIONS.keys() & dataset.variables.keys():
-        dataset[name].attrs.update(zip(("units", "long_name"), DESCRIPTIONS[name], strict=True))
+        dataset[name].attrs.update(described(name))
     return dataset
 
 

@@ -2,7 +2,6 @@
 
 import os
 
-import numpy as np
 import xarray as xr
 
 from tapwise.core.stored_form import FORMAT_VERSION
@@ -29,14 +28,4 @@ def read(path: str | os.PathLike[str]) -> xr.Dataset:
             f"{path} has format version {version}, and this tapwise reads up to {FORMAT_VERSION}. "
             "Upgrade tapwise."
         )
-    return _from_format_1(dataset) if version == 1 and dataset.attrs["kind"] == "fit" else dataset
-
-
-def _from_format_1(fit: xr.Dataset) -> xr.Dataset:
-    """Its response is finite, so the gain is the sum of the taps. It has no modes and no trend."""
-    outputs, inputs, taps = fit.h_mean.shape
-    blocks = fit.h_covariance.values.reshape(outputs, inputs, taps, inputs, taps)
-    gain_std = np.sqrt(np.einsum("oikil->oi", blocks).real.clip(min=0))
-    added = {"gain": fit.h_mean.values.sum(2), "gain_std": gain_std}
-    units = {"units": fit.h_mean.attrs["units"]}
-    return fit.assign({name: (("output", "input"), own, units) for name, own in added.items()})
+    return dataset

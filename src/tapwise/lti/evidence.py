@@ -26,6 +26,7 @@ CURVATURE_STEP = 0.05
 # the bias of shrinkage is larger than the model expects. This widens only what the prior decides.
 PRIOR_EXCESS = 1.0
 HYPERPRIOR_VARIANCE = 9.0  # each hyperparameter is a logarithm, known to a factor of about 20
+LARGEST_CONDITION = 1e14
 TOLERANCE = 0.01  # in log evidence
 
 
@@ -140,7 +141,9 @@ class Evidence:
     def _bounds(self, taps: int) -> tuple[Array, Array]:
         # Taps before the onset keep at least the spread that the data alone would leave them.
         lower = np.array([self.resolution - 8, np.log(0.2), -4.0, self.resolution])
-        return lower, np.array([30.0, np.log(20 * taps), 6.0, 30.0])
+        # A wider prior would lose the identity in I + GK to rounding.
+        widest = min(30.0, self.resolution + np.log(LARGEST_CONDITION / taps))
+        return lower, np.array([widest, np.log(20 * taps), 6.0, widest])
 
     def _solve(self, blocks: list[Array]) -> tuple[float, tuple[Array, Array], Array, float]:
         statistics = self._statistics

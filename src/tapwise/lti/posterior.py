@@ -11,7 +11,7 @@ from scipy import fft, signal
 from tapwise.core import stored_form
 from tapwise.core.arrays import Array, batches
 from tapwise.core.channel import LARGEST_MATRIX, Channel, Probe, require_room
-from tapwise.core.posterior_dataset import DESCRIPTIONS
+from tapwise.core.posterior_dataset import described
 from tapwise.core.quantities import Estimate, FrequencyResponse, band_quantiles, standard_normal
 from tapwise.core.signals import whole_number
 from tapwise.errors import TapwiseError
@@ -30,8 +30,14 @@ class Posterior(Channel):
     """A Gaussian over taps. `tapwise.fit` and `tapwise.load` make these."""
 
     def __init__(self, dataset: xr.Dataset) -> None:
-        super().__init__(dataset)
         self._covariance = covariance_of(dataset)
+        if "gain" not in dataset:  # as in format 1, whose responses are finite
+            std = self._covariance.step_std(dataset.sizes["input"])[..., -1]
+            gains = {"gain": dataset.h_mean.values.sum(2), "gain_std": std}
+            dataset = dataset.assign(
+                {name: (("output", "input"), own, described(name)) for name, own in gains.items()}
+            )
+        super().__init__(dataset)
 
     def __repr__(self) -> str:
         outputs, inputs, _ = self._data.h_mean.shape
@@ -89,7 +95,7 @@ class Posterior(Channel):
         if outputs * taps**2 > most_values:
             return dataset
         values = np.array([self._covariance.dense(output) for output in range(outputs)])
-        attrs = dict(zip(("units", "long_name"), DESCRIPTIONS["h_covariance"], strict=True))
+        attrs = described("h_covariance")
         return dataset.assign(h_covariance=(("output", "tap", "other_tap"), values, attrs))
 
     def draw(self, count: int, *, seed: int | np.random.Generator | None = None) -> Array:
