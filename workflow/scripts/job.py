@@ -12,7 +12,10 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import xarray as xr
+# Importing makes many objects and no garbage, and collecting is a tenth of a short job.
+gc.set_threshold(200_000)
+
+import xarray as xr  # noqa: E402
 
 _root = Path(__file__).resolve().parents[2]
 if (_root / "src").is_dir():
