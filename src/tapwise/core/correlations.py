@@ -28,6 +28,7 @@ LEAST_NOISE = 1e-3  # of the output; less is rounding, or the end of a response 
 FEEDBACK_LAGS, CALIBRATION_LAGS = 32, 256
 INPUT_ORDER, INPUT_FLOOR, INPUT_SAMPLES = 8, 1e-4, 2**15
 PERIODS = 4
+MOST_SAMPLES = 2**20  # enough to show any correlation that matters
 SHORTEST_TAIL = 32  # samples of time constant
 CLIPPING_RATIO, CLIPPED_SHARE = 3.0, 0.3  # of the median innovation, and of the largest
 
@@ -50,7 +51,7 @@ class ResidualTests:
     def follows_input(self) -> int | None:
         """A lag at which the residual depends on an input's past, if there is one."""
         first = self._first_lag
-        lags = np.arange(first, first + max(2, int(self._signals.lengths.max()) // 2))
+        lags = np.arange(first, first + max(2, min(self._signals.lengths.max(), MOST_SAMPLES) // 2))
         least = LEAST_MISSING_RESPONSE * (self._driven_energy / self._energy) ** 0.5
         for z, correlation, redundancy in self._correlations:
             found = _departure(z[lags], correlation[lags], redundancy, least)
@@ -184,13 +185,14 @@ class ResidualTests:
         """z and the correlation, by lag modulo their length; and by what factor neighbouring lags
         repeat each other (Bartlett's formula).
         """
-        size = fft.next_fast_len(len(self._white) * 3 // 2 + abs(self._first_lag) + 32, real=True)
+        white, innovations = self._white[:MOST_SAMPLES], innovations[:MOST_SAMPLES]
+        size = fft.next_fast_len(len(white) * 3 // 2 + abs(self._first_lag) + 32, real=True)
         is_complex = self._signals.is_complex
         forward, inverse = (fft.fft, fft.ifft) if is_complex else (fft.rfft, fft.irfft)
-        residual = forward([self._white, np.abs(self._white) ** 2], size)
+        residual = forward([white, np.abs(white) ** 2], size)
         spectra = forward([innovations, np.abs(innovations) ** 2], size)
         sums, squares = inverse(residual * spectra.conj(), size)
-        scale = (self._energy * _energy(innovations)) ** 0.5
+        scale = (_energy(white) * _energy(innovations)) ** 0.5
         z = sums / np.sqrt(np.abs(squares) + 1e-3 * scale**2 / len(innovations))
         powers = np.abs(residual[0] * spectra[0]) ** 2 + 1e-100
         # Two white signals give 4, as each of their periodograms scatters by its own mean.
