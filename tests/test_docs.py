@@ -11,7 +11,6 @@ from stations import simulate, write
 from tapwise.paper.config import validated
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-NUMBER = r"\d+(?:\.\d+)?"
 ON_PATH = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
 
 
@@ -28,11 +27,7 @@ def test_the_tutorial_runs_as_written(tmp_path, monkeypatch):
         elif language == "bash":
             printed = run(["bash", "-ec", code], tmp_path, env=ON_PATH)
         else:
-            # The search may settle on slightly different models on another processor.
-            assert re.sub(NUMBER, "#", code) in re.sub(NUMBER, "#", printed)
-            shown = [float(own) for own in re.findall(NUMBER, code)]
-            found = re.findall(NUMBER, printed[re.search(r"\d+ taps", printed).start() :])
-            assert [float(own) for own in found] == pytest.approx(shown, rel=0.25)
+            assert code in printed
     assert names["posterior"].delay == 4
     assert names["moving"].log_bayes_factor > 3
     assert (tmp_path / "drift.png").exists()
