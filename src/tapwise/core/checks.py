@@ -58,11 +58,16 @@ def delay_band(mean: Array, std: Array) -> tuple[int, int, int] | None:
     return likely, first_of_run(size + 2 * std > ONSET_SHARE * size.max()), latest
 
 
+def input_changes(signals: Signals) -> Array:
+    """The squared step of the inputs into each sample, summed over inputs; zero across a gap."""
+    known = signals.u.known
+    changes = np.abs(np.diff(signals.u.values)) ** 2 * (known[:, 1:] & known[:, :-1])
+    return np.append(0, changes.sum(0))
+
+
 def misses_the_test(signals: Signals, output: int, lags: range) -> bool:
     """Whether most of the input's change comes too early for a finite response to use it."""
-    known, used = signals.u.known, signals.rows(output, lags)
-    changes = np.abs(np.diff(signals.u.values)) ** 2 * (known[:, 1:] & known[:, :-1])
-    change = np.append(0, changes.sum(0))
+    change, used = input_changes(signals), signals.rows(output, lags)
     # The rows just after a change show the start of the response, if the output was read there.
     lost = np.roll(signals.y.known[output] & ~used, -lags[0])
     return bool(change[lost].sum() > MOST_MISSED_SHARE * change.sum())

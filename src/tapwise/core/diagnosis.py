@@ -122,10 +122,8 @@ def _follows_activity(errors: Array, signals: Signals, rows: Array) -> bool:
 
     After a hit or a step that is a response which the noise model has taken for its own.
     """
-    known = signals.u.known
-    changes = np.abs(np.diff(signals.u.values)) ** 2 * (known[:, 1:] & known[:, :-1])
     fading = np.exp(-20 / signals.lengths.max())
-    activity = signal.lfilter([1], [1, -fading], np.append(0, changes.sum(0)))[rows]
+    activity = signal.lfilter([1], [1, -fading], checks.input_changes(signals))[rows]
     by_activity = np.argsort(activity)
     quiet, busy = by_activity[: len(errors) // 2], by_activity[-(len(errors) // 5 + 1) :]
     return all(own[busy].mean() > BURST_RATIO * own[quiet].mean() for own in (activity, errors))

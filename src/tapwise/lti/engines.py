@@ -113,11 +113,11 @@ def _might_go_on(kernel: Response) -> bool:
 def _is_whole(signals: Signals, output: int, request: Request, response: Response) -> bool:
     """Whether `response` leaves the other engine nothing to find."""
     lags, taps = request.lags[: request.length], response.taps
-    tests = ResidualTests(signals, output, response.explanation, lags.start)
     if response.is_patched:
         return False
     if response.prior != "poles" and checks.misses_the_test(signals, output, lags):
         return False
+    tests = ResidualTests(signals, output, response.explanation, lags.start)
     is_cut_short = checks.is_cut_short(taps.mean, taps.std) and not response.integrates.any()
     return not (is_cut_short or tests.follows_input() is not None or tests.has_slow_tail(lags))
 
