@@ -24,6 +24,8 @@ from tapwise.paper.config import validated
 RELEASE = Path(__file__).parent / "release_0_1"
 SURFACE = yaml.safe_load((RELEASE / "surface.yaml").read_text())
 CLASSES = {"fit": tapwise.Posterior, "track": tapwise.TrackPosterior}
+# Left out, these now follow the data where the released default gave a wrong result.
+FROM_THE_DATA = {"first_lag": None}
 
 
 def assert_accepts(function, released):
@@ -36,7 +38,7 @@ def assert_accepts(function, released):
     signature.bind(**{own: 0 for own in released if isinstance(own, str) and own != "*"})
     for own in released:
         for name, default in own.items() if isinstance(own, dict) else ():
-            assert signature.parameters[name].default == default, name
+            assert signature.parameters[name].default == FROM_THE_DATA.get(name, default), name
 
 
 def members(section, kind):
@@ -59,6 +61,16 @@ def todays_config(changes):
 def test_functions(name):
     assert name in tapwise.__all__
     assert_accepts(getattr(tapwise, name), SURFACE["functions"][name])
+
+
+@pytest.mark.parametrize(
+    ("kind", "taps", "delay"), [("fit", None, 600), ("fit", 128, 110), ("track", 8, 6)]
+)
+def test_lags_still_start_at_zero_wherever_that_found_the_response(kind, taps, delay, rng):
+    u = rng.standard_normal(6000)
+    y = np.convolve(u, [0] * delay + [1, 0.5])[:6000] + 0.1 * rng.standard_normal(6000)
+    posterior = getattr(tapwise, kind)(u, y, taps)
+    assert (posterior.lags[0], posterior.delay) == (0, delay)
 
 
 def test_errors_and_warnings_are_caught_as_before():

@@ -9,7 +9,7 @@ BAD = {
     "is constant": (np.ones(200), X, {}),
     "output 'y1' is constant": (X, np.zeros(200), {}),
     "all NaN": (X, np.full(200, np.nan), {}),
-    "200 samples and the output has 150": (X, X[:150], {}),
+    "200 samples and the output has 150": (X, X[:150], {"trim": False}),
     "2 records and y has 1": ([X, X], [X], {}),
     "too short": (X[:9], X[:9], {}),
     "infinite": (np.append(X[1:], np.inf), X, {}),

@@ -151,7 +151,7 @@ def test_audio_as_two_channels_or_two_files(tmp_path, suffix):
     for paths in ([both], [first, second]):
         assert_is_the_record(read_record(paths, Selection(["1"], ["2"])), 8000, 2048)
     with pytest.raises(TapwiseError, match="sample rates differ"):
-        read_record([first, fast], Selection())
+        read_record([first, fast], Selection(), resample=False)
 
 
 def test_npy_in_either_orientation_and_never_a_pickle(tmp_path):

@@ -45,10 +45,27 @@ Plot = Annotated[
     option(
         "--plot",
         metavar="[IMAGE]",
-        help="Draw a one-page plot (.png, .pdf or .svg); by default beside OUT.nc.",
+        help="Draw a one-page plot (.png, .pdf or .svg); by default beside the result.",
     ),
 ]
-FirstLag = Annotated[int, option(help="The earliest lag, which may be negative. Default 0.")]
+Outs = Annotated[
+    list[Path] | None,
+    option(
+        "--out",
+        "-o",
+        metavar="OUT",
+        help="Write the result as NetCDF; or the taps, to a .csv or .wav name. May repeat.",
+    ),
+]
+FirstLag = Annotated[
+    int | None,
+    option(help="The earliest lag; may be negative. It turns off the search for a bulk delay."),
+]
+Trim = Annotated[
+    bool, option(help="Use signals of unequal length from their common start. Default on.")
+]
+Resample = Annotated[bool, option(help="Bring files of different rates to the lowest. Default on.")]
+Drift = Annotated[bool, option(help="Remove a clear difference between the clocks. Default on.")]
 NoiseOrder = Annotated[
     int | None,
     option(help="Order of the autoregressive noise; 0 is white. Default: from the data."),
@@ -97,12 +114,12 @@ def fit(
     taps: Annotated[
         int | None, option(help="Length of the response. Default: from the data.")
     ] = None,
-    out: Out = None,
+    out: Outs = None,
     plot: Plot = None,
     prior: Annotated[
-        str, option(metavar="NAME", help="poles, ridge, tc, dc, ss or auto (default).")
+        str, option(metavar="NAME", help="poles, long, ridge, tc, dc, ss or auto (default).")
     ] = "auto",
-    first_lag: FirstLag = 0,
+    first_lag: FirstLag = None,
     noise_order: NoiseOrder = None,
     offset: Offset = True,
     at_rest: AtRest = False,
@@ -113,6 +130,9 @@ def fit(
     encoding: Encoding = None,
     holdout: Holdout = True,
     decimate: Decimate = 1,
+    trim: Trim = True,
+    resample: Resample = True,
+    drift: Drift = True,
 ) -> None:
     """Estimate a fixed impulse response from an input and an output."""
     _analyse("fit", **locals())
@@ -124,9 +144,9 @@ def track(
     taps: Annotated[int, option(help="Length of the response.")],
     input: Inputs = None,
     output: Outputs = None,
-    out: Out = None,
+    out: Outs = None,
     plot: Plot = None,
-    first_lag: FirstLag = 0,
+    first_lag: FirstLag = None,
     noise_order: NoiseOrder = None,
     offset: Offset = True,
     at_rest: AtRest = False,
@@ -137,6 +157,9 @@ def track(
     encoding: Encoding = None,
     holdout: Holdout = True,
     decimate: Decimate = 1,
+    trim: Trim = True,
+    resample: Resample = True,
+    drift: Drift = True,
 ) -> None:
     """Estimate an impulse response that changes in time."""
     _analyse("track", **locals())

@@ -11,20 +11,20 @@ BARE_PLOT = "<beside the result>"
 
 
 def checked_destinations(
-    inputs: Sequence[Path], out: Path | None, plot: Path | None
+    inputs: Sequence[Path], out: Sequence[Path], plot: Path | None
 ) -> Path | None:
     """Refuse, before any work, what could not or must not be written. Returns the plot's path."""
     if plot is not None:
         from tapwise.present.style import figure_format
 
         if str(plot) == BARE_PLOT:
-            plot = (out or Path(inputs[0].name)).with_suffix(".png")
+            plot = (out[0] if out else Path(inputs[0].name)).with_suffix(".png")
         figure_format(plot)
-        if out is not None and out.resolve() == plot.resolve():
+        if plot.resolve() in map(Path.resolve, out):
             raise TapwiseError(
-                f"The result and the plot would both be {out}. Give them different names."
+                f"The result and the plot would both be {plot}. Give them different names."
             )
-    for path in filter(None, (out, plot)):
+    for path in filter(None, (*out, plot)):
         if path.exists() and any(own.exists() and path.samefile(own) for own in inputs):
             raise TapwiseError(
                 f"{path} is one of the input files. Choose another name for the result."

@@ -10,6 +10,7 @@ from pathlib import Path
 from time import monotonic
 from typing import Any
 
+import numpy as np
 import xarray as xr
 from rich.console import Console
 from rich.text import Text
@@ -26,18 +27,32 @@ def run_signals(
     *,
     files: list[Path],
     records: bool,
-    out: Path | None,
+    resample: bool,
+    out: list[Path] | None,
     plot: Path | None,
     **options: Any,
 ) -> None:
     from tapwise.front.analysis import analyse
-    from tapwise.io.records import Selection, read_record
+    from tapwise.io.export import check_form, write_result
+    from tapwise.io.records import Selection, at_one_rate, read_record
 
+    out = list(dict.fromkeys(out or []))
     plot = checked_destinations(files, out, plot)
     selection = Selection(**{field.name: options.pop(field.name) for field in fields(Selection)})
     with _progress():
         groups = [[path] for path in files] if records else [files]
-        result = analyse([read_record(group, selection) for group in groups], method, **options)
+        read = at_one_rate(
+            [read_record(own, selection, resample=resample) for own in groups], resample
+        )
+        rate = read[0].sample_rate and read[0].sample_rate / max(options["decimate"], 1)
+        is_complex = any(
+            np.iscomplexobj(side.to_numpy()) for own in read for side in (own.u, own.y)
+        )
+        for path in out:
+            check_form(path, method, rate, is_complex)
+        result = analyse(read, method, **options)
+    for path in out:
+        write_result(result, path)
     _deliver(result, out, plot)
 
 
@@ -49,25 +64,26 @@ def run_dispersion(
     from tapwise.io.waveforms import pieces_of_files
 
     tables = filter(None, (options["coordinates"], options["reference"]))
-    plot = checked_destinations([*files, *tables], out, plot)
+    written = [] if out is None else [out]
+    plot = checked_destinations([*files, *tables], written, plot)
     with _progress():
         result = dispersion_of(pieces_of_files(files), **options)
-    _deliver(result, out, plot)
+    if out is not None:
+        stored_form.write(result, out)
+    _deliver(result, written, plot)
     if sac is not None:
         export_sac(result, sac)
         print(printable(f"Wrote {2 * result.sizes['pair']} SAC files to {sac}"))
 
 
-def _deliver(result: xr.Dataset, out: Path | None, plot: Path | None) -> None:
-    if out is not None:
-        stored_form.write(result, out)
+def _deliver(result: xr.Dataset, written: list[Path], plot: Path | None) -> None:
     if plot is not None:
         from tapwise.present.plots import draw_result
         from tapwise.present.style import save_figure
 
         save_figure(draw_result(result), plot)
     print(summarize(result))
-    for path in filter(None, (out, plot)):
+    for path in filter(None, (*written, plot)):
         print(printable(f"Wrote {path}"))
 
 

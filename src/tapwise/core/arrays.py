@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
@@ -26,6 +27,12 @@ def record_batches(lengths: Array, width: int) -> Iterator[tuple[int, Array]]:
 def runs(mask: Array) -> Array:
     """The start and stop of each unbroken run of true values: (run, 2)."""
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+
+
+def running_mean(values: Array, width: int) -> Array:
+    """Along the last axis. In a running sum, one large value would swamp later small ones."""
+    ends = [(0, 0)] * (values.ndim - 1) + [(width // 2, (width - 1) // 2)]
+    return sliding_window_view(np.pad(values, ends, "symmetric"), width, axis=-1).mean(-1)
 
 
 def delayed(signal: Array, lag: int) -> Array:

@@ -10,18 +10,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
-from scipy import fft, linalg
+from scipy import fft, linalg, signal
 
 from tapwise.core import stored_form
 from tapwise.core.arrays import Array, batches
 from tapwise.core.gram import Lagged, usable_rows
+from tapwise.core.posterior_dataset import with_drift
 from tapwise.core.quantities import Estimate
+from tapwise.core.resampling import resampled
 from tapwise.core.signals import as_records, opening_level, signature, whole_number
 from tapwise.errors import TapwiseError
 
 LARGEST_MATRIX = 2**26
 WEAKEST_CORRELATION = 0.2
 RARE_SHARE = 0.02
+MOST_GAP_VALUES = 2**24
 
 
 class Probe(NamedTuple):
@@ -78,7 +81,7 @@ class Channel(ABC):
     """Arrays lack the `output` axis if `y` was a vector, and the `input` axis if `u` was."""
 
     def __init__(self, dataset: xr.Dataset) -> None:
-        self._data = dataset
+        self._data = dataset if "drift_ppm" in dataset else with_drift(dataset, 0.0, 0.0)
 
     @abstractmethod
     def _output_mean(self, probe: Probe, output: int) -> Array: ...
@@ -135,7 +138,7 @@ class Channel(ABC):
 
         E g[n] = Σ μₖ[n]·u[n-k] and Var g[n] = uₙᵀ·Σ[n]·uₙ*, plus the noise floor if `noise`.
         Input that is missing or outside the record is predicted from the nearest sample, and
-        widens `std`.
+        widens `std`. If the clocks differed, the result is on the output's.
         """
         probes, is_list = self._probes(u)
 
@@ -221,9 +224,11 @@ class Channel(ABC):
         lead, trail = max(lags[-1], 0), max(-lags[0], 0)
         probes = []
         for number, array in enumerate(records.arrays):
+            before, fitted_as = self._data.attrs.get("input_before"), self._recall(array)
+            if drift := float(self._data.drift_ppm):
+                array = resampled(array, 1 / (1 + 1e-6 * drift), len(array))
             values = np.pad(array.T, ((0, 0), (lead, trail)), constant_values=np.nan)
             values = values.astype(np.result_type(values, self._data.input_level), copy=False)
-            before, fitted_as = self._data.attrs.get("input_before"), self._recall(array)
             if self._data.attrs["at_rest"] or (before == "zero" and fitted_as is not None):
                 values[:, :lead] = 0
             elif before == "held" and (fitted_as is not None or _moves_rarely(array)):
@@ -264,6 +269,9 @@ class Channel(ABC):
         for index, known in enumerate(probe.known):
             complete = usable_rows(known, probe.lags)[probe.lead :][: probe.length]
             affected = np.flatnonzero(~complete)
+            if len(affected) * taps > MOST_GAP_VALUES and "time" not in self._data.dims:
+                variance += self._long_gap_variance(probe, output, index) * ~complete
+                continue
             # hᵀ·C·h* for the Toeplitz covariance C is Σ |H(f)|²·S(f), with S the input's spectrum.
             autocovariance = self._data.input_autocovariance.values[index]
             spectrum = (2 * fft.fft(autocovariance, size) - autocovariance[0]).real / size
@@ -273,3 +281,17 @@ class Channel(ABC):
                 h = h * Lagged(~known, probe.lags).at(times + probe.lead)
                 variance[times] += np.abs(fft.fft(h, size)) ** 2 @ spectrum
         return variance
+
+    def _long_gap_variance(self, probe: Probe, output: int, index: int) -> Array:
+        """For a fixed response far longer than the input's memory, which then only colours it."""
+        h = self._data.h_mean.values[output, index]
+        autocovariance, size = self._data.input_autocovariance.values[index], 2 * len(h)
+        autocovariance = autocovariance * (1 - np.arange(len(h)) / len(h))
+        spectrum = (2 * fft.fft(autocovariance, size) - autocovariance[0]).real.clip(min=0)
+        energy = np.abs(fft.ifft(fft.fft(h, size) * np.sqrt(spectrum))) ** 2
+        # The colouring also spreads a little to both sides of the taps.
+        beyond = np.array_split(energy[len(h) :], 2)
+        energy[[len(h) - 1, 0]] += [own.sum() for own in beyond]
+        start = probe.lead - probe.lags[0]
+        summed = signal.oaconvolve(1.0 * ~probe.known[index], energy[: len(h)])
+        return summed[start : start + probe.length]

@@ -45,9 +45,13 @@ def is_cut_short(mean: Array, std: Array) -> bool:
     return bool(np.any(sizeable & (power > 4 * np.mean(std[:, tail] ** 2, axis=1))))
 
 
-def delay_band(mean: Array, std: Array) -> tuple[int, int, int] | None:
-    """The indices at which one input's response likely has, may have, and surely has begun."""
-    latest, size = onset(mean, std), np.abs(mean)
+def delay_band(mean: Array, std: Array, *, sizeable: bool = False) -> tuple[int, int, int] | None:
+    """The indices at which one input's response likely has, may have, and surely has begun.
+
+    If `sizeable`, small taps do not count: in audio, a converter's filter rings ahead of the onset.
+    """
+    size = np.abs(mean)
+    latest = onset(np.where(size >= sizeable * ONSET_SHARE * size.max(), mean, 0), std)
     if latest is None:
         return None
 

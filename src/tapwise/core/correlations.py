@@ -27,6 +27,7 @@ BIASING_NOISE = 0.07  # of the output
 LEAST_NOISE = 1e-3  # of the output; less is rounding, or the end of a response cut off
 FEEDBACK_LAGS, CALIBRATION_LAGS = 32, 256
 INPUT_ORDER, INPUT_FLOOR, INPUT_SAMPLES = 8, 1e-4, 2**15
+NEAR_LAGS, ECHO_Z = 2**14, 8.0
 PERIODS = 4
 MOST_SAMPLES = 2**20  # enough to show any correlation that matters
 SHORTEST_TAIL = 32  # samples of time constant
@@ -35,8 +36,15 @@ CLIPPING_RATIO, CLIPPED_SHARE = 3.0, 0.3  # of the median innovation, and of the
 
 class ResidualTests:
     def __init__(
-        self, signals: Signals, output: int, explanation: Explanation, first_lag: int
+        self,
+        signals: Signals,
+        output: int,
+        explanation: Explanation,
+        first_lag: int,
+        most_lags: int | None = None,
     ) -> None:
+        """Beyond `most_lags`, a repeat of the input or a harmonic could pass for a response."""
+        self._most_lags = most_lags
         self._signals, self._explanation, self._first_lag = signals, explanation, first_lag
         self.residual, self.rows = explanation.residual(signals, output)
         self._white = explanation.whiten(self.residual, self.rows)
@@ -48,13 +56,20 @@ class ResidualTests:
         """The response's whitened energy, in units of the noise variance."""
         return self._driven_energy * self.rows.sum() / self._energy
 
-    def follows_input(self) -> int | None:
+    def follows_input(self, last_lag: int = 0) -> int | None:
         """A lag at which the residual depends on an input's past, if there is one."""
         first = self._first_lag
+        near = max(2 * (last_lag - first), NEAR_LAGS)
         lags = np.arange(first, first + max(2, min(self._signals.lengths.max(), MOST_SAMPLES) // 2))
+        lags = lags[: self._most_lags and max(self._most_lags, last_lag - first + 1)]
         least = LEAST_MISSING_RESPONSE * (self._driven_energy / self._energy) ** 0.5
         for z, correlation, redundancy in self._correlations:
-            found = _departure(z[lags], correlation[lags], redundancy, least)
+            found = _departure(z[lags[:near]], correlation[lags[:near]], redundancy, least)
+            if found is None and len(lags) > near:
+                # Speech repeats itself, and so does its distortion. Only a sharp echo counts here.
+                peak = near + int(np.abs(z[lags[near:]]).argmax())
+                is_echo = abs(z[lags[peak]]) > ECHO_Z and abs(correlation[lags[peak]]) > least
+                found = peak if is_echo else None
             if found is not None and self._is_noisy:
                 return int(lags[found])
         return None

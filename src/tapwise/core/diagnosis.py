@@ -72,18 +72,27 @@ def unmodelled_feedback(name: str) -> Doubt:
     )
 
 
-def has_response(mean: Array, std: Array, tests: ResidualTests) -> bool:
-    """For taps (input, lag). Under a narrow-band input no single tap need stand out."""
+def has_response(mean: Array, std: Array, tests: ResidualTests, parameters: float = 0) -> bool:
+    """For taps (input, lag). Under a narrow-band input no single tap need stand out.
+
+    Each of very many `parameters` takes up some noise.
+    """
     has_tap = any(checks.significant(*own).any() for own in zip(mean, std, strict=True))
-    return has_tap or tests.response_stands_out() > CLEAR_RESPONSE
+    return has_tap or tests.response_stands_out() > CLEAR_RESPONSE + 2 * parameters
 
 
 def residual_doubts(
-    name: str, tests: ResidualTests, lags: range, *, is_finite: bool
+    name: str, tests: ResidualTests, lags: range, *, is_finite: bool, may_lack_a_lag: bool = True
 ) -> list[Doubt]:
     """`is_finite` says that the model has nothing beyond `lags`."""
-    lag = tests.follows_input()
-    has_tail = lag is None and tests.has_slow_tail(lags)
+    lag = tests.follows_input(lags[-1])
+    has_tail = lag is None and may_lack_a_lag and tests.has_slow_tail(lags)
+    if lag is not None and lag < lags[0]:
+        message = (
+            f"Part of the response of {name!r} comes at lag {lag}, before the lags that were "
+            "fitted. Give an earlier first lag (first_lag, --first-lag), and enough taps."
+        )
+        return [Doubt(message)]
     if is_finite and (has_tail or (lag is not None and lag > lags[-1])):
         return [cut_short(name, lags)]
     if lag is None and not has_tail:

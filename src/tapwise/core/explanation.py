@@ -2,11 +2,10 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from tapwise.core.arrays import Array
 from tapwise.core.gram import usable_rows
 from tapwise.core.signals import Signals
+from tapwise.core.whitening import convolved
 
 
 @dataclass(frozen=True)
@@ -28,7 +27,7 @@ class Explanation:
 
     def whiten(self, values: Array, rows: Array) -> Array:
         """`values` through the noise filter, and zero wherever that reaches outside `rows`."""
-        white = np.convolve(values * rows, self.noise_filter)[: len(values)]
+        white = convolved(values * rows, self.noise_filter)
         return white * usable_rows(rows, range(len(self.noise_filter)))
 
     def residual(self, signals: Signals, output: int) -> tuple[Array, Array]:

@@ -13,6 +13,7 @@ ORDINARY_SHARE = 0.02  # at each end, of values that are not ordinary
 WINDOW = 11  # a running median over it ignores runs of up to five samples
 NEIGHBOURHOOD = 41
 SPIKE_Z, SUSPECT_Z = 6.5, 3.5  # a suspect is only put to the model
+PASSAGE, NOISY_RATIO = 256, 3.0
 MOST_EVENT_SHARE, EVENT_MARGIN = 0.02, 3
 
 
@@ -67,6 +68,23 @@ def spikes(residual: Array, least_scale: float) -> Array:
         is_large = departure > SPIKE_Z * np.maximum(scale, _local_scale(departure))
         found[known] = is_large & (jumps > 0.7 * departure)
     return found
+
+
+def distortion(residual: Array, simulated: Array) -> Array:
+    """Passages much noisier than the quiet ones, whose residual is well under their signal."""
+
+    def by_passage(values: Array) -> Array:
+        filled = np.pad(np.nan_to_num(np.abs(values)), (0, -len(values) % PASSAGE), "symmetric")
+        return filled.reshape(-1, PASSAGE)
+
+    noise = np.median(by_passage(np.diff(residual, prepend=residual[0])), axis=1)
+    if not noise.any():
+        return np.zeros(len(residual), bool)
+    is_noisy = ndimage.maximum_filter1d(noise, 3) > NOISY_RATIO * np.quantile(
+        noise[noise > 0], 0.25
+    )
+    size = by_passage(simulated - np.nanmedian(simulated)).max(1)
+    return np.abs(residual) < np.repeat(is_noisy * size / 2, PASSAGE)[: len(residual)]
 
 
 def without_trembling(values: Array) -> Array:

@@ -17,6 +17,9 @@ DESCRIPTIONS = {
     "h_std": (TAP_UNITS, "posterior standard deviation of the impulse response"),
     "h_covariance": (f"({TAP_UNITS})^2", "posterior covariance; taps run input by input"),
     "h_factor": (TAP_UNITS, "F such that the posterior covariance is F times its adjoint"),
+    "tile_std": (TAP_UNITS, "deviations of independent cosine tiles that add to h_factor's part"),
+    "drift_ppm": ("ppm", "how much faster the output's clock runs; 0 if no drift was found"),
+    "drift_ppm_std": ("ppm", "standard deviation of drift_ppm; 0 if no drift was found"),
     "gain": (TAP_UNITS, "steady-state gain; infinite for an integrator"),
     "gain_std": (TAP_UNITS, "standard deviation of the gain"),
     "delay_lower": ("samples", "lag before which the response has not begun"),
@@ -102,6 +105,11 @@ def posterior_dataset(
 
 def with_rate(dataset: xr.Dataset, sample_rate: float | None) -> xr.Dataset:
     return dataset if sample_rate is None else dataset.assign_attrs(sample_rate=float(sample_rate))
+
+
+def with_drift(dataset: xr.Dataset, rate: float, std: float) -> xr.Dataset:
+    values = {"drift_ppm": 1e6 * rate, "drift_ppm_std": 1e6 * std}
+    return dataset.assign({name: ((), own, described(name)) for name, own in values.items()})
 
 
 def with_verdict(

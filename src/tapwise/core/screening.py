@@ -21,7 +21,7 @@ from tapwise.errors import TapwiseError
 log = logging.getLogger(__name__)
 CLEAR_LEAD = 3.0  # in log evidence
 SIZE_CLASSES, CLASS_RATIO = 3, 3.0
-ROWS_AFTER_EVENT = 32
+ROWS_AFTER_EVENT, HIT_SHARE = 32, 0.002
 SPIKE_ROUNDS, MOST_SPIKE_SHARE = 3, 0.05
 MOST_ROWS_NAMED = 6
 
@@ -127,8 +127,12 @@ class Screening(Generic[F]):
         usual = np.quantile(jumps, 1 - outliers.ORDINARY_SHARE, axis=0)
         events = np.any(jumps > 3 * usual, axis=1)
         resting = np.mean(self._u == np.median(np.nan_to_num(self._u.real), axis=0))
-        if events.sum() > 1 and resting > 1 - outliers.ORDINARY_SHARE:
+        is_impulse = events.sum() > 1 or events[:2].any()
+        if is_impulse and resting > 1 - outliers.ORDINARY_SHARE:
             return np.ones(len(events), bool)  # a bare impulse's echo may come at any time
+        size = np.nan_to_num(np.abs(self._u - np.nanmedian(self._u, axis=0)))
+        if 1 < events.sum() < ROWS_AFTER_EVENT and np.mean(size > size.max() / 10) < HIT_SHARE:
+            return np.logical_or.accumulate(events)  # a structure rings long after a hit
         return np.convolve(events, np.ones(ROWS_AFTER_EVENT, bool))[: len(events)]
 
     def _judge_input_suspects(self, suspects: Array) -> None:
@@ -221,6 +225,6 @@ class Screening(Generic[F]):
         if found.any():  # where the response leaps, a small misfit is the model's, not the sensor's
             leaps = np.nan_to_num(np.abs(np.diff(simulated, prepend=simulated[0])))
             is_small = np.abs(residual) < ndimage.maximum_filter1d(leaps, outliers.WINDOW) / 4
-            found &= ~(self._after_events & is_small)
+            found &= ~(self._after_events & is_small) & ~outliers.distortion(residual, simulated)
         is_stuck_far = self._spikes[:, output] & ~(np.abs(residual) < np.ptp(ordinary.real) / 2)
         return found | is_stuck_far

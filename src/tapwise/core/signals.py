@@ -80,13 +80,6 @@ def paired_records(u: Any, y: Any) -> tuple[Records, Records]:
             f"u has {len(inputs.arrays)} records and y has {len(outputs.arrays)}. "
             "Give one output record for each input record."
         )
-    for number, (left, right) in enumerate(zip(inputs.lengths, outputs.lengths, strict=True), 1):
-        if left != right:
-            where = f" in record {number}" if inputs.is_list else ""
-            raise TapwiseError(
-                f"The input has {left} samples and the output has {right}{where}. "
-                "Trim them to the same length, over the same times."
-            )
     if sum(array.size for array in inputs.arrays + outputs.arrays) > MOST_VALUES:
         raise TapwiseError(
             f"The records have over {MOST_VALUES:,} values. Decimate or shorten them."

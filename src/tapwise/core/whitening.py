@@ -91,7 +91,7 @@ def best_autoregression(gram: Array, rows: int, cost: float | None) -> Autoregre
     return Autoregression.stationary(np.append(1.0, -predictor))
 
 
-def _convolved(values: Array, a: Array) -> Array:
+def convolved(values: Array, a: Array) -> Array:
     """As long as `values`. NumPy is slow beyond a few terms, so those go by matrix products."""
     if len(a) <= MOST_TERMS_BY_NUMPY:
         return np.convolve(values, a)[: len(values)]
@@ -125,7 +125,7 @@ class Whitener:
         if len(self._a) == 1:
             return signals
         # One long convolution is quickest. Each row's first outputs are then put right.
-        white = _convolved(signals.ravel(), self._a).reshape(signals.shape)
+        white = convolved(signals.ravel(), self._a).reshape(signals.shape)
         white[:, : len(self._head)] = signals[:, : len(self._head)] @ self._head.T
         if len(self._missing):
             white -= (self._columns @ self._solver.solve(self._columns.conj().T @ white.T)).T

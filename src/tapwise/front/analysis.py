@@ -13,7 +13,7 @@ import xarray as xr
 
 from tapwise.core.posterior_dataset import issue_warnings
 from tapwise.core.screening import Screening
-from tapwise.core.signals import check_sample_rate, paired_records
+from tapwise.core.signals import paired_records
 from tapwise.errors import TapwiseError
 from tapwise.front import held_out
 from tapwise.front.decimation import decimated
@@ -41,14 +41,16 @@ def analyse(
         [record.y.squeeze("columns") for record in records],
     )
     rate = common_rate([record.sample_rate for record in records])
-    check_sample_rate(rate)
     screening: Screening[Any]
     if method == "fit":
-        screening = fit.screened(inputs, outputs, **options)
-        result = stored(Posterior(fit.checked(screening, inputs, rate)))
+        result, screening = fit.analysed(inputs, outputs, rate, **options)
+        result = stored(Posterior(result))
     else:
-        screening = track.screened(inputs, outputs, **options)
-        result = track.checked(screening, rate)
+        result, screening = track.analysed(inputs, outputs, rate, **options)
+    notes = [note for record in records for note in record.notes] + result.attrs[
+        "notes"
+    ].splitlines()
+    result.attrs["notes"] = "\n".join(dict.fromkeys(notes))
     if holdout:
         log.info("checking on held-out data")
         result = _with_held_out_fit(result, screening)
@@ -59,6 +61,7 @@ def analyse(
 def _with_held_out_fit(result: xr.Dataset, screening: Screening[Any]) -> xr.Dataset:
     inputs, outputs = screening.records
     choose = held_out.for_fit if result.attrs["kind"] == "fit" else held_out.for_track
+    choose = held_out.for_long if "tile_std" in result else choose
     hidden = list(map(choose, inputs.arrays, outputs.arrays))
     shown = [
         np.where(rows[:, None], np.nan, y) for rows, y in zip(hidden, outputs.arrays, strict=True)

@@ -4,13 +4,14 @@ import numpy as np
 import xarray as xr
 from scipy import signal
 
-from tapwise.core.arrays import Array
+from tapwise.core.arrays import Array, runs
 from tapwise.core.posterior_dataset import with_verdict
 from tapwise.core.quantities import fit_percent
 
 HELD_OUT_SHARE = 0.25
 HIDDEN_RUN, HIDDEN_PERIOD = 4, 40
 BLOCKS, LONGEST_BLOCK = 40, 64
+SINGLE_PERIOD = 251
 BAND_EDGES = (0.02, 0.06, 0.18)  # cycles per sample
 BAND_RATIO, LEAST_BAND_SHARE, SPECTRUM_LENGTH = 5.0, 0.05, 128
 FEWEST_EVENTS, FEWEST_SAMPLES = 4, 16
@@ -36,6 +37,13 @@ def for_fit(u: Array, y: Array) -> Array:
     activity = 3 * squares.sum() ** 2 / max(squares @ squares, 1.0)  # in samples
     block = int(np.clip(min(activity, len(y)) / BLOCKS, 1, LONGEST_BLOCK))
     return times // block % 4 == 2
+
+
+def for_long(u: Array, y: Array) -> Array:
+    """The same, but with single samples for blocks: a block may be all that shows some taps."""
+    hidden = for_fit(u, y)
+    is_last_part = len(runs(hidden)) == 1
+    return hidden if is_last_part else np.arange(len(y)) % SINGLE_PERIOD == SINGLE_PERIOD // 2
 
 
 def _is_alike(first: Array, last: Array) -> bool:
@@ -66,7 +74,9 @@ def scored(result: xr.Dataset, y: Array, simulated: Array, hidden: Array) -> xr.
         if unseen.sum() < 3 or np.var(y[unseen, output]) == 0:
             continue
         scores[output] = fit_percent(y[unseen, output], simulated[unseen, output])
-        ratio = np.sqrt(squares[unseen].mean() / max(squares[seen].mean(), 1e-300))
+        # Very many taps absorb some of the noise in the rows that they see.
+        least = result.noise_std.values[output] ** 2 * ("tile_std" in result) + 1e-300
+        ratio = np.sqrt(squares[unseen].mean() / max(squares[seen].mean(), least))
         if scores[output] < POOR_FIT and ratio > POOR_ERROR_RATIO:
             passed[output] = 0
             messages.append(

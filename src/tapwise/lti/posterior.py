@@ -6,18 +6,20 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
-from scipy import fft, signal
+from scipy import signal
 
 from tapwise.core import stored_form
 from tapwise.core.arrays import Array, batches
 from tapwise.core.channel import LARGEST_MATRIX, Channel, Probe, require_room
 from tapwise.core.posterior_dataset import described
-from tapwise.core.quantities import Estimate, FrequencyResponse, band_quantiles, standard_normal
+from tapwise.core.preparation import USUAL_LAGS
+from tapwise.core.quantities import Estimate, FrequencyResponse, band_quantiles
 from tapwise.core.signals import whole_number
 from tapwise.errors import TapwiseError
-from tapwise.lti.covariance import covariance_of
+from tapwise.lti.covariance import Tiled, covariance_of
+from tapwise.lti.frequency import even_grid, gaussian_bands, sampled_bands, spectra_at
 from tapwise.lti.state_space import to_control
-from tapwise.lti.variables import MODE_VARIABLES
+from tapwise.lti.variables import MODE_VARIABLES, MOST_DENSE_STORED_TAPS
 
 if TYPE_CHECKING:
     import control
@@ -92,6 +94,11 @@ class Posterior(Channel):
             return self._data.copy()
         outputs, taps, _ = self._data.h_factor.shape
         dataset = self._data.drop_vars("h_covariance", errors="ignore")
+        if isinstance(self._covariance, Tiled):  # as many taps as a kernel would have had
+            most_taps = (
+                MOST_DENSE_STORED_TAPS if self._data.attrs["taps_were_given"] else USUAL_LAGS
+            )
+            most_values = min(outputs * most_taps**2, LARGEST_MATRIX)
         if outputs * taps**2 > most_values:
             return dataset
         values = np.array([self._covariance.dense(output) for output in range(outputs)])
@@ -117,29 +124,42 @@ class Posterior(Channel):
         draws: int = 500,
         seed: int | np.random.Generator | None = 0,
     ) -> FrequencyResponse:
-        """H(f) = Σ h[lag]·e^(-2πi·f·lag / rate), with pointwise bands from `draws` responses."""
-        quantiles, rate = band_quantiles(level), self._sample_rate
-        responses = np.concatenate([self._data.h_mean.values[None], self._draws(draws, seed)])
+        """H(f) = Σ h[lag]·e^(-2πi·f·lag / rate), with pointwise bands from `draws` responses.
+
+        The long engine's bands come from each frequency's variance, and need no draws.
+        """
+        quantiles, rate, covariance = band_quantiles(level), self._sample_rate, self._covariance
+        responses = self._data.h_mean.values[None]
+        if not isinstance(covariance, Tiled):
+            responses = np.concatenate([responses, self._draws(draws, seed)])
         if frequency is None:
-            cycles, spectra = self._on_even_grid(responses)
+            cycles, spectra = even_grid(responses, self.lags)
+            frequency = cycles * rate
         else:
-            cycles = np.atleast_1d(np.asarray(frequency, float)) / rate
-            require_room(len(cycles), max(len(self.lags), draws), "Ask for fewer frequencies.")
-            spectra = responses @ np.exp(-2j * np.pi * np.outer(self.lags, cycles))
+            frequency = np.atleast_1d(np.asarray(frequency, float))
+            cycles = frequency / rate
+            spectra = spectra_at(responses, self.lags, cycles)
         if self._integrates.any():  # the last tap goes on for ever: a geometric series
             turn = np.exp(-2j * np.pi * np.where(cycles == 0, 1e-12, cycles))
             tails = responses[..., -1] * self._integrates
             spectra = spectra + tails[..., None] * turn ** (self.lags[-1] + 1) / (1 - turn)
-        mean, drawn = spectra[0], spectra[1:]
-        frequency = cycles * rate if frequency is None else np.atleast_1d(frequency).astype(float)
-        phase = np.unwrap(np.angle(mean))
-        phase_band = phase + np.quantile(np.angle(drawn * mean.conj()), quantiles, axis=0)
+        mean = spectra[0]
+        if isinstance(covariance, Tiled):
+            magnitudes, turns = gaussian_bands(
+                mean, covariance.spectrum_variance(cycles), quantiles
+            )
+        else:
+            magnitudes, turns = sampled_bands(mean, spectra[1:], quantiles)
+        # A late first lag turns the phase by more than half a cycle from one frequency to the next.
+        delay = -2 * np.pi * cycles * self.lags[0]
+        phase = np.unwrap(np.angle(mean * np.exp(-1j * delay))) + delay
+        phase += np.angle(mean[..., :1]) - phase[..., :1]
         return FrequencyResponse(
             frequency,
             self._labelled(mean),
-            self._labelled(np.quantile(np.abs(drawn), quantiles, axis=0), "bound"),
+            self._labelled(magnitudes, "bound"),
             self._labelled(phase),
-            self._labelled(phase_band, "bound"),
+            self._labelled(phase + turns, "bound"),
         )
 
     def to_scipy(self, *, output: int = 0, input: int = 0) -> signal.dlti:
@@ -157,32 +177,14 @@ class Posterior(Channel):
     def _integrates(self) -> Array:
         return np.isinf(self._data.gain_std.values)
 
-    def _on_even_grid(self, responses: Array) -> tuple[Array, Array]:
-        """Cycles per sample up to ½, from 0 or for complex taps from -½; and the spectra there."""
-        is_complex, count = np.iscomplexobj(responses), max(257, 2 * len(self.lags) + 1)
-        if count * responses[..., 0].size > LARGEST_MATRIX // 4:
-            count = (
-                len(self.lags) + 1 - len(self.lags) % 2 if is_complex else len(self.lags) // 2 + 2
-            )
-            count += 2 * is_complex
-        require_room(count, responses[..., 0].size, "Ask for fewer draws.")
-        cycles = np.linspace(-0.5 * is_complex, 0.5, count)
-        if is_complex:
-            spectra = fft.fft(responses, count - 1)[..., np.arange(count) - count // 2]
-        else:
-            spectra = fft.rfft(responses, 2 * (count - 1))
-        spectra *= np.exp(-2j * np.pi * self.lags[0] * cycles)
-        return cycles, spectra
-
     def _labelled(self, values: Array, *leading: str) -> Array:
         return self._shaped(xr.DataArray(values, dims=(*leading, "output", "input", "last")))
 
     def _draws(self, count: int, seed: int | np.random.Generator | None) -> Array:
-        mean, roots = self._data.h_mean.values, self._covariance.roots
+        mean, rng = self._data.h_mean.values, np.random.default_rng(seed)
         require_room(whole_number(count, "count", 1), mean.size, "Ask for fewer draws.")
-        shape = (len(roots), roots.shape[2], count)
-        noise = standard_normal(np.random.default_rng(seed), shape, mean)
-        return mean + np.moveaxis(roots @ noise, 2, 0).reshape(count, *mean.shape)
+        errors = [self._covariance.errors(output, count, rng) for output in range(len(mean))]
+        return mean + np.moveaxis(np.array(errors), 2, 0).reshape(count, *mean.shape)
 
     def _respond(self, probe: Probe, output: int, taps: Array) -> Array:
         """The output (time, any) of the responses `taps` (input · lag, any)."""
@@ -219,17 +221,17 @@ class Posterior(Channel):
 
     def _output_variance(self, probe: Probe, output: int) -> Array:
         variance = self._baseline(probe, output)[1] ** 2
-        root = self._covariance.roots[output]
         if len(probe.lags) <= MOST_LAGS_SUMMED_DIRECTLY and not self._integrates[output].any():
+            root = self._covariance.root(output)
             for times in batches(probe.length, len(root)):
                 variance[times] += np.sum(np.abs(probe.rows(times) @ root) ** 2, axis=1)
             return variance
-        for columns in batches(root.shape[1], probe.length + len(root)):
-            variance += np.sum(np.abs(self._respond(probe, output, root[:, columns])) ** 2, axis=1)
+        for part in self._covariance.columns(output, probe.values.size):
+            variance += np.sum(np.abs(self._respond(probe, output, part)) ** 2, axis=1)
         return variance
 
     def _output_factor(self, probe: Probe, output: int) -> Array:
-        root = self._covariance.roots[output]
+        root = self._covariance.root(output)
         require_room(probe.length, root.shape[1], "Use a shorter input.")
         level = self._baseline(probe, output)[1]
         return np.column_stack([self._respond(probe, output, root), level])

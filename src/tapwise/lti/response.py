@@ -1,7 +1,7 @@
 """One output's posterior in standard units, whichever engine made it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -10,6 +10,7 @@ from scipy import linalg
 
 from tapwise.core.arrays import Array
 from tapwise.core.explanation import Explanation
+from tapwise.core.tiles import tap_variances
 
 NEGLIGIBLE_POWER = 1e-12
 
@@ -19,6 +20,7 @@ class Taps:
     """A Gaussian over `mean` (input, lag), with the gain that all its lags add up to (input).
 
     `spread` is the covariance (tap, tap), or if `is_factor` an F (tap, any) with covariance F·Fᴴ.
+    The long engine adds independent `tiles` of these variances (input, frame number, frequency).
     """
 
     mean: Array
@@ -26,11 +28,21 @@ class Taps:
     is_factor: bool
     gain: Array
     gain_variance: Array
+    tiles: Array | None = None
 
     @cached_property
     def std(self) -> Array:
         squares = np.sum(np.abs(self.spread) ** 2, 1) if self.is_factor else self.spread.diagonal()
-        return np.sqrt(squares.real.clip(min=0)).reshape(self.mean.shape)
+        variances = squares.real.clip(min=0).reshape(self.mean.shape)
+        if self.tiles is not None:
+            variances += tap_variances(self.tiles)[:, : self.mean.shape[1]]
+        return np.sqrt(variances)
+
+    def widened(self, error: Array) -> "Taps":
+        """With an independent `error` (input, lag) of unknown sign and size."""
+        if self.is_factor:
+            return replace(self, spread=np.column_stack([self.spread, error.ravel()]))
+        return replace(self, spread=self.spread + np.outer(error, error))
 
     def covariance(self, length: int) -> Array:
         """With zeros added up to `length` lags."""
@@ -94,6 +106,7 @@ class Response:
         start: What came before each record, as in `poles.problem.Structure`.
         is_patched: The modes miss much, and lean on their kernel residual.
         is_extrapolated: The record is too short to tell where the response settles.
+        parameters: How many the long engine has in effect fitted.
     """
 
     prior: str
@@ -111,5 +124,7 @@ class Response:
     wanders: bool = False
     is_extrapolated: bool = False
     is_patched: bool = False
+    has_converged: bool = True
+    parameters: float = 0.0
     modes: Array = field(default_factory=lambda: np.zeros((6, 0)))
     model: LowOrderModel | None = None

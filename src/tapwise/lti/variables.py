@@ -13,6 +13,8 @@ from tapwise.lti.response import Response
 MODE_QUANTITIES = ("frequency", "damping", "time_constant")
 MODE_VARIABLES = [*MODE_QUANTITIES, *(f"{name}_std" for name in MODE_QUANTITIES)]
 MOST_DENSE_TAPS = 256  # a longer response from the poles engine keeps its covariance as a factor
+MOST_DENSE_STORED_TAPS = 4096
+FEWEST_PARAMETERS = 100
 MOST_SHOWN_SAMPLES = 8192
 CHANNEL = ("output", "input")
 
@@ -46,11 +48,15 @@ def _stacked(arrays: list[Array], fill: float = 0.0) -> Array:
 
 def _taps(responses: list[Response], units: Array, lags: range, dense: bool) -> dict[str, Any]:
     taps, scales = [own.taps for own in responses], units.repeat(len(lags), axis=1)[..., None]
-    moments = {
+    moments: dict[str, Any] = {
         "h_mean": ((*CHANNEL, "lag"), _stacked([own.mean for own in taps]) * units[..., None]),
         "h_std": ((*CHANNEL, "lag"), _stacked([own.std for own in taps]) * units[..., None]),
     }
-    if dense or scales.shape[1] <= MOST_DENSE_TAPS or not any(own.is_factor for own in taps):
+    tiles = [own.tiles for own in taps if own.tiles is not None]
+    if tiles:
+        tile_std = np.sqrt(_stacked(tiles)) * units[..., None, None]
+        moments["tile_std"] = ((*CHANNEL, "tile_frame", "tile_frequency"), tile_std)
+    elif dense or scales.shape[1] <= MOST_DENSE_TAPS or not any(own.is_factor for own in taps):
         covariance = np.array([own.covariance(len(lags)) for own in taps])
         covariance *= scales
         covariance *= scales.mT
@@ -73,8 +79,14 @@ def _gain(responses: list[Response], units: Array) -> dict[str, Any]:
 def _delays(responses: list[Response], lags: range) -> dict[str, Any]:
     table = np.full((3, len(responses), len(responses[0].integrates)), np.nan)
     for output, response in enumerate(responses):
-        for source, own in enumerate(zip(response.taps.mean, response.taps.std, strict=True)):
-            if band := checks.delay_band(*own):
+        for source, (mean, std) in enumerate(
+            zip(response.taps.mean, response.taps.std, strict=True)
+        ):
+            band = checks.delay_band(mean, std, sizeable=response.prior == "long")
+            if band is None and response.parameters > FEWEST_PARAMETERS:
+                # Frequencies that the input lacks leave every tap open, but not where they begin.
+                band = checks.delay_band(mean, 0 * std, sizeable=True)
+            if band:
                 table[:, output, source] = [lags[index] for index in band]
     names = ("delay", "delay_lower", "delay_upper")
     return {name: (CHANNEL, own) for name, own in zip(names, table, strict=True)}

@@ -2,18 +2,27 @@
 
 import numpy as np
 
-from tapwise.core import checks, diagnosis
+from tapwise.core import checks, diagnosis, frames
 from tapwise.core.correlations import ResidualTests
 from tapwise.core.diagnosis import Doubt
+from tapwise.core.preparation import Prepared
 from tapwise.core.quantisation import coarse_step
 from tapwise.core.signals import Signals
 from tapwise.lti.engines import Request
 from tapwise.lti.loops import Loop
 from tapwise.lti.response import Response
 
+BANDS, LEAST_EXCITED_SHARE = 1024, 0.02
+
 
 def doubts(
-    name: str, signals: Signals, output: int, request: Request, response: Response, loop: Loop
+    name: str,
+    signals: Signals,
+    output: int,
+    request: Request,
+    response: Response,
+    loop: Loop,
+    prepared: Prepared,
 ) -> list[Doubt]:
     if loop == "unexcited":
         return [diagnosis.unexcited_loop(name)]
@@ -22,13 +31,25 @@ def doubts(
     taps, first = response.taps, request.lags.start
     lags = range(first, first + taps.mean.shape[1])
     tests = ResidualTests(
-        signals, output, response.explanation, first + (loop == "instant" and not first)
+        signals,
+        output,
+        response.explanation,
+        prepared.earliest_lag + (loop == "instant" and not first),
+        prepared.survey.look_ahead,
     )
-    found = _input_doubts(name, signals, output, request, response)
-    if not diagnosis.has_response(taps.mean, taps.std, tests):
+    if response.prior == "long":
+        found = _long_doubts(name, signals, response, tests, prepared)
+    else:
+        found = _input_doubts(name, signals, output, request, response)
+    if not diagnosis.has_response(taps.mean, taps.std, tests, response.parameters):
         return [*found, diagnosis.no_response(name, lags)]
     found += _loop_doubts(name, loop) + _tail_doubts(name, response, lags)
-    found += diagnosis.residual_doubts(name, tests, lags, is_finite=response.prior != "poles")
+    # The long engine grows until its lowest band has died away too.
+    may_lack_a_lag = response.prior != "long" or request.length_is_given
+    is_finite = response.prior != "poles"
+    found += diagnosis.residual_doubts(
+        name, tests, lags, is_finite=is_finite, may_lack_a_lag=may_lack_a_lag
+    )
     if share := tests.curvature():
         message = (
             f"{name!r} is not linear in its input: it has a distortion of {share:.0%}, so its "
@@ -92,6 +113,29 @@ def _input_doubts(
     needed = max(inputs * (4 * response.modes.shape[1] + 3), (inputs - 1) * len(lags) + 1)
     is_enough = excited >= min(needed, possible)
     return [] if is_enough else [diagnosis.poor_excitation(excited, possible)]
+
+
+def _long_doubts(
+    name: str, signals: Signals, response: Response, tests: ResidualTests, prepared: Prepared
+) -> list[Doubt]:
+    """The long engine has no model of a controller, and no covariance between inputs."""
+    survey, length = prepared.survey, response.taps.mean.shape[1]
+    spectra = frames.powers(signals.u.values, BANDS).mean(1)
+    excited = np.sum(spectra > checks.WEAKEST_EXCITATION * spectra.mean(1, keepdims=True), 1).min()
+    found = _twin_inputs(signals)
+    if excited < LEAST_EXCITED_SHARE * BANDS:
+        found.append(diagnosis.poor_excitation(length * excited // BANDS, length))
+    elif survey.period and length > survey.period:
+        found.append(diagnosis.poor_excitation(survey.period, length))
+    if survey.kind == "steady" and not prepared.was_moved and tests.is_steered_much():
+        found.append(diagnosis.unmodelled_feedback(name))
+    if not response.has_converged:
+        message = (
+            f"The long engine did not converge for {name!r}, so its bands cannot be trusted. Use "
+            "fewer taps, or a longer record with fewer gaps and a broader-band input."
+        )
+        found.append(Doubt(message))
+    return found
 
 
 def _twin_inputs(signals: Signals) -> list[Doubt]:

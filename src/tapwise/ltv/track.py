@@ -14,9 +14,11 @@ from tapwise.core.noise import check_order
 from tapwise.core.posterior_dataset import (
     issue_warnings,
     posterior_dataset,
+    with_drift,
     with_rate,
     with_verdict,
 )
+from tapwise.core.preparation import prepare, shortened
 from tapwise.core.screening import Screening
 from tapwise.core.signals import Records, Signals, check_sample_rate, paired_records, whole_number
 from tapwise.errors import TapwiseError
@@ -36,11 +38,13 @@ def track(
     y: Any,
     taps: int,
     *,
-    first_lag: int = 0,
+    first_lag: int | None = None,
     noise_order: int | None = None,
     offset: bool = True,
     at_rest: bool = False,
     sample_rate: float | None = None,
+    trim: bool = True,
+    drift: bool = True,
 ) -> TrackPosterior:
     """The posterior of h in y[n] = level + Σ h[n, lag] · u[n - lag] + autoregressive noise.
 
@@ -50,35 +54,45 @@ def track(
     The arguments are those of `tapwise.fit`. Several records share μ and the hyperparameters but
     fluctuate independently; they lie end to end along the result's time axis.
     """
-    check_sample_rate(sample_rate)
     options: dict[str, Any] = {"noise_order": noise_order, "offset": offset, "at_rest": at_rest}
-    screening = screened(*paired_records(u, y), taps=taps, first_lag=first_lag, **options)
-    dataset = checked(screening, sample_rate)
+    options |= {"taps": taps, "first_lag": first_lag, "trim": trim, "drift": drift}
+    dataset, _ = analysed(*paired_records(u, y), sample_rate, **options)
     issue_warnings(dataset)
     return TrackPosterior(dataset)
 
 
-def screened(
-    inputs: Records, outputs: Records, *, taps: int, first_lag: int, **options: Any
-) -> Screening[Tracked]:
-    """With the options of `track`."""
-    taps, first_lag = whole_number(taps, "taps", 1), whole_number(first_lag, "first_lag")
+def analysed(
+    inputs: Records,
+    outputs: Records,
+    sample_rate: float | None,
+    *,
+    taps: int,
+    first_lag: int | None,
+    trim: bool,
+    drift: bool,
+    **options: Any,
+) -> tuple[xr.Dataset, Screening[Tracked]]:
+    """The stored form, and the screening behind it. The options are those of `track`."""
+    check_sample_rate(sample_rate)
     check_order(options["noise_order"])
+    taps = whole_number(taps, "taps", 1)
     _check_size(inputs, outputs, taps)
-    lags = range(first_lag, first_lag + taps)
-    return Screening(inputs, outputs, partial(_estimate, lags=lags, **options))
+    prepared = prepare(inputs, outputs, taps=taps, first_lag=first_lag, trim=trim, drift=drift)
+    prepared = shortened(prepared, inputs.lengths)  # so that `predict` takes the input as it was
 
-
-def checked(screening: Screening[Tracked], sample_rate: float | None) -> xr.Dataset:
-    """The stored form, with its warnings and notes."""
+    lags = range(prepared.first_lag, prepared.first_lag + taps)
+    screening = Screening(
+        prepared.inputs, prepared.outputs, partial(_estimate, lags=lags, **options)
+    )
     tracked = screening.fitted
-    doubts = [tracked.doubts(output) for output in range(tracked.dataset.sizes["output"])]
-    return with_verdict(
-        with_rate(tracked.dataset, sample_rate),
+    doubts = [tracked.doubts(output, prepared) for output in range(len(outputs.names))]
+    dataset = with_verdict(
+        with_rate(with_drift(tracked.dataset, *prepared.drift), sample_rate),
         screening.warnings + [doubt.message for own in doubts for doubt in own],
-        screening.notes,
+        prepared.notes + screening.notes,
         [not any(doubt.fails for doubt in own) for own in doubts],
     )
+    return dataset, screening
 
 
 def _estimate(
@@ -148,8 +162,8 @@ def _check_size(inputs: Records, outputs: Records, taps: int) -> None:
     unknowns = taps * len(inputs.names)
     if unknowns > MOST_TAPS:
         raise TapwiseError(
-            f"Taps times inputs is {unknowns:,}, and track's limit is {MOST_TAPS}. Decimate the "
-            "signals (--decimate), or skip a long delay with first_lag (--first-lag)."
+            f"Taps times inputs is {unknowns:,}, and track's limit is {MOST_TAPS}. Use fewer "
+            "taps, since a long delay needs none, or decimate the signals (--decimate)."
         )
     # Each record also pays for the knots beyond its ends.
     values = (sum(inputs.lengths) + SPAN**2 * unknowns * len(inputs.lengths)) * unknowns

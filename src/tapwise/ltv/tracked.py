@@ -11,6 +11,7 @@ from tapwise.core.arrays import Array
 from tapwise.core.correlations import ResidualTests
 from tapwise.core.diagnosis import Doubt
 from tapwise.core.explanation import Explanation
+from tapwise.core.preparation import Prepared
 from tapwise.core.screening import CLEAR_LEAD
 from tapwise.core.signals import Records, Signals
 from tapwise.ltv.posterior import TrackPosterior
@@ -39,10 +40,12 @@ class Tracked:
         valid = self.signals.has_input(self.lags)[self.signals.times]
         return np.where(valid[:, None], simulated, np.nan)
 
-    def doubts(self, output: int) -> list[Doubt]:
+    def doubts(self, output: int, prepared: Prepared) -> list[Doubt]:
         signals, lags, name = self.signals, self.lags, str(self.dataset.output.values[output])
         size, error, explanation = self.sizes[output], self.errors[output], self._explain(output)
-        tests = ResidualTests(signals, output, explanation, lags.start)
+        tests = ResidualTests(
+            signals, output, explanation, prepared.earliest_lag, prepared.survey.look_ahead
+        )
         excited, possible = checks.excited_directions(signals, output, lags)
         found = diagnosis.excitation_doubts(excited, possible, len(size))
         if len(lags) >= FEWEST_TAPS_WITH_A_TAIL:

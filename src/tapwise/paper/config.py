@@ -252,8 +252,8 @@ class Record(Section):
     output: Columns
     method: Literal["fit", "track"] = "fit"
     taps: PositiveInt | None = None
-    first_lag: int = 0
-    prior: Literal["auto", "poles", "ridge", "tc", "dc", "ss"] = "auto"
+    first_lag: int | None = None
+    prior: Literal["auto", "poles", "long", "ridge", "tc", "dc", "ss"] = "auto"
     noise_order: NonNegativeInt | None = None
     offset: bool = True
     at_rest: bool = False
@@ -262,6 +262,8 @@ class Record(Section):
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
     decimate: PositiveInt = 1
+    trim: bool = True
+    drift: bool = True
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -7,11 +7,12 @@ import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from tapwise.core.quantities import z_score
 from tapwise.lti.posterior import Posterior
 from tapwise.present import style
-from tapwise.present.fit_rows import time_unit
+from tapwise.present.fit_rows import Z, time_unit
+from tapwise.present.long_plot import long_responses
 from tapwise.present.style import (
+    COLOURS,
     band,
     legend_below,
     mean_with_band,
@@ -21,11 +22,9 @@ from tapwise.present.style import (
 )
 from tapwise.present.summary import printable, variation_verdict
 
-COLOURS = (style.BLUE, style.ORANGE, style.GREEN, style.RED, style.PURPLE, style.SKY)
 MOST_TRACKED_CHANNELS = 4
 MOST_SIMULATED = 3
 MOST_TIMES = 2000
-Z = z_score(0.95)
 
 
 def draw_result(result: xr.Dataset) -> Figure:
@@ -52,10 +51,15 @@ def _fit(result: xr.Dataset) -> Figure:
     for output in range(simulated):
         top = figure.add_subplot(grid[2 * output, :])
         _simulation(top, figure.add_subplot(grid[2 * output + 1, :], sharex=top), result, output)
-    impulse, magnitude = figure.add_subplot(grid[-2, 0]), figure.add_subplot(grid[-2, 1])
-    step = figure.add_subplot(grid[-1, 0], sharex=impulse)
-    phase = figure.add_subplot(grid[-1, 1], sharex=magnitude)
-    _responses(result, labels, impulse, step, magnitude, phase)
+    if "tile_std" in result:
+        long_responses(
+            result, labels, *map(figure.add_subplot, (grid[-2, :], grid[-1, 0], grid[-1, 1]))
+        )
+    else:
+        impulse, magnitude = figure.add_subplot(grid[-2, 0]), figure.add_subplot(grid[-2, 1])
+        step = figure.add_subplot(grid[-1, 0], sharex=impulse)
+        phase = figure.add_subplot(grid[-1, 1], sharex=magnitude)
+        _responses(result, labels, impulse, step, magnitude, phase)
     legend_below(figure, 3)
     return figure
 

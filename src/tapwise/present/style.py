@@ -15,6 +15,7 @@ from tapwise.errors import TapwiseError
 
 BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
 PURPLE, SKY, GREY, BLACK = "#CC79A7", "#56B4E9", "#8C8C8C", "#111111"
+COLOURS = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY)
 TRUTH: dict[str, Any] = {"color": BLACK, "linestyle": "--", "linewidth": 1.1, "label": "truth"}
 SIGNED_MAP, UNSIGNED_MAP = "RdBu_r", "cividis"
 WIDTH = 8.0
@@ -27,7 +28,7 @@ STYLE: dict[Any, Any] = {
     "axes.spines.right": False,
     "axes.grid": True,
     "axes.axisbelow": True,
-    "axes.prop_cycle": cycler(color=[BLUE, ORANGE, GREEN, RED, PURPLE, SKY]),
+    "axes.prop_cycle": cycler(color=COLOURS),
     "grid.color": "#EBEBEB",
     "lines.linewidth": 1.4,
     "lines.markersize": 4,
