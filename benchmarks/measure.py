@@ -1,11 +1,12 @@
 """Timing and memory, and the tables that the benchmarks print."""
 
-import resource
+import re
 import time
 import warnings
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -25,7 +26,11 @@ def in_new_process(work: Callable[..., float], *arguments: Any) -> tuple[float, 
 
 def _with_peak(work: Callable[..., float], *arguments: Any) -> tuple[float, float]:
     warnings.simplefilter("ignore")
-    return work(*arguments), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    result = work(*arguments)
+    # getrusage would count the parent's peak too.
+    return result, int(
+        re.findall(r"VmHWM:\s+(\d+)", Path("/proc/self/status").read_text())[0]
+    ) / 1024
 
 
 def show(title: str, rows: Any) -> None:

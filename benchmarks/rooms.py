@@ -99,3 +99,7 @@ def squared_error(h: Array, lags: Array, mean: Array) -> float:
     """Taps outside `lags` count as estimated at zero."""
     truth = at_lags(h, lags)
     return float(np.sum((mean - truth) ** 2) + h @ h - truth @ truth)
+
+
+def decibels_explained(y: Array, simulated: Array) -> float:
+    return float(10 * np.log10(y @ y / np.sum((y - simulated) ** 2)))

@@ -1,9 +1,12 @@
 import control
 import numpy as np
 import pytest
+import rooms
+import soundfile
+from scipy import io
 
 import tapwise
-from tapwise.core.quantities import fit_percent
+from tapwise.core.quantities import coverage, fit_percent
 
 
 @pytest.mark.parametrize("taps", [None, 50])
@@ -56,3 +59,39 @@ def test_cd_arm_simulates_as_well_as_control_markov(real_data, options):
         fit_percent(y[1024:], own[1024:]) for own in (posterior.predict(u).mean, simulated)
     )
     assert np.all(ours > theirs)
+
+
+def test_one_hammer_hit_simulates_another(real_data):
+    first, second = (np.load(real_data / f"sysid/hammer_{hit}.npy")[1:] for hit in (1, 2))
+    assert fit_percent(second[1], tapwise.fit(*first).predict(second[0]).mean) >= 91
+
+
+def audio(folder, name):
+    return (soundfile.read(folder / f"audio/{name}_{own}.wav")[0] for own in ("played", "recorded"))
+
+
+def test_a_sweep_in_a_room(real_data):
+    u, y = audio(real_data, "sweep")
+    posterior = tapwise.fit(u, y)
+    assert abs(posterior.delay - 24_493) <= 2
+    assert rooms.decibels_explained(y, posterior.predict(u).mean) >= 28
+
+
+def test_speech_and_its_echo(real_data):
+    u, y = audio(real_data, "speech")
+    hidden = np.flatnonzero(np.arange(len(u)) % 5120 // 512 == 5)
+    posterior = tapwise.fit(u, np.where(np.isin(np.arange(len(y)), hidden), np.nan, y))
+    assert abs(posterior.to_dataset().drift_ppm + 125) <= 3
+    assert rooms.decibels_explained(y[hidden], posterior.predict(u).mean[hidden]) >= 19
+
+
+@pytest.mark.parametrize("decibels", [0, 20])
+def test_a_measured_room_as_the_truth(real_data, rng, decibels):
+    h = io.loadmat(real_data / "audio/room_response.mat", simplify_cells=True)["data"]["ir"][:, 0]
+    u = rng.standard_normal(4 * len(h))
+    y = rooms.noisy(rng, rooms.played(u, h), decibels)
+    posterior = tapwise.fit(u, y)
+    error = rooms.squared_error(h, posterior.lags, posterior.mean)
+    assert error <= rooms.best_deconvolution_error(u, y, h) / 2
+    truth = rooms.at_lags(h, posterior.lags)
+    assert 0.9 <= coverage(posterior.mean, posterior.std, truth, 0.95) <= 0.98

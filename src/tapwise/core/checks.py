@@ -38,8 +38,14 @@ def delays(mean: Array, std: Array, lags: range) -> Array:
 
 
 def is_cut_short(mean: Array, std: Array) -> bool:
-    """Whether the last tenth of any input's taps (input, lag) is still sizeable and significant."""
-    tail = slice(-max(1, mean.shape[1] // 10), None)
+    """Whether the last tenth of any input's taps (input, lag) is still sizeable and significant.
+
+    A long dead time does not count, or the tenth could hold the whole response.
+    """
+    sizes = np.abs(mean) / np.abs(mean).max(1, keepdims=True).clip(min=1e-300)
+    dead_time = int(np.argmax(sizes.max(0) > TAIL_SHARE))
+    counted = mean.shape[1] - dead_time * (dead_time > mean.shape[1] // 2)
+    tail = slice(-max(1, counted // 10), None)
     power = np.mean(np.abs(mean[:, tail]) ** 2, axis=1)
     sizeable = power > (TAIL_SHARE * np.abs(mean).max(1)) ** 2
     return bool(np.any(sizeable & (power > 4 * np.mean(std[:, tail] ** 2, axis=1))))

@@ -60,11 +60,14 @@ def long_response(signals: Signals, output: int, plan: Plan) -> Response:
     data = Whitened(layout, np.ones(1), frame, count, reach, signals.offset, plan.kind)
     last, visible = tune(data, min(plan.onset // frame, count - 1), most, plan.noise_order)
 
-    length = plan.length
+    mean = to_taps(last.mean)[:, : len(plan.lags)]
     if not plan.length_is_given:
         count = min(int(SPARE_LENGTH * visible) + 2, last.data.count)
-        length = min(count * frame - frame // 2, len(plan.lags))
-    return _response(signals, last, _taps(last, length, plan.frames_for(length)))
+        mean = mean[:, : count * frame - frame // 2]
+        if count > visible + 1 and mean.shape[1] < len(plan.lags):
+            # An abrupt end would spread the tail's low frequencies over all the others.
+            mean[:, -frame:] *= np.cos(np.linspace(0, np.pi / 2, frame)) ** 2
+    return _response(signals, last, _taps(last, mean, plan.frames_for(mean.shape[1])))
 
 
 def modes_needed(taps: Taps) -> int:
@@ -90,10 +93,10 @@ def _clear_peaks(mean: Array, variances: Array) -> int:
     return int(np.sum(magnitude[peaks] > PEAK_Z * error[peaks]))
 
 
-def _taps(last: Round, length: int, count: int) -> Taps:
+def _taps(last: Round, mean: Array, count: int) -> Taps:
     """Tiles are too coarse for the gain, which few inputs excite. So its variance is made exact."""
     data, variances = last.data, last.variances
-    mean, columns, gain_variances = to_taps(last.mean)[:, :length], [], []
+    length, columns, gain_variances = mean.shape[1], [], []
     for source in range(len(mean)):
         ones = np.zeros((len(mean), data.count * data.frame))
         ones[source, :length] = 1
