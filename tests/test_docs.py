@@ -31,6 +31,8 @@ def test_the_tutorial_runs_as_written(tmp_path, monkeypatch):
     assert names["posterior"].delay == 4
     assert names["moving"].log_bayes_factor > 3
     assert (tmp_path / "drift.png").exists()
+    taps = names["soundfile"].read("room.wav")[0]
+    assert taps[taps.argmax() :][:1000] == pytest.approx(names["room"][:1000], abs=0.01)
 
 
 def test_the_dispersion_page_runs_as_written(tmp_path, monkeypatch):

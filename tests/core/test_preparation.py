@@ -77,6 +77,7 @@ def test_one_clock_gives_no_drift_and_lags_from_zero():
     records = [random_record(seed, seed % 2)[:2] for seed in range(40)]
     records += [plants.draw(kind, seed)[:2] for kind in plants.KINDS for seed in range(10)]
     records += [channel_record(kind, 8000, 8, 0)[:2] for kind in ("drifting", "switching")]
+    records += list(np.random.default_rng(0).standard_normal((60, 2, 20_000)))  # unrelated
     for u, y in records:
         found = prepare(*paired_records(u, y), taps=None, first_lag=None, trim=True, drift=True)
         assert (found.drift.rate, found.first_lag) == (0, 0)

@@ -25,6 +25,7 @@ SEARCHED_FRAMES, MOST_SAMPLES = 128, 2**22
 LEAST_SPREAD = 0.08  # of the record: the deviation of the times at which a frequency sounds
 NEWTON_STEPS, GROUPS, PERIODS = 4, 16, 4
 CLEAR_SCORE, CLEAR_Z, CLEAR_SHARE = 25.0, 6.0, 0.8
+LUCK = 8.0  # in deviations of the score of pure noise, which is 1 for each frequency
 
 
 class Drift(NamedTuple):
@@ -51,8 +52,9 @@ def find_drift(white_u: Array, white_y: Array, delay: int) -> Drift:
     if not CLEAR_Z * std < abs(rate) < 1.5 * LARGEST:
         return Drift()
     gain, other_change = pair.gains(rate)
+    least = CLEAR_SCORE + LUCK * len(pair.omega) ** 0.5
     # A response that changes in time looks partly like a drift, but only partly.
-    is_clear = gain > CLEAR_SCORE and gain > CLEAR_SHARE * (gain + other_change)
+    is_clear = gain > least and gain > CLEAR_SHARE * (gain + other_change)
     return Drift(rate / (1 - rate), std) if is_clear else Drift()
 
 

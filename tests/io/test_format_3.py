@@ -1,0 +1,38 @@
+"""Files of format 3 open, whole. Never regenerate those in `format_3/`."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+from numpy.testing import assert_allclose
+
+import tapwise
+from tapwise.core.quantities import coverage
+from tapwise.present.plots import draw_result
+from tapwise.present.summary import summarize
+
+FOLDER = Path(__file__).parent / "format_3"
+
+
+@pytest.mark.parametrize("path", sorted(FOLDER.glob("*.nc")), ids=lambda path: path.stem)
+def test_all_that_was_stored_is_read_and_can_be_shown(path):
+    stored = xr.load_dataset(path, engine="h5netcdf", decode_timedelta=False)
+    assert stored.format_version == 3
+    result = tapwise.load(path).to_dataset()
+    for variable in stored.variables:
+        xr.testing.assert_equal(result[variable].variable, stored[variable].variable)
+    assert "taps" in summarize(result)
+    assert draw_result(result).axes
+
+
+def test_a_long_response_keeps_its_tiles_and_its_drift():
+    """A decaying chirp from lag 1,200, recorded on a clock that is 200 ppm fast."""
+    posterior = tapwise.load(FOLDER / "fit_long.nc")
+    age = posterior.lags - 1200
+    truth = (age >= 0) * np.exp(-age / 200) * np.cos(age**2 / 1500)
+    assert coverage(posterior.mean, posterior.std, truth, 0.95) > 0.9
+    assert_allclose(posterior.draw(800, seed=0).std(0), posterior.std, rtol=0.15)
+    click = np.eye(1, 30_000, 25_000)[0]
+    onset = np.argmax(abs(posterior.predict(click).mean[5000:]) > 0.5) + 5000
+    assert onset == 25_005 + 1200
