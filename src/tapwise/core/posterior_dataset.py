@@ -12,10 +12,11 @@ from tapwise.core.signals import Records, Signals
 from tapwise.errors import TapwiseWarning
 
 TAP_UNITS = "output / input"
+SQUARED_TAP_UNITS = f"({TAP_UNITS})^2"
 DESCRIPTIONS = {
     "h_mean": (TAP_UNITS, "posterior mean of the impulse response"),
     "h_std": (TAP_UNITS, "posterior standard deviation of the impulse response"),
-    "h_covariance": (f"({TAP_UNITS})^2", "posterior covariance; taps run input by input"),
+    "h_covariance": (SQUARED_TAP_UNITS, "posterior covariance; taps run input by input"),
     "h_factor": (TAP_UNITS, "F such that the posterior covariance is F times its adjoint"),
     "tile_std": (TAP_UNITS, "deviations of independent cosine tiles that add to h_factor's part"),
     "drift_ppm": ("ppm", "how much faster the output's clock runs; 0 if no drift was found"),
@@ -55,7 +56,19 @@ DESCRIPTIONS = {
     "log_bayes_factor": ("1", "evidence for varying in time against static"),
     "time_scale": ("samples", "time over which the taps change"),
     "damping": ("1", "damping ratio of the fluctuation; larger is rougher"),
-    "fluctuation_std": (TAP_UNITS, "prior standard deviation of the fluctuation"),
+    "fluctuation_std": (TAP_UNITS, "standard deviation of the fluctuation"),
+    "law_mean": (TAP_UNITS, "mean response of the channel; taps run input by input"),
+    "law_mean_covariance": (SQUARED_TAP_UNITS, "posterior covariance of law_mean"),
+    "law_covariance": (SQUARED_TAP_UNITS, "covariance of the fluctuation"),
+    "law_covariance_std": (SQUARED_TAP_UNITS, "standard deviation of law_covariance"),
+    "white_covariance": (SQUARED_TAP_UNITS, "part of law_covariance that is too fast to follow"),
+    "doppler_edges": ("cycles / sample", "edges of the Doppler bands"),
+    "doppler_share": ("1", "share of the fluctuation's power in each Doppler band"),
+    "doppler_share_band": ("1", "95% band of doppler_share"),
+    "coherence_time": ("samples", "lag at which the fluctuation's correlation is one half"),
+    "coherence_time_band": ("samples", "95% band of coherence_time"),
+    "rice_factor": ("1", "steady power over fluctuating power"),
+    "rice_factor_std": ("1", "standard deviation of rice_factor"),
     "knot_spacing": ("samples", "time resolution of the fluctuation"),
     "record_length": ("samples", "lengths of the records that lie end to end along time"),
 }

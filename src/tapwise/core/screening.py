@@ -34,6 +34,10 @@ class Fitted(Protocol):
     def simulated(self) -> Array:
         """(time, output) in the user's units, with the records end to end; NaN where unknown."""
 
+    @property
+    def scatter(self) -> Array:
+        """The noise's relative size, which broadcasts against `simulated`."""
+
 
 F = TypeVar("F", bound=Fitted)
 
@@ -221,7 +225,8 @@ class Screening(Generic[F]):
         # A reading that flickers by the sensor's step is no spike.
         least = max(clipping.LEAST_NOISE * np.nanstd(simulated), resolution(ordinary) / 2)
         residual = y - simulated
-        found = self._by_channel(residual[:, None], lambda own: outliers.spikes(own, least))[:, 0]
+        scaled = residual[:, None] / self.fitted.scatter[:, [output]]
+        found = self._by_channel(scaled, lambda own: outliers.spikes(own, least))[:, 0]
         if found.any():  # where the response leaps, a small misfit is the model's, not the sensor's
             leaps = np.nan_to_num(np.abs(np.diff(simulated, prepend=simulated[0])))
             is_small = np.abs(residual) < ndimage.maximum_filter1d(leaps, outliers.WINDOW) / 4

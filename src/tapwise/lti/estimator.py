@@ -56,6 +56,10 @@ class Fit:
         """Each output's variance about its fit, in the user's units."""
         return self.signals.y.scale**2 * [own.noise_variance for own in self.responses]
 
+    @property
+    def scatter(self) -> Array:
+        return np.ones((1, len(self.responses)))
+
     @cached_property
     def simulated(self) -> Array:
         return simulated_outputs(self.responses, self.signals)

@@ -10,8 +10,9 @@ from scipy import signal
 
 from tapwise.core import stored_form
 from tapwise.core.arrays import Array, batches
-from tapwise.core.channel import LARGEST_MATRIX, Channel, Probe, require_room
+from tapwise.core.channel import LARGEST_MATRIX, Channel, require_room
 from tapwise.core.posterior_dataset import described
+from tapwise.core.predictor import Probe
 from tapwise.core.preparation import USUAL_LAGS
 from tapwise.core.quantities import Estimate, FrequencyResponse, band_quantiles
 from tapwise.core.signals import whole_number

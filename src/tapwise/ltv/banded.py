@@ -30,6 +30,21 @@ def panels_of(band: Array) -> Array:
     return padded[:, :, :height].transpose(0, 2, 1)
 
 
+def blocks_of(band: Array) -> Array:
+    """A[j + b, j] in full, as (knot j, b, tap, tap)."""
+    knots, taps, _ = band.shape
+    blocks = panels_of(band).copy().reshape(knots, SPAN, taps, taps)
+    blocks[:, 0] += np.tril(blocks[:, 0], -1).conj().swapaxes(1, 2)
+    return blocks
+
+
+def kronecker(by_knots: Array, by_taps: Array) -> Array:
+    """The band of Q ⊗ `by_taps`, where `by_knots` holds Q[j + b, j] as (knot, SPAN)."""
+    taps = len(by_taps)
+    patterns = band_of(np.kron(np.eye(SPAN)[:, :, None], by_taps))
+    return (by_knots @ patterns.reshape(SPAN, -1)).reshape(-1, taps, SPAN * taps)
+
+
 def _skewed(padded: Array, height: int) -> Array:
     by_knot, by_tap, by_row = padded.strides
     return as_strided(padded, (*padded.shape[:2], height), (by_knot, by_tap + by_row, by_row))

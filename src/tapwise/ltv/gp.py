@@ -5,14 +5,13 @@ small dense problem in μ and the offset. Variances are relative to the noise's,
 closed form.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, optimize
 
-from tapwise.core.arrays import Array, record_batches
+from tapwise.core.arrays import Array
 from tapwise.core.noise import NOISE_FLOOR
 from tapwise.ltv import banded
 from tapwise.ltv.design import KnotStatistics
@@ -21,9 +20,9 @@ from tapwise.ltv.knots import SPAN, Knots
 
 @dataclass(frozen=True)
 class Fluctuation:
-    """The prior: a variance for each tap, a time scale in samples, and a damping ratio."""
+    """The prior: a covariance (tap, tap), a time scale in samples, and a damping ratio."""
 
-    variances: Array
+    covariance: Array
     time_scale: float
     damping: float
 
@@ -126,32 +125,12 @@ def _eliminate(
     precision, log_determinant = statistics.knots.prior_precision(
         fluctuation.time_scale, fluctuation.damping
     )
-    band = statistics.band.copy()
-    band[:, :, ::taps] += precision[:, None, :] / fluctuation.variances[:, None]
+    covariance = fluctuation.covariance.astype(statistics.band.dtype)
+    band = banded.kronecker(precision, np.linalg.inv(covariance))
+    band += statistics.band
     factor = banded.cholesky(band)
     half_solved = banded.solve(factor, statistics.cross)
     occam = 2 * np.log(factor[:, :, 0].real).sum()
-    occam += knots * np.log(fluctuation.variances).sum() - taps * log_determinant
+    occam += knots * np.linalg.slogdet(covariance)[1] - taps * log_determinant
     joint = statistics.static - half_solved.conj().T @ half_solved
     return factor, half_solved, static_part(statistics, joint, occam)
-
-
-def tap_moments(solution: Solution) -> Iterator[tuple[Array, Array, Array]]:
-    """Batches of times, with the records end to end, and their means and variances (time, tap)."""
-    knots, loadings = solution.knots, solution.loadings
-    taps = solution.coefficients.shape[1]
-    # covariances[j, b] is between each tap's coefficients at knots j and j + b.
-    covariances = np.zeros((knots.total, SPAN, taps))
-    for own, panels in banded.inverse_panels(solution.factor):
-        covariances[own] = np.einsum("jbkk->jbk", panels.reshape(-1, SPAN, taps, taps)).real
-    for b in range(SPAN):
-        count = knots.total - b
-        covariances[:count, b] += np.vecdot(loadings[:count], loadings[b:]).real
-
-    for record, times in record_batches(knots.lengths, taps):
-        first, weights = knots.locate(record, times)
-        variances: Any = sum(
-            weights[:, [a]] * weights[:, [b]] * covariances[first + min(a, b), abs(a - b)]
-            for a, b in np.ndindex(SPAN, SPAN)
-        )
-        yield knots.lengths[:record].sum() + times, solution.tap_means(record, times), variances

@@ -6,6 +6,7 @@ process, heavy damping a rough Matérn-1/2 one, and light damping the narrow ban
 Both the basis and the prior couple a knot only to the next two, so the precision is banded.
 """
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +16,8 @@ from tapwise.core.arrays import Array
 SPAN = 3
 # Row a holds the coefficients of 1, f and f² in knot a's weight, a fraction f into an interval.
 SPLINE = np.array([[0.5, -1.0, 0.5], [0.5, 1.0, -1.0], [0.0, 0.0, 0.5]])
+PAIRS = list(itertools.combinations_with_replacement(range(SPAN), 2))
+PAIR_POLYNOMIALS = np.array([np.convolve(SPLINE[a], SPLINE[b]) for a, b in PAIRS])
 
 
 @dataclass(frozen=True)

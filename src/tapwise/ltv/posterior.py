@@ -6,13 +6,16 @@ import numpy as np
 import xarray as xr
 
 from tapwise.core.arrays import Array, batches
-from tapwise.core.channel import Channel, Probe, require_room
+from tapwise.core.channel import Channel, require_room
+from tapwise.core.predictor import Probe
 from tapwise.core.quantities import standard_normal
 from tapwise.core.signals import whole_number
 from tapwise.errors import TapwiseError
 from tapwise.ltv import banded
 from tapwise.ltv.gp import Solution
 from tapwise.ltv.knots import SPAN, Knots
+from tapwise.ltv.law.estimate import with_law
+from tapwise.ltv.law.law import Law, root_of, signal_variance
 
 # Outputs have knots of their own, so each has its own variables.
 STORED = {
@@ -37,8 +40,12 @@ def solution_variables(solution: Solution, output: int) -> dict[str, Any]:
 class TrackPosterior(Channel):
     """A Gaussian process over taps. `tapwise.track` and `tapwise.load` make these.
 
-    It describes the times that were tracked, so an input to `predict` has the same length.
+    It describes the times that were tracked, so an input to `predict` has the same length; `law`
+    describes any others. Fluctuation too fast to follow is in `std`, and not in `mean`.
     """
+
+    def __init__(self, dataset: xr.Dataset) -> None:
+        super().__init__(with_law(dataset))
 
     def __repr__(self) -> str:
         length, outputs, inputs, _ = self._data.h_mean.shape
@@ -49,6 +56,11 @@ class TrackPosterior(Channel):
     def log_bayes_factor(self) -> Any:
         """The evidence for "varies in time" against "static" ([output]). Above 3 is strong."""
         return self._shaped(self._data.log_bayes_factor)
+
+    @property
+    def law(self) -> Law:
+        """The mean response, and the fluctuation's covariance and Doppler spectrum."""
+        return Law(self._data)
 
     def draw(self, count: int, *, seed: int | np.random.Generator | None = None) -> Array:
         """Whole histories drawn from the posterior: (count, time, [output,] [input,] lag)."""
@@ -68,8 +80,15 @@ class TrackPosterior(Channel):
                     sum(weights[:, a, None, None] * moves[first + a] for a in range(SPAN))
                 )
             drawn.append(np.moveaxis(np.concatenate(pieces), 2, 0))
+            if self._white(output).any():
+                drawn[-1] += (
+                    standard_normal(rng, drawn[-1].shape, mean) @ root_of(self._white(output)).T
+                )
         values = mean + np.stack(drawn, axis=2).reshape(count, *mean.shape)
         return self._shaped(xr.DataArray(values, dims=("draw", *self._data.h_mean.dims)))
+
+    def _white(self, output: int) -> Array:
+        return self._data.white_covariance.values[output]
 
     def _solution(self, output: int) -> Solution:
         return Solution(
@@ -102,10 +121,10 @@ class TrackPosterior(Channel):
     def _output_variance(self, probe: Probe, output: int) -> Array:
         solution = self._solution(output)
         taps = solution.coefficients.shape[1]
-        variance = np.zeros(probe.length)
+        variance = signal_variance(probe, self._white(output))
         for times in batches(probe.length, taps * (taps + 1)):
             shared = _shared_part(solution, probe.record, times, probe.rows(times))
-            variance[times] = np.sum(np.abs(shared + solution.level_loadings) ** 2, axis=1)
+            variance[times] += np.sum(np.abs(shared + solution.level_loadings) ** 2, axis=1)
         first, weights = solution.knots.locate(probe.record, np.arange(probe.length))
         for own, panels in banded.inverse_panels(solution.factor):
             blocks = panels.reshape(-1, SPAN, taps, taps)
@@ -125,7 +144,11 @@ class TrackPosterior(Channel):
         solution, times = self._solution(output), np.arange(probe.length)
         factor = _linear_factor(solution, probe.record, times, probe.rows(times))
         factor[:, : len(solution.level_loadings)] += solution.level_loadings
-        return factor
+        if not self._white(output).any():
+            return factor
+        require_room(probe.length, probe.length, "Track a shorter record.")
+        white = signal_variance(probe, self._white(output)).clip(min=0)
+        return np.hstack([factor, np.diag(np.sqrt(white))])
 
     def _tap_means(self, probe: Probe, output: int, times: Array) -> Array:
         return self._solution(output).tap_means(probe.record, times)
@@ -134,7 +157,7 @@ class TrackPosterior(Channel):
         solution = self._solution(output)
         taps = solution.coefficients.shape[1]
         factor = _linear_factor(solution, probe.record, np.full(taps, time), np.eye(taps))
-        return factor @ factor.conj().T
+        return factor @ factor.conj().T + self._white(output)
 
 
 def _shared_part(solution: Solution, record: int, times: Array, rows: Array) -> Array:

@@ -21,7 +21,10 @@ FEWEST_TAPS_WITH_A_TAIL = 10
 
 @dataclass(frozen=True)
 class Tracked:
-    """`sizes` and `errors` are the taps' root mean squares over time: (output, input, lag)."""
+    """`sizes` and `errors` are the taps' root mean squares over time: (output, input, lag).
+
+    `scatter` (time, output) is how far each output sample should stray, relative to the others.
+    """
 
     dataset: xr.Dataset
     inputs: Records
@@ -29,6 +32,7 @@ class Tracked:
     lags: range
     sizes: Array
     errors: Array
+    scatter: Array
 
     def outscores(self, other: "Tracked") -> bool:
         return bool((self.dataset.log_evidence - other.dataset.log_evidence).sum() > CLEAR_LEAD)

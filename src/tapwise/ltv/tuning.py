@@ -1,207 +1,134 @@
-"""Choosing the fluctuation's prior, the knot spacing and the noise model by marginal likelihood."""
+"""Choosing one output's whole model by marginal likelihood: noise, knots and fluctuation."""
 
-import logging
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
 
-from tapwise.core.arrays import Array, record_batches
-from tapwise.core.gram import Lagged, lagged_gram, usable_rows
-from tapwise.core.noise import NOISE_FLOOR, affordable_order, whitening_filter
 from tapwise.core.signals import Signals
-from tapwise.ltv import banded, gp
-from tapwise.ltv.design import Design, KnotStatistics
-from tapwise.ltv.gp import Fluctuation
-from tapwise.ltv.knots import SPAN
+from tapwise.core.variance import Scatter
+from tapwise.ltv import gp, noise, search
+from tapwise.ltv.design import Design
+from tapwise.ltv.directions import averaged
+from tapwise.ltv.solved import Solved
+from tapwise.ltv.structure import Structured, structured
 
-log = logging.getLogger(__name__)
-REFINEMENT = 3
-BAND_BYTES = 2**28
-MOST_KNOTS = 200_000
-# In knot spacings. Longer scales make the precision singular; coarser knots serve them.
-TIME_SCALE_RANGE = (0.7, 500.0)
-DAMPING_RANGE = (0.03, 30.0)
 HYPERPARAMETERS = 3
-NOISE_ROUNDS = PER_TAP_ROUNDS = 4
+FILTER_ROUNDS, MOST_ROUNDS = 4, 5
+SETTLED = 3.0  # in log evidence
+WELL_FIXED = 5.0  # coefficients of a direction's path, for each of its own
+MOST_SAMPLER_WORK = 2**22
+LEAST_LEVEL, MOST_LEVEL = 0.15, 10.0  # of an input's mean, in its deviations
 
 
-@dataclass(frozen=True)
-class Choice:
-    design: Design
-    spacing: int
-    fluctuation: Fluctuation
-    log_evidence: float
+class Tuned(NamedTuple):
+    """`score` is the log evidence, less the price of the covariance's and the noise's parameters."""
+
+    model: Structured
+    score: float
+    log_bayes_factor: float
+
+    def solved(self) -> Solved:
+        solved = self.model.choice.solved()
+        knots, taps = solved.solution.coefficients.shape
+        is_loose = self.model.has_directions and self.model.determined < WELL_FIXED * taps
+        is_small = knots * taps**2 * max(taps, 16) <= MOST_SAMPLER_WORK
+        return averaged(solved) if is_loose and is_small else solved
 
 
-def choose(signals: Signals, output: int, lags: range, order: int | None) -> tuple[Choice, float]:
+def choose_all(signals: Signals, lags: range, order: int | None) -> tuple[Signals, list[Tuned]]:
+    """Each output's model, and the signals that they are for.
+
+    A plant's gain changes about its operating point, but a radio channel's taps multiply the whole
+    input. Where that matters the evidence decides, and the signals come back uncentred.
+    """
+
+    def for_all(signals: Signals) -> tuple[Signals, list[Tuned]]:
+        return signals, [choose(signals, k, lags, order) for k in range(len(signals.y.values))]
+
+    centred, u = for_all(signals), signals.u
+    shift = u.level / u.scale
+    if not LEAST_LEVEL < np.abs(shift).max() < MOST_LEVEL:
+        return centred
+    if all(own.log_bayes_factor < -SETTLED for own in centred[1]):
+        return centred
+    whole = replace(u, values=u.values + shift[:, None] * u.known, level=0 * u.level)
+    trials = centred, for_all(replace(signals, u=whole))
+    leads = [sum(own.score for own in models) for _, models in trials]
+    return trials[int(leads[1] > leads[0] + SETTLED)]
+
+
+def choose(signals: Signals, output: int, lags: range, order: int | None) -> Tuned:
     """The best model, and its log Bayes factor against the best static one.
 
     Schwarz's approximation charges each model for the hyperparameters that it tunes.
     """
-    white = Design(signals, output, lags, np.ones(1))
-    price = 0.5 * np.log(white.usable.sum())
+    design = Design(signals, output, lags)
+    price = 0.5 * np.log(design.usable.sum())
 
-    def score(design: Design, log_evidence: float) -> float:
-        return log_evidence - price * (len(design.noise_filter) - 1)
+    def noise_price(design: Design) -> float:
+        return price * (len(design.a) - 1) + (design.variance.price if design.variance else 0.0)
 
-    def static_fit(design: Design) -> gp.StaticPart:
-        statistics = design.statistics(_spacings(design)[0])
-        return gp.static_part(statistics, statistics.static)
+    def score(model: Structured) -> float:
+        return model.score - noise_price(model.choice.grid.design)
 
-    design, static = white, static_fit(white)
-    for _ in range(NOISE_ROUNDS):
-        refined = _whitened(white, output, static.mean, order)
-        if _same_noise(design, refined):
+    design, rivals = _static_designs(design, order)
+    best = Structured(search.explore(design))
+    for number in range(MOST_ROUNDS):
+        before, solved = best, best.choice.solved()
+        renewed = _renewed(best, solved, order)
+        if not number or renewed.choice is not best.choice:
+            best = max(best, renewed, key=score)
+        if best.choice is not before.choice:
+            solved = best.choice.solved()
+        design = best.choice.grid.design
+        best = structured(best, solved, price)
+        del solved
+        if design.variance is None or score(best) < score(before) + SETTLED:
             break
-        design, static = refined, static_fit(refined)
-    static_score = score(design, static.log_evidence)
 
-    # Variation that the static fit leaves over can pass for coloured noise, so look again.
-    best = _search(design)
-    solution = gp.solve(design.statistics(best.spacing), best.fluctuation)[0]
-    design = _whitened(white, output, solution, order)
-    del solution
-    if not _same_noise(best.design, design):
-        retuned = _search(design, best)
-        best = max(best, retuned, key=lambda choice: score(choice.design, choice.log_evidence))
-        # A better noise model must not count as evidence of variation.
-        static_score = max(static_score, score(design, static_fit(design).log_evidence))
-    log_bayes_factor = (
-        score(best.design, best.log_evidence) - price * HYPERPARAMETERS - static_score
-    )
-    return _per_tap(best, price * (best.design.taps - 1)), log_bayes_factor
+    def static_score(design: Design) -> float:
+        return _static_fit(design).log_evidence - noise_price(design)
+
+    # A better noise model must not count as evidence of variation.
+    varying = score(best) - price * HYPERPARAMETERS
+    if design.follows_input:
+        varying = max(varying, static_score(design))
+    elif all(design is not own for own in rivals):
+        rivals.append(design)
+    return Tuned(best, score(best), varying - max(map(static_score, rivals)))
 
 
-def _same_noise(first: Design, second: Design) -> bool:
-    before, after = first.noise_filter, second.noise_filter
-    return len(before) == len(after) and np.abs(before - after).max() < 0.01
+def _static_fit(design: Design) -> gp.StaticPart:
+    statistics = design.statistics(search.spacings(design)[0])
+    return gp.static_part(statistics, statistics.static)
 
 
-def finest_spacing(lengths: Array, taps: int, itemsize: int) -> int:
-    """Knots closer than half the number of taps would give over two unknowns per sample."""
-    most_knots = min(MOST_KNOTS, BAND_BYTES // (SPAN * taps**2 * itemsize))
-    return max(1, taps // 2, -(-int(lengths.sum()) // most_knots))
-
-
-def _spacings(design: Design) -> list[int]:
-    lengths = design.signals.lengths
-    spacings = [finest_spacing(lengths, design.taps, design.dtype.itemsize)]
-    while spacings[-1] * REFINEMENT <= lengths.max() / 8:
-        spacings.append(spacings[-1] * REFINEMENT)
-    return spacings[::-1]
-
-
-def _search(design: Design, known: Choice | None = None) -> Choice:
-    """From coarse knots to fine. A few probes say whether a spacing deserves a full search."""
-    best = None
-    for spacing in _spacings(design):
-        if known is not None and not 1 / REFINEMENT <= spacing / known.spacing <= REFINEMENT:
-            continue
-        log.info("trying knots %d samples apart", spacing)
-        statistics = design.statistics(spacing)
-        starts = [choice.fluctuation for choice in (known, best) if choice is not None]
-        if known is None:
-            shares = (1e-2, 0.3, 10.0)
-            starts += [
-                Fluctuation(np.full(design.taps, s / design.taps), 3 * spacing, 1.0) for s in shares
-            ]
-        starts = [_within_range(start, spacing) for start in starts]
-        values = [gp.log_evidence(statistics, start) for start in starts]
-        if best is None or max(values) > best.log_evidence + 0.5:
-            trial = Choice(design, spacing, *_optimise(statistics, starts[int(np.argmax(values))]))
-            best = trial if best is None or trial.log_evidence > best.log_evidence else best
-        del statistics
-    assert best is not None
-    return best
-
-
-def _within_range(fluctuation: Fluctuation, spacing: int) -> Fluctuation:
-    time_scale = spacing * np.clip(fluctuation.time_scale / spacing, *TIME_SCALE_RANGE)
-    return replace(fluctuation, time_scale=time_scale)
-
-
-def _optimise(statistics: KnotStatistics, start: Fluctuation) -> tuple[Fluctuation, float]:
-    shape = start.variances / start.variances.mean()
-
-    def unpack(point: Array) -> Fluctuation:
-        return Fluctuation(shape * np.exp(2 * point[0]), *np.exp(point[1:]))
-
-    spread_range = (0.1 / np.sqrt(statistics.rows * len(shape)), 0.1 / np.sqrt(NOISE_FLOOR))
-    scale_range = np.multiply(TIME_SCALE_RANGE, statistics.knots.spacing)
-    lower, upper = np.log(np.array([spread_range, scale_range, DAMPING_RANGE])).T
-    point = np.log([np.sqrt(start.variances.mean()), start.time_scale, start.damping])
-    result = optimize.minimize(
-        lambda point: -gp.log_evidence(statistics, unpack(point)),
-        point.clip(lower, upper),
-        method="COBYQA",
-        bounds=optimize.Bounds(lower, upper),
-        options={
-            "initial_tr_radius": 0.5,
-            "final_tr_radius": 0.03,
-            # A large problem starts from the optimum at coarser knots, and needs fewer steps.
-            "maxfev": int(np.interp(np.log2(statistics.band.size), [20, 23], [80, 18])),
-        },
-    )
-    return unpack(result.x), -result.fun
-
-
-def _per_tap(shared: Choice, price: float) -> Choice:
-    """Give each tap its own variance (MacKay's update), if that repays `price` in log evidence."""
-    statistics, best = shared.design.statistics(shared.spacing), shared
-    for _ in range(PER_TAP_ROUNDS * (price > 0)):
-        log.info("trying a variance for each tap")
-        fluctuation = replace(best.fluctuation, variances=_updated_variances(statistics, best))
-        value = gp.log_evidence(statistics, fluctuation)
-        gain = value - best.log_evidence
-        if gain > 0:
-            best = replace(best, fluctuation=fluctuation, log_evidence=value)
-        if gain < price / 4:
+def _static_designs(design: Design, order: int | None) -> tuple[Design, list[Design]]:
+    """The design that suits a static fit's residual; and those in which the taps never move."""
+    static = _static_fit(design)
+    for _ in range(FILTER_ROUNDS):
+        refined = noise.with_filter(design, noise.raw_residual(design, static.mean), order)
+        if refined is design:
             break
-    if best.log_evidence <= shared.log_evidence + price:
-        return shared
-    return Choice(shared.design, shared.spacing, *_optimise(statistics, best.fluctuation))
+        design, static = refined, _static_fit(refined)
+    scatter = noise.static_scatter(design, static.mean)
+    rival = noise.with_variance(design, scatter.noise_alone())[0]
+    best = noise.with_variance(design, scatter.best(directions=False))[0]
+    if best.follows_input:
+        best = noise.with_filter(best, noise.raw_residual(best, static.mean), order)
+    return best, [design] + [rival] * (rival is not design)
 
 
-def _updated_variances(statistics: KnotStatistics, choice: Choice) -> Array:
-    fluctuation = choice.fluctuation
-    solution, static = gp.solve(statistics, fluctuation)
-    knots, taps = solution.coefficients.shape
-    # How many of each tap's coefficients the data determine: the diagonal of Σ·ZᴴZ.
-    determined = np.zeros(taps)
-    for own, panels in banded.inverse_panels(solution.factor):
-        products = (panels.conj() * banded.panels_of(statistics.band[own])).real.sum(0)
-        determined += (
-            products.sum(0) + products.sum(1).reshape(SPAN, taps).sum(0) - products.diagonal()
-        )
-    precision = statistics.knots.prior_precision(fluctuation.time_scale, fluctuation.damping)[0]
-    moves = solution.coefficients - static.mean[:-1]
-    energy = sum(
-        (2 - (b == 0)) * precision[: knots - b, b] @ (moves[: knots - b].conj() * moves[b:]).real
-        for b in range(SPAN)
-    )
-    variances = energy / np.maximum(determined, 1e-9 * static.noise_variance)
-    return np.maximum(variances, 1e-5 * max(variances.max(), fluctuation.variances.max()))
-
-
-def _whitened(white: Design, output: int, model: Array | gp.Solution, order: int | None) -> Design:
-    """The design whose noise filter suits the residuals of static (taps, offset) or a solution."""
-    signals, usable = white.signals, white.usable
-    highest = affordable_order(signals, output, white.lags) if order is None else order
-    if not highest:
-        return white
-    residual = np.zeros(len(usable), white.dtype)
-    for record, times in record_batches(signals.lengths, white.taps):
-        at = signals.starts[record] + times
-        rows = white.raw_rows(at)
-        if isinstance(model, gp.Solution):
-            fitted = np.sum(rows[:, :-2] * model.tap_means(record, times), 1) + model.level
-        else:
-            fitted = rows[:, :-1] @ model
-        residual[at] = rows[:, -1] - fitted
-    kept = usable_rows(usable, range(highest + 1))
-    gram = lagged_gram([Lagged(residual, range(highest + 1))], kept)
-    gram += NOISE_FLOOR * kept.sum() * np.eye(len(gram))
-    a = whitening_filter(gram, int(kept.sum()), order)
-    start_weight = np.sqrt((gram[0, : len(a)] @ a).real / gram[0, 0].real)
-    return Design(signals, output, white.lags, a, start_weight)
+def _renewed(model: Structured, solved: Solved, order: int | None) -> Structured:
+    """Under the noise that the tracked taps leave. A static fit's also holds their variation."""
+    old, fluctuation = solved.design, solved.fluctuation
+    errors, uncertain = solved.left_out()
+    variance = Scatter(errors, noise.usable_inputs(old), old.a, uncertain).best()
+    design, typical = noise.with_variance(old, variance)
+    design = noise.with_filter(design, noise.raw_residual(design, solved.solution), order)
+    if design is old:
+        return replace(model, choice=search.optimised(model.choice))
+    rescaled = fluctuation.covariance * solved.static.noise_variance / typical
+    start = replace(fluctuation, covariance=rescaled)
+    return replace(model, choice=search.refine(design, model.choice.grid.spacing, start))

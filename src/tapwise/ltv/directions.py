@@ -1,0 +1,141 @@
+"""The posterior with the directions integrated out, for a record too short to fix them.
+
+    coefficients[j] = μ + Σ_a W[a]·z[j, a] + s ⊙ v[j]
+
+The paths z and v have the tuned prior in time, with unit variance. Given the weights (μ, W, s) they
+are Gaussian, and so are the weights given the paths. A Gibbs sampler draws each in turn. Each row of
+weights has its own variance, whose prior shrinks from one direction to the next (Bhattacharya and
+Dunson 2011), so directions that the data do not need fade away.
+"""
+
+import logging
+from dataclasses import replace
+
+import numpy as np
+from scipy import linalg
+
+from tapwise.core.arrays import Array
+from tapwise.core.noise import NOISE_FLOOR
+from tapwise.core.quantities import standard_normal
+from tapwise.ltv import banded
+from tapwise.ltv.knots import SPAN
+from tapwise.ltv.solved import Solved
+from tapwise.ltv.structure import WEAKEST
+
+log = logging.getLogger(__name__)
+DIRECTIONS, SHRINKAGE = 3, 0.25
+SWEEPS, BURN_IN = 400, 80
+
+
+def averaged(start: Solved) -> Solved:
+    """The mean is the sampler's. The bands are those of the Gaussian process under the covariance's
+    posterior mean, which holds the directions' uncertainty in every direction.
+    """
+    log.info("averaging over the directions of the fluctuation")
+    chain, sums = _Chain(start), [0.0] * 3
+    for sweep in range(SWEEPS):
+        drawn = chain.sweep()
+        if sweep >= BURN_IN:
+            sums = [
+                total + own / (SWEEPS - BURN_IN) for total, own in zip(sums, drawn, strict=True)
+            ]
+    coefficients, level, covariance = map(np.asarray, sums)
+    covariance = covariance + WEAKEST * covariance.diagonal().max() * np.eye(len(covariance))
+    solved = Solved.of(
+        start.design, start.statistics, replace(start.fluctuation, covariance=covariance)
+    )
+    solution = replace(solved.solution, coefficients=coefficients, level=level.item())
+    return replace(solved, solution=solution)
+
+
+class _Chain:
+    """`_weights` is (row, tap), with the rows μ, the directions and s."""
+
+    def __init__(self, start: Solved) -> None:
+        statistics, fluctuation, self._rng = (
+            start.statistics,
+            start.fluctuation,
+            np.random.default_rng(0),
+        )
+        self._statistics, self._gram = statistics, banded.blocks_of(statistics.band)
+        self._precision, _ = statistics.knots.prior_precision(
+            fluctuation.time_scale, fluctuation.damping
+        )
+        self._noise, self._level = start.static.noise_variance, start.solution.level
+        self._half = 1.0 if np.iscomplexobj(statistics.band) else 0.5
+
+        variances, axes = np.linalg.eigh(self._noise * fluctuation.covariance)
+        count, typical = min(DIRECTIONS, len(axes) - 1), variances.mean()
+        directions = (axes * np.sqrt(variances)).T[::-1][:count]
+        own = np.full(len(axes), np.sqrt(variances[:-count].mean() + 0.01 * typical))
+        self._weights = np.vstack([start.static.mean[:-1], directions, own])
+        shrinking = typical * SHRINKAGE ** np.arange(count + 1)
+        self._scales = np.append(self._noise * start.static.prior_variance, shrinking)
+
+    def sweep(self) -> tuple[Array, complex, Array]:
+        """A draw of the coefficients, the offset, and the covariance relative to the noise."""
+        cross = self._statistics.cross
+        target = (cross[:, -1] - self._level * cross[:, -2]).reshape(len(self._gram), -1)
+        basis = self._draw_paths(target)
+        self._draw_weights(basis, target)
+        coefficients = np.sum(basis * self._weights, axis=1)
+        self._draw_level_and_noise(coefficients)
+        mixing = self._mixing()
+        return coefficients, self._level, mixing @ mixing.conj().T / self._noise
+
+    def _mixing(self) -> Array:
+        """From the paths to the taps: (tap, path)."""
+        return np.hstack([self._weights[1:-1].T, np.diag(self._weights[-1])])
+
+    def _times_gram(self, coefficients: Array) -> Array:
+        """ZᴴZ·coefficients, for (knot, tap)."""
+        down = (self._gram @ coefficients[:, None, :, None])[..., 0]
+        product = down[:, 0]
+        for b in range(1, SPAN):
+            product[b:] += down[:-b, b]
+            product[:-b] += (coefficients[b:, None].conj() @ self._gram[:-b, b])[:, 0].conj()
+        return product
+
+    def _draw_paths(self, target: Array) -> Array:
+        """As the factor (knot, row, tap) on each weight."""
+        mixing, (knots, taps) = self._mixing(), target.shape
+        paths = mixing.shape[1]
+        blocks = mixing.conj().T @ self._gram @ mixing / self._noise
+        blocks += self._precision[:, :, None, None] * np.eye(paths)
+        factor = banded.cholesky(banded.band_of(blocks.reshape(knots, -1, paths)))
+        left = target - self._times_gram(np.tile(self._weights[0], (knots, 1)))
+        half = banded.solve(factor, (left @ mixing.conj() / self._noise).reshape(-1, 1))
+        half += standard_normal(self._rng, half.shape, half)
+        drawn = banded.solve(factor, half, adjoint=True).reshape(knots, paths)
+        shared = np.column_stack([np.ones(knots), drawn[:, :-taps]])
+        return np.hstack([np.repeat(shared[:, :, None], taps, 2), drawn[:, None, -taps:]])
+
+    def _draw_weights(self, basis: Array, target: Array) -> None:
+        knots, rows, taps = basis.shape
+        squares = np.sum(np.abs(self._weights) ** 2, axis=1) + self._scales
+        variances = self._half * squares / self._rng.gamma(self._half * (taps + 1), size=rows)
+        # Half of the Gram matrix: [a, k; c, l] = Σ conj basis[j + b, a, k]·ZᴴZ[j, b, k, l]·basis[j, c, l].
+        later = np.stack([np.roll(basis, -b, axis=0) for b in range(SPAN)], axis=1).conj()
+        later[:, 0] /= 2
+        summed = later.transpose(0, 3, 2, 1) @ self._gram.transpose(0, 2, 1, 3)  # j, k, a, l
+        gram = summed.reshape(knots, -1, taps).T @ basis.transpose(2, 0, 1)  # l, k·a, c
+        gram = gram.reshape(taps, taps, rows, rows).transpose(2, 1, 3, 0).reshape(rows * taps, -1)
+        precision = (gram + gram.conj().T) / self._noise + np.diag(np.repeat(1 / variances, taps))
+        factor = linalg.cholesky(precision, lower=True, check_finite=False)
+        cross = np.sum(basis.conj() * target[:, None], axis=0).ravel() / self._noise
+        half = linalg.solve_triangular(factor, cross, lower=True, check_finite=False)
+        half += standard_normal(self._rng, half.shape, half)
+        drawn = linalg.solve_triangular(factor, half, lower=True, trans="C", check_finite=False)
+        self._weights = drawn.reshape(rows, taps)
+
+    def _draw_level_and_noise(self, coefficients: Array) -> None:
+        statistics, flat = self._statistics, coefficients.ravel()
+        on_level, on_output = flat.conj() @ statistics.cross[:, -2:]
+        weight, cross = statistics.static[-2, -2].real, statistics.static[-2, -1] - on_level.conj()
+        if statistics.offset:
+            luck = standard_normal(self._rng, (), flat) * np.sqrt(self._noise / weight)
+            self._level = cross / weight + luck
+        misfit = statistics.static[-1, -1] + np.vdot(coefficients, self._times_gram(coefficients))
+        misfit += weight * abs(self._level) ** 2 - 2 * (on_output + np.conj(self._level) * cross)
+        spread = self._half / self._rng.gamma(self._half * statistics.rows)
+        self._noise = max(misfit.real, 0) * spread + NOISE_FLOOR

@@ -1,0 +1,144 @@
+"""Every output's changing response from one set of records, as the stored form."""
+
+import logging
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from tapwise.core import checks
+from tapwise.core.arrays import Array
+from tapwise.core.posterior_dataset import posterior_dataset
+from tapwise.core.signals import Records, Signals
+from tapwise.ltv import tuning
+from tapwise.ltv.gp import Solution
+from tapwise.ltv.knots import SPAN
+from tapwise.ltv.law import estimate, spectrum
+from tapwise.ltv.posterior import solution_variables
+from tapwise.ltv.solved import Solved
+from tapwise.ltv.tracked import Tracked
+
+log = logging.getLogger(__name__)
+FEWEST_ROWS = 16
+MOST_TAPS_ON_ONE_THREAD = 64
+
+
+def tracked(
+    inputs: Records,
+    outputs: Records,
+    *,
+    lags: range,
+    noise_order: int | None,
+    offset: bool,
+    at_rest: bool,
+) -> Tracked:
+    taps, signals = len(lags), Signals.join(inputs, outputs, lags, at_rest=at_rest, offset=offset)
+    signals.require_rows(lags, max(FEWEST_ROWS, 2 * taps * len(inputs.names)))
+    signals.require_rows(lags, FEWEST_ROWS + 4 * (noise_order or 0), noise_order or 0)
+    # On small matrices, the threads of NumPy's BLAS and of SciPy's fight each other.
+    with threadpool_limits(1 if taps * len(inputs.names) <= MOST_TAPS_ON_ONE_THREAD else None):
+        signals, models = tuning.choose_all(signals, lags, noise_order)
+        result = _Result(signals, lags)
+        while models:
+            result.add(models.pop(0))
+    dataset = posterior_dataset(
+        "track",
+        result.variables(),
+        records=(inputs, outputs),
+        signals=signals,
+        lags=lags,
+        noise_filters=result.noise_filters,
+        at_rest=at_rest,
+    )
+    dataset = dataset.assign_coords(
+        time=("time", np.arange(len(result.mean)), {"units": "samples"})
+    )
+    return Tracked(
+        dataset, inputs, signals, lags, *np.swapaxes(result.spreads, 0, 1), result.scatter
+    )
+
+
+class _Result:
+    """Gathers the outputs one by one, so that only one posterior's working arrays are held."""
+
+    def __init__(self, signals: Signals, lags: range) -> None:
+        self._signals, self._lags = signals, lags
+        self._edges = spectrum.band_edges(int(signals.lengths.max()))
+        shape = (signals.lengths.sum(), len(signals.y.values), len(signals.u.values), len(lags))
+        self.mean = np.empty(shape, complex if signals.is_complex else float)
+        self._std, self.scatter = np.empty(shape), np.ones(shape[:2])
+        self.noise_filters: list[Array] = []
+        self.spreads: list[tuple[Array, Array]] = []
+        self._solutions: dict[str, Any] = {}
+        self._summaries: list[dict[str, Any]] = []
+        self._laws: list[dict[str, Any]] = []
+
+    def add(self, model: tuning.Tuned) -> None:
+        log.info("computing the posterior")
+        signals, output, solved = self._signals, len(self._laws), model.solved()
+        scale, design, fluctuation = signals.y.scale[output], solved.design, solved.fluctuation
+        gain = np.repeat(scale / signals.u.scale, len(self._lags))
+        path_covariance, errors = self._fill(solved, output, gain)
+        law = estimate.estimated(solved, path_covariance, self._edges)
+        self._laws.append(law.variables(self._edges, gain))
+
+        by_lag, variances = self.mean.shape[2:], law.covariance.diagonal().real
+        size = gain * np.sqrt(
+            np.abs(law.mean) ** 2 + path_covariance.diagonal().real + law.white.diagonal().real
+        )
+        white_errors = law.covariance_std.diagonal() * design.follows_input
+        size, error = size.reshape(by_lag), (gain * np.sqrt(errors + white_errors)).reshape(by_lag)
+        self.spreads.append((size, error))
+        self.noise_filters.append(design.a)
+        if design.variance is not None:
+            weights = design.weights[signals.times]
+            self.scatter[:, output] = 1 / np.where(weights > 0, weights, 1.0)
+
+        solution = _in_user_units(solved.solution, gain, signals.y.level[output], scale)
+        self._solutions |= solution_variables(solution, output)
+        self._summaries.append(
+            {
+                "delay": checks.delays(size, error, self._lags),
+                "fluctuation_std": (gain * np.sqrt(variances)).reshape(by_lag),
+                "noise_std": scale * np.sqrt(solved.noise_variance),
+                "log_evidence": model.score,
+                "log_bayes_factor": model.log_bayes_factor,
+                "time_scale": fluctuation.time_scale,
+                "damping": fluctuation.damping,
+                "knot_spacing": solution.knots.spacing,
+                "output_level": solution.level,
+            }
+        )
+
+    def _fill(self, solved: Solved, output: int, gain: Array) -> tuple[Array, Array]:
+        """Returns averages over time: the covariance of the mean about μ, and its error's square."""
+        white, by_lag = solved.white_covariance.diagonal().real, self.mean.shape[2:]
+        covariance, errors = 0 * solved.white_covariance, 0 * white
+        for at, means, variances in solved.tap_moments():
+            variances, moves = variances.clip(min=0), means - solved.static.mean[:-1]
+            self.mean[at, output] = (gain * means).reshape(-1, *by_lag)
+            self._std[at, output] = (gain * np.sqrt(variances + white)).reshape(-1, *by_lag)
+            covariance, errors = covariance + moves.T @ moves.conj(), errors + variances.sum(0)
+        return covariance / len(self.mean), errors / len(self.mean)
+
+    def variables(self) -> dict[str, Any]:
+        found = self._solutions | estimate.stacked(self._laws, self._edges)
+        for key in self._summaries[0]:
+            values = np.array([summary[key] for summary in self._summaries])
+            found[key] = (("output", "input", "lag")[: values.ndim], values)
+        return found | {
+            "h_mean": (("time", "output", "input", "lag"), self.mean),
+            "h_std": (("time", "output", "input", "lag"), self._std),
+            "record_length": ("record", self._signals.lengths),
+        }
+
+
+def _in_user_units(solution: Solution, gain: Array, level: complex, scale: float) -> Solution:
+    """Rescale in place, since these arrays are most of the memory."""
+    taps = len(gain)
+    solution.coefficients[:] *= gain
+    solution.loadings[:] *= gain[:, None]
+    solution.factor[:] /= gain[(np.arange(taps)[:, None] + np.arange(SPAN * taps)) % taps]
+    level_loadings = scale * solution.level_loadings
+    return replace(solution, level=level + scale * solution.level, level_loadings=level_loadings)

@@ -1,0 +1,160 @@
+"""The law's stored variables: from a fit, or from what an older file holds."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from tapwise.core.arrays import Array
+from tapwise.core.posterior_dataset import described
+from tapwise.core.quantities import band_quantiles
+from tapwise.ltv import noise
+from tapwise.ltv.law import doppler, spectrum
+from tapwise.ltv.solved import Solved
+
+MATRIX, BANDS, BOUNDS = ("tap", "other_tap"), ("doppler_band",), ("bound",)
+DIMENSIONS = {
+    "law_mean": ("tap",),
+    "law_mean_covariance": MATRIX,
+    "law_covariance": MATRIX,
+    "law_covariance_std": MATRIX,
+    "white_covariance": MATRIX,
+    "doppler_share": BANDS,
+    "doppler_share_band": BOUNDS + BANDS,
+    "coherence_time": (),
+    "coherence_time_band": BOUNDS,
+    "rice_factor": (),
+    "rice_factor_std": (),
+}
+MOST_DOPPLER_VALUES = 2**22
+
+
+@dataclass(frozen=True)
+class LawEstimate:
+    """One output's. `white` is the part of `covariance` that is too fast to follow.
+
+    `drawn_shares` are draws of the Doppler spectrum's `shares`.
+    """
+
+    mean: Array
+    mean_covariance: Array
+    covariance: Array
+    covariance_std: Array
+    white: Array
+    shares: Array
+    drawn_shares: Array
+
+    def variables(self, edges: Array, gain: Array) -> dict[str, Any]:
+        """As in `DIMENSIONS`, with each tap multiplied by its `gain`."""
+        square, quantiles = np.outer(gain, gain), band_quantiles(0.95)
+        mean, mean_covariance = gain * self.mean, square * self.mean_covariance
+        covariance, std = square * self.covariance, square * self.covariance_std
+        times = spectrum.coherence_time(edges, np.vstack([self.shares, self.drawn_shares]))
+        steady, moving = np.vdot(mean, mean).real, covariance.trace().real + 1e-300
+        steady_variance = 4 * np.vdot(mean, mean_covariance @ mean).real
+        steady_variance += 2 * np.sum(np.abs(mean_covariance) ** 2)
+        # The taps' variances err together as far as the taps move together.
+        scales = np.sqrt(covariance.diagonal().real) + 1e-150
+        alike = np.abs(covariance / scales / scales[:, None]) ** 2
+        moving_variance = (std.diagonal() / moving) @ alike @ (std.diagonal() / moving)
+        ratio_std = np.hypot(steady_variance**0.5, steady * moving_variance**0.5) / moving
+        values = [mean, mean_covariance, covariance, std, square * self.white, self.shares]
+        values += [np.quantile(self.drawn_shares, quantiles, axis=0)]
+        values += [times[0], np.quantile(times[1:], quantiles), steady / moving, ratio_std]
+        return dict(zip(DIMENSIONS, values, strict=True))
+
+
+def estimated(solved: Solved, path_covariance: Array, edges: Array) -> LawEstimate:
+    """`path_covariance` is that of the tracked mean about μ, over time.
+
+    With its posterior covariance, that is the covariance that the taps really had. The prior's own
+    is tuned to their changes from knot to knot, and is far off if its shape in time is wrong.
+    """
+    design, static, prior = solved.design, solved.static, solved.fluctuation
+    slow, white = path_covariance + solved.mean_covariance(), solved.white_covariance
+    covariance, root = slow + white, static.root[:-1]
+    spacing, widths = solved.solution.knots.spacing, np.diff(edges)
+    tracked = spectrum.spline_shares(edges, spacing, prior.time_scale, prior.damping)
+    expected = (slow.trace() * tracked + white.trace() * widths).real / covariance.trace().real
+
+    signals, residual = design.signals, noise.raw_residual(design, static.mean)
+    times = [
+        start + np.arange(min(length, MOST_DOPPLER_VALUES // design.taps))
+        for start, length in zip(signals.starts, signals.lengths, strict=True)
+    ]
+    records = [
+        (residual[at], design.raw_rows(at)[:, :-2] * design.usable[at, None]) for at in times
+    ]
+    measured = doppler.measure(records, covariance, solved.noise_variance, edges, expected)
+    shares, draws = doppler.drawn_shares(expected, measured, signals.is_complex)
+
+    cell = spectrum.cell_length(edges, shares)
+    std = _covariance_std(solved, covariance, cell)
+    # A fluctuation too fast to follow may still last some samples, which the fit of μ ignores.
+    lasting = max(shares[len(shares) // 2] / widths[len(shares) // 2] * 0, 0)
+    del lasting
+    return LawEstimate(
+        static.mean[:-1], root @ root.conj().T, covariance, std, white, shares, draws
+    )
+
+
+def _covariance_std(solved: Solved, covariance: Array, cell: float) -> Array:
+    """Each `cell` of samples gives one noisy look at the taps, so the spread is Wishart's."""
+    design, x = solved.design, noise.usable_inputs(solved.design)
+    powers, weights = np.abs(x) ** 2, design.weights[design.usable] ** 2
+    weights = weights / solved.static.noise_variance
+    # Tracked taps disturb each other's measurement unless a cell has many more samples than taps.
+    crowding = covariance.diagonal().real * powers.mean(0)
+    blur = (1 / (weights @ powers / len(x)) + 0 * crowding.sum() / powers.mean(0)) / cell
+    std = wishart_std(covariance + np.diag(blur), len(x) / cell)
+    if design.follows_input:
+        # An input of constant size cannot tell a tap's own variance from the noise.
+        columns = np.column_stack([powers, np.ones(len(x))]) * weights[:, None]
+        information = columns.T @ columns * (1.0 if np.iscomplexobj(x) else 0.5)
+        widest = np.append(powers.mean(0), 1) * weights.mean()
+        errors = np.linalg.inv(information + np.diag(widest**2)).diagonal()[:-1] ** 0.5
+        np.fill_diagonal(std, np.maximum(std.diagonal(), errors))
+    return std
+
+
+def wishart_std(covariance: Array, looks: float) -> Array:
+    variances = covariance.diagonal().real
+    spread = np.outer(variances, variances) + (0 if np.iscomplexobj(covariance) else covariance**2)
+    return np.sqrt(spread.real / max(looks, 1.0))
+
+
+def stacked(per_output: list[dict[str, Any]], edges: Array) -> dict[str, Any]:
+    """The stored variables, from each output's `LawEstimate.variables`."""
+    found = {
+        name: (("output", *dims), np.array([own[name] for own in per_output]), described(name))
+        for name, dims in DIMENSIONS.items()
+    }
+    return found | {"doppler_edges": ("doppler_edge", edges, described("doppler_edges"))}
+
+
+def with_law(dataset: xr.Dataset) -> xr.Dataset:
+    """Formats 1 and 2 have none. Theirs is the tracked taps' own, with the tuned prior's spectrum."""
+    if "law_mean" in dataset:
+        return dataset
+    edges, per_output = spectrum.band_edges(int(dataset.record_length.max())), []
+    for own in (dataset.isel(output=k) for k in range(dataset.sizes["output"])):
+        path = own.h_mean.values.reshape(own.sizes["time"], -1)
+        errors = np.mean(own.h_std.values**2, axis=0).ravel()
+        unseen = np.minimum(errors, own.fluctuation_std.values.ravel() ** 2)
+        covariance = np.atleast_2d(np.cov(path.T, bias=True)) + np.diag(unseen)
+        tuned = int(own.knot_spacing), float(own.time_scale), float(own.damping)
+        shares, cells = spectrum.spline_shares(edges, *tuned), len(path) * np.diff(edges)
+        looks = max(len(path) / spectrum.cell_length(edges, shares), 1.0)
+        as_tuned = doppler.Measurement(shares, 0 * shares, cells, 1.0)
+        law = LawEstimate(
+            path.mean(0),
+            (covariance + np.diag(errors)) / looks,
+            covariance,
+            wishart_std(covariance + np.diag(errors), looks),
+            0 * covariance,
+            shares,
+            doppler.drawn_shares(shares, as_tuned, np.iscomplexobj(path))[1],
+        )
+        per_output.append(law.variables(edges, np.ones(len(errors))))
+    return dataset.assign(stacked(per_output, edges))

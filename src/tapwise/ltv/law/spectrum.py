@@ -1,0 +1,61 @@
+"""A Doppler spectrum as the share of the fluctuation's power in each of some bands.
+
+The bands cover -½ to ½ cycle per sample, and narrow towards zero. Within one the density is flat.
+"""
+
+import numpy as np
+from scipy import fft
+
+from tapwise.core.arrays import Array
+from tapwise.ltv.knots import SPAN, autoregression
+
+BAND_RATIO, POINTS_PER_BAND = 1.3, 64
+COHERENT = 0.5  # the correlation that ends the coherence time
+LAGS_TRIED = 400
+
+
+def band_edges(length: int) -> Array:
+    """For records of `length` samples. No band is narrower than such a record resolves."""
+    edges = [0.5]
+    while (edge := min(edges[-1] / BAND_RATIO, edges[-1] - 1 / length)) > 0.5 / length:
+        edges.append(edge)
+    return np.concatenate([np.negative(edges), [0.0], edges[::-1]])
+
+
+def spline_shares(edges: Array, spacing: int, time_scale: float, damping: float) -> Array:
+    """Of the tracker's prior: an autoregression at the knots, smoothed by the spline."""
+    steps = (np.arange(POINTS_PER_BAND) + 0.5) / POINTS_PER_BAND
+    cycles = spacing * (edges[:-1, None] + np.outer(np.diff(edges), steps))
+    first, second = autoregression(spacing / time_scale, damping)
+    turn = np.exp(-2j * np.pi * cycles)
+    density = np.sinc(cycles) ** (2 * SPAN) / np.abs(1 - first * turn - second * turn**2) ** 2
+    shares = density.mean(1) * np.diff(edges)
+    return shares / shares.sum()
+
+
+def regrouped(edges: Array, shares: Array, new_edges: Array) -> Array:
+    """The shares of other bands."""
+    return np.diff(np.interp(new_edges, edges, np.append(0, np.cumsum(shares))))
+
+
+def on_fourier_grid(edges: Array, shares: Array, size: int) -> Array:
+    """The shares of the frequencies of an FFT of even `size`, in its order."""
+    spread = regrouped(edges, shares, (np.arange(-size // 2, size // 2 + 2) - 0.5) / size)
+    spread[0] += spread[-1]
+    return fft.ifftshift(spread[:-1])
+
+
+def coherence_time(edges: Array, shares: Array) -> Array:
+    """The lag at which the correlation's size has fallen to a half, for `shares` (…, band)."""
+    widths, middles = np.diff(edges), (edges[1:] + edges[:-1]) / 2
+    lags = np.unique(np.append(0, np.geomspace(1, 2 / widths.min(), LAGS_TRIED).round()))
+    by_band = np.sinc(np.outer(widths, lags)) * np.exp(2j * np.pi * np.outer(middles, lags))
+    sizes = np.abs(shares @ by_band)
+    after = np.argmax(sizes < COHERENT, axis=-1)[..., None]
+    low, high = (np.take_along_axis(sizes, own, -1) for own in (after, after - 1))
+    return (lags[after] - (lags[after] - lags[after - 1]) * (COHERENT - low) / (high - low))[..., 0]
+
+
+def cell_length(edges: Array, shares: Array) -> float:
+    """Σ|correlation|² over all lags: the samples that make one independent look at the variance."""
+    return float(np.sum(shares**2 / np.diff(edges)))
