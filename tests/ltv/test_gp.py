@@ -9,6 +9,7 @@ from tapwise.core.signals import Signals, paired_records
 from tapwise.ltv import gp
 from tapwise.ltv.design import Design
 from tapwise.ltv.knots import autoregression
+from tapwise.ltv.solved import Solved
 
 LAGS = range(-1, 2)
 
@@ -25,12 +26,18 @@ def spline_kernel(length, spacing, time_scale, damping):
     return basis @ linalg.toeplitz(covariance / covariance[0]) @ basis.T
 
 
+def correlated(rng, is_complex):
+    root = noise(rng, (3, 3), is_complex)
+    return root @ root.conj().T + 0.1 * np.eye(3)
+
+
 def banded_and_dense(u, y, spacing, fluctuation, kernel, offset=False):
     signals = Signals.join(*paired_records(u, y), LAGS, at_rest=False, offset=offset)
-    statistics = Design(signals, 0, LAGS, np.ones(1)).statistics(spacing)
-    solution, static = gp.solve(statistics, fluctuation)
+    design = Design(signals, 0, LAGS)
+    solved = Solved.of(design, design.statistics(spacing), fluctuation)
+    static = solved.static
     mean, variance = (
-        np.concatenate(own) for own in list(zip(*gp.tap_moments(solution), strict=True))[1:]
+        np.concatenate(own) for own in list(zip(*solved.tap_moments(), strict=True))[1:]
     )
 
     times = np.concatenate(
@@ -41,11 +48,11 @@ def banded_and_dense(u, y, spacing, fluctuation, kernel, offset=False):
         lag_matrix(signals.u.values[0], LAGS)[times][seen],
         signals.y.values[0][times][seen],
     )
-    priors = [
-        static.noise_variance * (static.prior_variance + own * kernel)
-        for own in fluctuation.variances
-    ]
-    links = [prior[:, seen] * column.conj() for prior, column in zip(priors, rows.T, strict=True)]
+    priors = static.noise_variance * (
+        static.prior_variance * np.eye(3)[:, :, None, None]
+        + fluctuation.covariance[:, :, None, None] * kernel
+    )
+    links = np.einsum("kltm,ml->ktm", priors[..., seen], rows.conj())
     covariance = sum(
         column[:, None] * link[seen] for link, column in zip(links, rows.T, strict=True)
     )
@@ -55,7 +62,7 @@ def banded_and_dense(u, y, spacing, fluctuation, kernel, offset=False):
     explained = [
         np.sum(gain * link.conj(), 1).real for gain, link in zip(gains, links, strict=True)
     ]
-    dense_variance = np.transpose([prior.diagonal() for prior in priors]) - np.transpose(explained)
+    dense_variance = np.einsum("kktt->tk", priors).real - np.transpose(explained)
     dense_evidence = log_normal_density(observed, covariance)
     return (mean, variance, static.log_evidence), (dense_mean, dense_variance, dense_evidence)
 
@@ -72,7 +79,7 @@ def test_banded_solution_equals_the_dense_gp(rng, spacing, damping, offset, is_c
     u[0][20] = y[1][10:16] = np.nan
     kernel = linalg.block_diag(*(spline_kernel(len(own), spacing, 15.0, damping) for own in u))
     ours, dense = banded_and_dense(
-        u, y, spacing, gp.Fluctuation(np.array([0.5, 4, 1]), 15.0, damping), kernel, offset
+        u, y, spacing, gp.Fluctuation(correlated(rng, is_complex), 15.0, damping), kernel, offset
     )
     assert_allclose(ours[0], dense[0], atol=1e-5)
     assert_allclose(ours[1], dense[1], rtol=1e-4)
@@ -85,7 +92,7 @@ def test_critical_damping_is_the_matern_three_halves_gp(rng):
     y = u * np.sin(np.arange(200) / 20) + 0.3 * rng.standard_normal(200)
     distance = 2 * abs(np.subtract.outer(np.arange(200), np.arange(200))) / 60
     ours, dense = banded_and_dense(
-        [u], [y], 2, gp.Fluctuation(np.ones(3), 60.0, 1.0), (1 + distance) * np.exp(-distance)
+        [u], [y], 2, gp.Fluctuation(np.eye(3), 60.0, 1.0), (1 + distance) * np.exp(-distance)
     )
     assert_allclose(ours[0], dense[0], atol=0.005)
     assert_allclose(ours[1], dense[1], rtol=0.03)
@@ -96,7 +103,7 @@ def test_batching_does_not_change_the_result(rng, monkeypatch):
     for module in ("tapwise.core.arrays", "tapwise.ltv.banded", "tapwise.ltv.design"):
         monkeypatch.setattr(f"{module}.VALUES_PER_BATCH", 100)
     ours, dense = banded_and_dense(
-        [u], [y], 3, gp.Fluctuation(np.ones(3), 20.0, 1.0), spline_kernel(120, 3, 20.0, 1.0)
+        [u], [y], 3, gp.Fluctuation(np.eye(3), 20.0, 1.0), spline_kernel(120, 3, 20.0, 1.0)
     )
     assert_allclose(ours[0], dense[0], atol=1e-7)
     assert_allclose(ours[1], dense[1], rtol=1e-6)

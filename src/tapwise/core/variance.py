@@ -39,6 +39,10 @@ class Variance:
         return bool(self.own.any())
 
     @property
+    def is_constant(self) -> bool:
+        return not (self.follows_input or self.has_bursts)
+
+    @property
     def total(self) -> Array:
         return self.noise + self.from_taps
 
@@ -91,6 +95,9 @@ class Scatter:
             best = self._noise_alone
         return best.scaled(self._unit)
 
+    def constant(self) -> Variance:
+        return self._steady.scaled(self._unit)
+
     def noise_alone(self) -> Variance:
         """The best model in which the taps have no part."""
         return self._noise_alone.scaled(self._unit)
@@ -129,10 +136,19 @@ class Scatter:
         return bool(sums.sum() - model.price + rival.price > CLEAR_Z * sums.std() * GROUPS**0.5)
 
     def _with_taps(self, model: Variance) -> Variance:
-        if not model.follows_input:
-            share = 0.5 * np.median(model.noise) / (self._powers.mean(0).sum() + 1e-300)
-            model = replace(model, noise=model.noise / 2, own=np.full(len(model.own), share))
-        return self._maximised(model)
+        if model.follows_input:
+            return self._maximised(model)
+        # One weighted regression gives a start, and shows whether there is anything to find.
+        weights = 1 / (model.noise + self._known)
+        columns = np.column_stack([self._powers, model.noise]) * weights[:, None]
+        target = (self._squares * weights).clip(max=OUTLIER) - self._known * weights
+        gram = columns.T @ columns
+        root = np.linalg.cholesky(gram + 1e-9 * np.diag(gram.diagonal() + 1e-100))
+        own = optimize.nnls(root.T, np.linalg.solve(root, target @ columns))[0][:-1]
+        if own @ columns[:, :-1].mean(0) < LEAST_SHARE / 2:
+            return model
+        own = (own + 0.05 * own.mean()) / self._gains.sum()
+        return self._maximised(replace(model, noise=model.noise / 2, own=own))
 
     def _with_bursts(self, model: Variance) -> Variance:
         """Each row's level comes from its neighbours alone, so its score is a fair one."""

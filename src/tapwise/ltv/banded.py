@@ -65,23 +65,25 @@ def solve(factor: Array, right: Array, *, adjoint: bool = False) -> Array:
 
 
 def inverse_panels(factor: Array) -> Iterator[tuple[slice, Array]]:
-    """The panels of (L·Lᴴ)⁻¹ that lie within the band, last knots first (Takahashi's recursion)."""
+    """The panels of (L·Lᴴ)⁻¹ that lie within the band, last knots first (Takahashi's recursion).
+
+    Given the later knots, each one is Gaussian about a linear function of the next two. So the
+    covariance of a pair of knots follows from the next pair's, as in a Kalman prediction.
+    """
     knots, taps, height = factor.shape
-    following = np.zeros((height - taps, height - taps), factor.dtype)
-    size = max(1, VALUES_PER_BATCH // (taps * height))
+    state = height - taps
+    following = np.zeros((state, state), factor.dtype)
+    size = max(1, VALUES_PER_BATCH // (8 * taps * height))
     for stop in range(knots, 0, -size):
         own = slice(max(stop - size, 0), stop)
         lower = panels_of(factor[own])
         inverse = np.linalg.inv(lower[:, :taps])
         gains = -lower[:, taps:] @ inverse
-        panels = np.empty(lower.shape, factor.dtype)
-        panels[:, :taps] = inverse.conj().transpose(0, 2, 1) @ inverse
-        for panel, gain in zip(panels[::-1], gains[::-1], strict=True):
-            panel[taps:] = following @ gain
-            panel[:taps] += gain.conj().T @ panel[taps:]
-            # Rounding error in the skew part would grow from knot to knot.
-            panel[:taps] = (panel[:taps] + panel[:taps].conj().T) / 2
-            following[taps:, taps:] = following[:-taps, :-taps]
-            following[:, :taps] = panel[: (SPAN - 1) * taps]
-            following[:taps, taps:] = following[taps:, :taps].conj().T
-        yield own, panels
+        steps = np.tile(np.eye(state, k=taps, dtype=factor.dtype), (len(lower), 1, 1))
+        steps[:, :, :taps] = gains
+        pairs = np.zeros((len(lower) + 1, state, state), factor.dtype)
+        pairs[:-1, :taps, :taps], pairs[-1] = inverse.conj().swapaxes(1, 2) @ inverse, following
+        for pair, step, adjoint in zip(pairs[-2::-1], steps[::-1], steps.conj()[::-1], strict=True):
+            pair += np.dot(adjoint.T, np.dot(following, step))
+            following = pair
+        yield own, np.hstack([pairs[:-1, :taps, :taps], pairs[1:] @ gains])

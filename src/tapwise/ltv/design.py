@@ -63,6 +63,15 @@ class Design:
     def follows_input(self) -> bool:
         return self.variance is not None and self.variance.follows_input
 
+    @property
+    def price(self) -> float:
+        """The log evidence that Schwarz's approximation charges for a tuned number."""
+        return 0.5 * np.log(self.usable.sum())
+
+    @property
+    def noise_price(self) -> float:
+        return self.price * (len(self.a) - 1) + (self.variance.price if self.variance else 0.0)
+
     @cached_property
     def usable(self) -> Array:
         return self.signals.rows(self.output, self.lags)

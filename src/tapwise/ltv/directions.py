@@ -23,7 +23,7 @@ from tapwise.ltv.solved import Solved
 from tapwise.ltv.structure import WEAKEST
 
 log = logging.getLogger(__name__)
-DIRECTIONS, SHRINKAGE = 3, 0.25
+DIRECTIONS, SHRINKAGE = 3, 0.1
 SWEEPS, BURN_IN = 400, 80
 
 

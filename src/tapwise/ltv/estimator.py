@@ -21,6 +21,7 @@ from tapwise.ltv.tracked import Tracked
 
 log = logging.getLogger(__name__)
 FEWEST_ROWS = 16
+SWITCH_REACH = 4  # knots; after a spike the taps come back within them
 MOST_TAPS_ON_ONE_THREAD = 64
 
 
@@ -91,9 +92,7 @@ class _Result:
         size, error = size.reshape(by_lag), (gain * np.sqrt(errors + white_errors)).reshape(by_lag)
         self.spreads.append((size, error))
         self.noise_filters.append(design.a)
-        if design.variance is not None:
-            weights = design.weights[signals.times]
-            self.scatter[:, output] = 1 / np.where(weights > 0, weights, 1.0)
+        self.scatter[:, output] = _scatter(solved)
 
         solution = _in_user_units(solved.solution, gain, signals.y.level[output], scale)
         self._solutions |= solution_variables(solution, output)
@@ -132,6 +131,14 @@ class _Result:
             "h_std": (("time", "output", "input", "lag"), self._std),
             "record_length": ("record", self._signals.lengths),
         }
+
+
+def _scatter(solved: Solved) -> Array:
+    """A large error is no spike where the input is loud, or where the taps change abruptly."""
+    design, moves = solved.design, solved.solution.squared_moves(SWITCH_REACH)
+    weights = design.weights[design.signals.times]
+    abruptness = moves / (solved.static.noise_variance + SWITCH_REACH * np.median(moves))
+    return np.sqrt(abruptness.clip(min=1)) / np.where(weights > 0, weights, 1.0)
 
 
 def _in_user_units(solution: Solution, gain: Array, level: complex, scale: float) -> Solution:

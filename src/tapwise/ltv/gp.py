@@ -56,6 +56,17 @@ class Solution:
         first, weights = self.knots.locate(record, times)
         return np.einsum("ta,tak->tk", weights, self.coefficients[first[:, None] + np.arange(SPAN)])
 
+    def squared_moves(self, reach: int) -> Array:
+        """At each time, ‖the change of the taps‖² from `reach` knots before to as many after."""
+        moves = []
+        for record, length in enumerate(self.knots.lengths):
+            first = self.knots.locate(record, np.arange(length))[0]
+            own = self.coefficients[first[0] : first[-1] + SPAN]
+            own = np.pad(own, [(reach - 1, reach - 1), (0, 0)], "edge")
+            squares = np.sum(np.abs(own[2 * reach :] - own[: -2 * reach]) ** 2, axis=1)
+            moves.append(squares[first - first[0]])
+        return np.concatenate(moves)
+
 
 def log_evidence(statistics: KnotStatistics, fluctuation: Fluctuation) -> float:
     try:

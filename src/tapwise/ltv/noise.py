@@ -75,6 +75,6 @@ def static_scatter(design: Design, static_mean: Array) -> Scatter:
 def with_variance(design: Design, variance: Variance) -> tuple[Design, float]:
     """The design, and the typical variance that its own is relative to."""
     typical = float(np.exp(np.log(variance.total).mean()))
-    if variance.follows_input or variance.has_bursts:
+    if not variance.is_constant:
         return replace(design, variance=variance.scaled(1 / typical)), typical
     return (design if design.variance is None else replace(design, variance=None)), typical

@@ -24,9 +24,10 @@ TIME_SCALE_RANGE = (0.7, 500.0)
 DAMPING_RANGE = (0.03, 30.0)
 PROBES = (1e-2, 0.3, 10.0)  # the fluctuation's power over the noise's
 EXCERPT_BYTES, EXCERPT_PIECES, FEWEST_EXCERPT_KNOTS = 2**21, 4, 256
-ROUGH_STEPS, FULL_STEPS, LARGE_STEPS = 14, 80, 18
+ROUGH_STEPS, FULL_STEPS = 14, 80
 # In log evidence.
-LEAST_GAIN, FAR_BEHIND, MISLED = 0.5, 200.0, 0.002  # the last is for each row
+LEAST_GAIN, CLEAR_GAIN, FAR_BEHIND = 0.5, 3.0, 200.0
+GAIN_PER_ROW, GAIN_SHARE = 0.002, 0.01
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,14 @@ class Choice:
     def log_evidence(self) -> float:
         return gp.log_evidence(self.grid.statistics, self.fluctuation)
 
+    def least_gain(self, usual: float = LEAST_GAIN) -> float:
+        """The log evidence that is worth more work. On a long record, a little changes nothing."""
+        if self.grid.excerpt is self.grid:
+            return usual
+        statistics = self.grid.statistics
+        lead = self.log_evidence - gp.static_part(statistics, statistics.static).log_evidence
+        return max(usual, CLEAR_GAIN, min(GAIN_PER_ROW * statistics.rows, GAIN_SHARE * lead))
+
     def solved(self) -> Solved:
         return Solved.of(self.grid.design, self.grid.statistics, self.fluctuation)
 
@@ -86,59 +95,56 @@ def spacings(design: Design) -> list[int]:
 
 def explore(design: Design) -> Choice:
     """From coarse knots to fine. A few probes say whether a spacing deserves a search."""
-    best, is_gaining = None, True
-    for spacing in spacings(design):
-        log.info("trying knots %d samples apart", spacing)
-        grid, shape = Grid(design, spacing), np.eye(design.taps) / design.taps
-        starts = [Fluctuation(share * shape, 3 * spacing, 1.0) for share in PROBES]
-        if best is None:
-            best = optimised(best_of(*map(grid.under, starts)))
+    grids = (Grid(design, spacing) for spacing in spacings(design))
+    coarsest = next(grids)
+    best, gain = optimised(best_of(*map(coarsest.under, _probes(coarsest))), ROUGH_STEPS), 0.0
+    for grid in grids:
+        log.info("trying knots %d samples apart", grid.spacing)
+        least, (start, lead) = best.least_gain(), _lead(grid, best, _probes(grid))
+        # An excerpt may miss a rare event, so while finer knots gain much, the whole record is asked.
+        if lead <= least and gain <= REFINEMENT * least:
+            gain = 0.0
             continue
-        probe = best_of(*map(grid.excerpt.under, [best.fluctuation, *starts]))
-        rival = best if grid.excerpt is grid else _on(grid.excerpt, best)
-        lead = probe.log_evidence - rival.log_evidence
-        # An excerpt may miss a rare event, so while finer knots gain, the whole record is asked.
-        if lead > LEAST_GAIN or (is_gaining and grid.excerpt is not grid):
-            trial = probe if grid.excerpt is grid else grid.under(probe.fluctuation)
-            if grid.excerpt is not grid and lead <= FAR_BEHIND:
-                trial = grid.under(best.fluctuation) if lead <= LEAST_GAIN else trial
-            lead = trial.log_evidence - best.log_evidence
-        is_gaining = lead > LEAST_GAIN
-        if is_gaining:
-            best = optimised(trial, ROUGH_STEPS if lead > FAR_BEHIND else FULL_STEPS)
-    assert best is not None
+        trial = grid.under(start if lead > least else best.fluctuation)
+        gain = trial.log_evidence - best.log_evidence
+        if gain > least:
+            best = optimised(trial, ROUGH_STEPS if gain > FAR_BEHIND else FULL_STEPS)
     return best
 
 
-def _on(grid: Grid, choice: Choice) -> Choice:
-    """The same model, on the rows of `grid`."""
-    return Grid(grid.design, choice.grid.spacing).under(choice.fluctuation)
-
-
 def refine(design: Design, spacing: int, start: Fluctuation) -> Choice:
-    """The best model at `spacing`, or at its neighbours if they are clearly better."""
+    """The best model at `spacing`, or at a neighbouring one that is clearly better."""
     best = optimised(Grid(design, spacing).under(start))
-    for other in (spacing * REFINEMENT, spacing // REFINEMENT):
-        if other not in spacings(design):
-            continue
+    for other in sorted({spacing * REFINEMENT, spacing // REFINEMENT} & {*spacings(design)}):
         grid = Grid(design, other)
-        trial = grid.excerpt.under(best.fluctuation)
-        rival = best if grid.excerpt is grid else _on(grid.excerpt, best)
-        if trial.log_evidence > rival.log_evidence + LEAST_GAIN:
+        if _lead(grid, best, [])[1] > best.least_gain():
             trial = optimised(grid.under(best.fluctuation))
             if trial.log_evidence > best.log_evidence:
                 return trial
     return best
 
 
+def _probes(grid: Grid) -> list[Fluctuation]:
+    shape = np.eye(grid.design.taps) / grid.design.taps
+    return [Fluctuation(share * shape, 3 * grid.spacing, 1.0) for share in PROBES]
+
+
+def _lead(grid: Grid, rival: Choice, starts: list[Fluctuation]) -> tuple[Fluctuation, float]:
+    """The best of `starts` and the rival's own on `grid`'s excerpt; and by how much it leads, scaled
+    to the whole record.
+    """
+    best = best_of(*map(grid.excerpt.under, [rival.fluctuation, *starts]))
+    if grid.excerpt is grid:
+        return best.fluctuation, best.log_evidence - rival.log_evidence
+    rival = Grid(grid.excerpt.design, rival.grid.spacing).under(rival.fluctuation)
+    share = grid.excerpt.statistics.rows / grid.design.usable.sum()
+    return best.fluctuation, (best.log_evidence - rival.log_evidence - CLEAR_GAIN) / share
+
+
 def optimised(start: Choice, steps: int = FULL_STEPS) -> Choice:
     """Over the covariance's scale, the time scale and the damping."""
-    grid = start.grid
-    found = _maximum(grid.excerpt.statistics, start.fluctuation, steps)
-    trial = grid.under(found)
-    if trial.log_evidence < start.log_evidence - MISLED * grid.statistics.rows:
-        trial = grid.under(_maximum(grid.statistics, start.fluctuation, LARGE_STEPS))
-    return best_of(trial, start)
+    found = _maximum(start.grid.excerpt.statistics, start.fluctuation, steps)
+    return best_of(start.grid.under(found), start)  # an excerpt can mislead
 
 
 def _maximum(statistics: KnotStatistics, start: Fluctuation, steps: int) -> Fluctuation:

@@ -16,33 +16,37 @@ from tapwise.ltv.search import Choice, optimised
 from tapwise.ltv.solved import Solved
 
 log = logging.getLogger(__name__)
-MOST_STEPS = 12
+MOST_STEPS, POWERS, LARGEST_RATIO = 12, (1.0, 2.0, 4.0), 100.0
 WEAKEST = 1e-4  # of the largest variance; less would spoil the banded factorisation
-DIRECTION_PRICE = 1.0  # in log evidence for each parameter, which gains ½ by luck
+# In log evidence. A parameter gains ½ by luck; one that is then taken as known costs as much again.
+LUCK = 0.5
+WELL_FIXED = 5.0  # coefficients of a direction's path, for each of its own
+MOST_SAMPLER_WORK = 2**22
 FEWEST_DETERMINED = 0.5  # coefficients, for a direction to count
-SETTLED, PROMISING = 1.0, 0.25  # in log evidence; and as a share of the price
+SETTLED = 1.0  # in log evidence
+PROMISING, LAST_SHARE = 0.25, 0.1  # of the price that is still unpaid, and of the gain beyond it
 
 
 @dataclass(frozen=True)
 class Structured:
     """`price` is the log evidence that the covariance's parameters cost.
 
-    `determined` counts the coefficients that the data determine in the strongest direction.
+    If it `is_loose`, the data hardly fix its directions, and they must be integrated out.
     """
 
     choice: Choice
     price: float = 0.0
     has_directions: bool = False
-    determined: float = np.inf
+    is_loose: bool = False
 
     @property
     def score(self) -> float:
         return self.choice.log_evidence - self.price
 
 
-def structured(start: Structured, solved: Solved, tap_price: float) -> Structured:
+def structured(start: Structured, solved: Solved) -> Structured:
     """The best of the kinds of covariance, from `start` and its posterior."""
-    taps = solved.design.taps
+    taps, tap_price = solved.design.taps, solved.design.price
     if taps == 1:
         return start
     log.info("trying covariances between the taps")
@@ -54,14 +58,19 @@ def structured(start: Structured, solved: Solved, tap_price: float) -> Structure
         best = max(best, Structured(each, price), key=lambda own: own.score)
         moments = reached if best.choice is each else moments
 
-    least_price = DIRECTION_PRICE * _parameters(moments.choice, 1) * (not start.has_directions)
+    least_price = LUCK * _parameters(moments.choice, 1) * (not start.has_directions)
     full, moments = _climbed(moments, _Moments.covariance, least_price)
     counts = np.linalg.eigvalsh(moments.whitened[2])
     rank = max(int(np.sum(counts > FEWEST_DETERMINED * taps**0.5)), 1)
-    price = DIRECTION_PRICE * _parameters(full, rank) + tap_price * (rank - 1)
-    trial = Structured(full, price, True, float(counts.max()))
-    best = trial if start.has_directions else max(best, trial, key=lambda own: own.score)
-    return best if best is start else replace(best, choice=optimised(best.choice))
+    is_loose = bool(counts.max() < WELL_FIXED * taps)
+    can_sample = len(solved.solution.factor) * taps**2 * max(taps, 16) <= MOST_SAMPLER_WORK
+    price = LUCK * (2 - is_loose) * _parameters(full, rank) + tap_price * (rank - 1)
+    trial = Structured(full, price, True, is_loose and can_sample)
+    if start.has_directions or (trial.score > best.score and (can_sample or not is_loose)):
+        best = trial
+    if best.score < start.score + start.choice.least_gain(0.0):
+        return start
+    return replace(best, choice=optimised(best.choice))
 
 
 def _parameters(choice: Choice, rank: int) -> float:
@@ -73,39 +82,52 @@ class _Moments:
     """`whitened` holds a root of the covariance, and M and Γ in its coordinates."""
 
     def __init__(self, choice: Choice, solved: Solved) -> None:
-        self.choice, covariance = choice, choice.fluctuation.covariance
+        self.choice, covariance = choice, solved.fluctuation.covariance
         root = np.linalg.cholesky(covariance)
         inverse = np.linalg.inv(root)
         determined = inverse @ solved.determined() @ root
         energy = inverse @ solved.energy() @ inverse.conj().T
         self.whitened = root, energy, (determined + determined.conj().T) / 2
 
-    def variances(self) -> Array:
-        """The update among diagonal covariances."""
+    def variances(self, power: float) -> Array:
+        """The update among diagonal covariances, taken `power` times as far."""
         root, energy, determined = (own.diagonal().real for own in self.whitened)
-        variances = root**2 * energy / determined.clip(min=1e-9)
+        variances = root**2 * (energy / determined.clip(min=1e-9)).clip(0, LARGEST_RATIO) ** power
         return np.diag(variances.clip(min=0.1 * WEAKEST * max(variances.max(), root.max() ** 2)))
 
-    def covariance(self) -> Array:
+    def covariance(self, power: float) -> Array:
         root, energy, determined = self.whitened
-        counts, axes = np.linalg.eigh(determined)
-        scaling = root @ (axes / np.sqrt(counts.clip(min=1e-9))) @ axes.conj().T
-        variances, axes = np.linalg.eigh(scaling @ energy @ scaling.conj().T)
-        least = WEAKEST * max(variances.max(), 0.01 * np.abs(root).max() ** 2)
-        return (axes * variances.clip(min=least)) @ axes.conj().T
+        scaling = _mapped(determined, lambda counts: counts.clip(min=1e-9) ** -0.5)
+        ratio = _mapped(scaling @ energy @ scaling, lambda own: own.clip(0, LARGEST_RATIO) ** power)
+        covariance = root @ ratio @ root.conj().T
+        least = WEAKEST * max(np.linalg.norm(covariance, 2), 0.01 * np.abs(root).max() ** 2)
+        return _mapped(covariance, lambda variances: variances.clip(min=least))
+
+
+def _mapped(matrix: Array, function: Callable[[Array], Array]) -> Array:
+    """A `function` of a Hermitian matrix's eigenvalues."""
+    values, axes = np.linalg.eigh(matrix)
+    return (axes * function(values)) @ axes.conj().T
 
 
 def _climbed(
-    moments: _Moments, update: Callable[[_Moments], Array], price: float
+    moments: _Moments, update: Callable[[_Moments, float], Array], price: float
 ) -> tuple[Choice, _Moments]:
     """Updates, while they gain and might yet repay `price`. Also gives the last moments."""
     start = best = moments.choice
+    least = start.least_gain(SETTLED)
     for _ in range(MOST_STEPS):
-        trial = best.grid.under(replace(best.fluctuation, covariance=update(moments)))
-        gain = trial.log_evidence - best.log_evidence
-        best = trial if gain > 0 else best
+        before = best
+        # Where the data determine little, the update falls short.
+        for power in POWERS:
+            trial = start.grid.under(replace(start.fluctuation, covariance=update(moments, power)))
+            gain = trial.log_evidence - best.log_evidence
+            best = trial if gain > 0 else best
+            if gain < max(least, best.log_evidence - before.log_evidence) / 3:
+                break
         missing = price - (best.log_evidence - start.log_evidence)
-        if gain < max(SETTLED, PROMISING * abs(missing) * (1 if missing > 0 else 0.1)):
+        enough = PROMISING * missing if missing > 0 else -LAST_SHARE * missing
+        if best.log_evidence - before.log_evidence < max(least, enough):
             break
         moments = _Moments(best, best.solved())
     return best, moments

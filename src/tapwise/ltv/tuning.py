@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tapwise.core.arrays import Array
 from tapwise.core.signals import Signals
-from tapwise.core.variance import Scatter
+from tapwise.core.variance import Scatter, Variance
 from tapwise.ltv import gp, noise, search
 from tapwise.ltv.design import Design
 from tapwise.ltv.directions import averaged
@@ -16,8 +17,8 @@ from tapwise.ltv.structure import Structured, structured
 HYPERPARAMETERS = 3
 FILTER_ROUNDS, MOST_ROUNDS = 4, 5
 SETTLED = 3.0  # in log evidence
-WELL_FIXED = 5.0  # coefficients of a direction's path, for each of its own
-MOST_SAMPLER_WORK = 2**22
+FAST = 3.0  # a time scale, in the finest spacing
+SWITCH_RATIO = 2.0
 LEAST_LEVEL, MOST_LEVEL = 0.15, 10.0  # of an input's mean, in its deviations
 
 
@@ -30,10 +31,7 @@ class Tuned(NamedTuple):
 
     def solved(self) -> Solved:
         solved = self.model.choice.solved()
-        knots, taps = solved.solution.coefficients.shape
-        is_loose = self.model.has_directions and self.model.determined < WELL_FIXED * taps
-        is_small = knots * taps**2 * max(taps, 16) <= MOST_SAMPLER_WORK
-        return averaged(solved) if is_loose and is_small else solved
+        return averaged(solved) if self.model.is_loose else solved
 
 
 def choose_all(signals: Signals, lags: range, order: int | None) -> tuple[Signals, list[Tuned]]:
@@ -59,44 +57,57 @@ def choose_all(signals: Signals, lags: range, order: int | None) -> tuple[Signal
 
 
 def choose(signals: Signals, output: int, lags: range, order: int | None) -> Tuned:
-    """The best model, and its log Bayes factor against the best static one.
+    """The best model, and its log Bayes factor against the best static one."""
+    design, static_mean = _static_design(Design(signals, output, lags), order)
+    rivals, best = [design], Structured(search.explore(design))
+    solved = best.choice.solved()
+    variance = _variance_left(solved)
+    is_fastest = solved.fluctuation.time_scale < FAST * search.spacings(design)[-1]
+    if is_fastest or not variance.is_constant:
+        # The tracked taps may only be mimicking bursts, or a fluctuation too fast to follow.
+        scatter = noise.static_scatter(design, static_mean)
+        rivals.append(noise.with_variance(design, scatter.noise_alone())[0])
+        weighted = noise.with_variance(design, scatter.best(directions=False))[0]
+        if weighted is not design:
+            weighted = noise.with_filter(weighted, noise.raw_residual(weighted, static_mean), order)
+            other = Structured(search.explore(weighted))
+            if _score(other) > _score(best) and not _bursts_are_switches(other.choice.solved()):
+                best, solved = other, other.choice.solved()
+                variance = _variance_left(solved)
+    best = _settled(best, solved, variance, order)
 
-    Schwarz's approximation charges each model for the hyperparameters that it tunes.
-    """
-    design = Design(signals, output, lags)
-    price = 0.5 * np.log(design.usable.sum())
-
-    def noise_price(design: Design) -> float:
-        return price * (len(design.a) - 1) + (design.variance.price if design.variance else 0.0)
-
-    def score(model: Structured) -> float:
-        return model.score - noise_price(model.choice.grid.design)
-
-    design, rivals = _static_designs(design, order)
-    best = Structured(search.explore(design))
-    for number in range(MOST_ROUNDS):
-        before, solved = best, best.choice.solved()
-        renewed = _renewed(best, solved, order)
-        if not number or renewed.choice is not best.choice:
-            best = max(best, renewed, key=score)
-        if best.choice is not before.choice:
-            solved = best.choice.solved()
-        design = best.choice.grid.design
-        best = structured(best, solved, price)
-        del solved
-        if design.variance is None or score(best) < score(before) + SETTLED:
-            break
-
-    def static_score(design: Design) -> float:
-        return _static_fit(design).log_evidence - noise_price(design)
-
-    # A better noise model must not count as evidence of variation.
-    varying = score(best) - price * HYPERPARAMETERS
+    design = best.choice.grid.design
+    varying = _score(best) - design.price * HYPERPARAMETERS
     if design.follows_input:
-        varying = max(varying, static_score(design))
-    elif all(design is not own for own in rivals):
+        varying = max(varying, _static_score(design))
+    else:  # a better noise model must not count as evidence of variation
         rivals.append(design)
-    return Tuned(best, score(best), varying - max(map(static_score, rivals)))
+    distinct = {id(own): own for own in rivals}.values()
+    return Tuned(best, _score(best), varying - max(map(_static_score, distinct)))
+
+
+def _settled(best: Structured, solved: Solved, variance: Variance, order: int | None) -> Structured:
+    """The noise and the taps' covariance in turn, from `best`, its posterior and what that left."""
+    for number in range(1, MOST_ROUNDS + 1):
+        before = best
+        best = max(best, _renewed(best, solved, variance, order), key=_score)
+        if _score(best) > _score(before) + before.choice.least_gain(SETTLED):
+            solved = best.choice.solved()
+        best = structured(best, solved)
+        is_settled = _score(best) < _score(before) + before.choice.least_gain(SETTLED)
+        if is_settled or number == MOST_ROUNDS or best.choice.grid.design.variance is None:
+            break
+        solved = best.choice.solved()
+        variance = _variance_left(solved)
+    return best
+
+
+def _score(model: Structured) -> float:
+    return model.score - model.choice.grid.design.noise_price
+
+
+def _static_score(design: Design) -> float:
+    return _static_fit(design).log_evidence - design.noise_price
 
 
 def _static_fit(design: Design) -> gp.StaticPart:
@@ -104,31 +115,59 @@ def _static_fit(design: Design) -> gp.StaticPart:
     return gp.static_part(statistics, statistics.static)
 
 
-def _static_designs(design: Design, order: int | None) -> tuple[Design, list[Design]]:
-    """The design that suits a static fit's residual; and those in which the taps never move."""
+def _static_design(design: Design, order: int | None) -> tuple[Design, Array]:
+    """With the filter that suits a static fit's residual; and that fit's taps and offset."""
     static = _static_fit(design)
     for _ in range(FILTER_ROUNDS):
         refined = noise.with_filter(design, noise.raw_residual(design, static.mean), order)
         if refined is design:
             break
         design, static = refined, _static_fit(refined)
-    scatter = noise.static_scatter(design, static.mean)
-    rival = noise.with_variance(design, scatter.noise_alone())[0]
-    best = noise.with_variance(design, scatter.best(directions=False))[0]
-    if best.follows_input:
-        best = noise.with_filter(best, noise.raw_residual(best, static.mean), order)
-    return best, [design] + [rival] * (rival is not design)
+    return design, static.mean
 
 
-def _renewed(model: Structured, solved: Solved, order: int | None) -> Structured:
+def _variance_left(solved: Solved) -> Variance:
+    design, (errors, uncertain) = solved.design, solved.left_out()
+    scatter = Scatter(errors, noise.usable_inputs(design), design.a, uncertain)
+    variance = scatter.best()
+    if variance.has_bursts:
+        weighted, start = _carried_over(solved, variance)
+        grid = search.Grid(weighted, solved.solution.knots.spacing)
+        grid = (
+            grid
+            if grid.excerpt is grid
+            else replace(grid, spacing=search.REFINEMENT * grid.spacing)
+        )
+        if _bursts_are_switches(grid.under(start).solved()):
+            return scatter.constant()
+    return variance
+
+
+def _bursts_are_switches(solved: Solved) -> bool:
+    """Whether the taps move fastest just where the noise seems loud, though those rows count least.
+
+    Calling an abrupt change noise would take it out of the bands.
+    """
+    design, solution = solved.design, solved.solution
+    if design.variance is None or not design.variance.has_bursts:
+        return False
+    speeds = solution.squared_moves(1)[design.usable[design.signals.times]]
+    return bool(np.average(speeds, weights=design.variance.noise) > SWITCH_RATIO * speeds.mean())
+
+
+def _carried_over(solved: Solved, variance: Variance) -> tuple[Design, gp.Fluctuation]:
+    """The design with this `variance`, and the same fluctuation in its units."""
+    design, typical = noise.with_variance(solved.design, variance)
+    covariance = solved.fluctuation.covariance * solved.static.noise_variance / typical
+    return design, replace(solved.fluctuation, covariance=covariance)
+
+
+def _renewed(
+    model: Structured, solved: Solved, variance: Variance, order: int | None
+) -> Structured:
     """Under the noise that the tracked taps leave. A static fit's also holds their variation."""
-    old, fluctuation = solved.design, solved.fluctuation
-    errors, uncertain = solved.left_out()
-    variance = Scatter(errors, noise.usable_inputs(old), old.a, uncertain).best()
-    design, typical = noise.with_variance(old, variance)
+    design, start = _carried_over(solved, variance)
     design = noise.with_filter(design, noise.raw_residual(design, solved.solution), order)
-    if design is old:
+    if design is solved.design:
         return replace(model, choice=search.optimised(model.choice))
-    rescaled = fluctuation.covariance * solved.static.noise_variance / typical
-    start = replace(fluctuation, covariance=rescaled)
     return replace(model, choice=search.refine(design, model.choice.grid.spacing, start))

@@ -92,11 +92,9 @@ def estimated(solved: Solved, path_covariance: Array, edges: Array) -> LawEstima
     cell = spectrum.cell_length(edges, shares)
     std = _covariance_std(solved, covariance, cell)
     # A fluctuation too fast to follow may still last some samples, which the fit of μ ignores.
-    lasting = max(shares[len(shares) // 2] / widths[len(shares) // 2] * 0, 0)
-    del lasting
-    return LawEstimate(
-        static.mean[:-1], root @ root.conj().T, covariance, std, white, shares, draws
-    )
+    repeats = 2 * (np.clip(cell, 1, max(design.taps / 2, 1)) - 1)
+    mean_covariance = root @ root.conj().T + repeats * white / design.usable.sum()
+    return LawEstimate(static.mean[:-1], mean_covariance, covariance, std, white, shares, draws)
 
 
 def _covariance_std(solved: Solved, covariance: Array, cell: float) -> Array:
@@ -104,9 +102,7 @@ def _covariance_std(solved: Solved, covariance: Array, cell: float) -> Array:
     design, x = solved.design, noise.usable_inputs(solved.design)
     powers, weights = np.abs(x) ** 2, design.weights[design.usable] ** 2
     weights = weights / solved.static.noise_variance
-    # Tracked taps disturb each other's measurement unless a cell has many more samples than taps.
-    crowding = covariance.diagonal().real * powers.mean(0)
-    blur = (1 / (weights @ powers / len(x)) + 0 * crowding.sum() / powers.mean(0)) / cell
+    blur = len(x) / (cell * weights @ powers)
     std = wishart_std(covariance + np.diag(blur), len(x) / cell)
     if design.follows_input:
         # An input of constant size cannot tell a tap's own variance from the noise.
