@@ -117,6 +117,16 @@ ltv: # experiment 3: a response that changes in time
   gp_replicates: 20 # noise draws over which the global GP is scored
   shown_window: 100 # first sample of the window that ltv_window shows
 
+rician: # experiment 4, which is ours: learning a random channel's law
+  samples: 20000 # to learn from; a fresh run of five times as many tests the bands
+  mean: [1.0, 0.5, -0.3, 0.1] # the steady response
+  spreads: [0.3, 0.2, 0.12, 0.06] # of each tap's fluctuation
+  correlation: 0.6 # between neighbouring taps
+  pole: 0.9 # the fluctuation's correlation from one sample to the next
+  noise_std: 0.1
+  burst: 200 # samples for which the input is loud or quiet
+  quiet: 0.15 # the quiet input's size, where the loud one's is 1
+
 robustness: # the target of that name, outside the default run
   seeds: 8 # repeats of experiments 2 and 3, at seed + 1, seed + 2, ...
   variants: [] # as ltv.variants

@@ -26,5 +26,7 @@ ltv:
   paper: { window: 8, filters: 4, steps: 60 }
   variants: [printed]
   gp_replicates: 2
+rician:
+  samples: 3000
 robustness:
   seeds: 2

@@ -35,8 +35,8 @@ def with_value(path, value):
         ("lti.system.cutoffs", [0.3], "odd taps"),
         (
             "records",
-            {"a": {"files": "x", "input": 1, "output": 2, "method": "track"}},
-            "records.a: method track needs taps",
+            {"a": {"files": "x", "input": 1, "output": 2, "method": "track", "prior": "tc"}},
+            "records.a: prior applies to method fit only",
         ),
     ],
 )

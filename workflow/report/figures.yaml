@@ -136,3 +136,14 @@ ltv_comparison:
   inputs: [ltv/summary.nc]
   caption: The two taps that change most, and the error of every estimator over all taps. Recursive
     least squares is given its best forgetting factor.
+rician_law:
+  experiment: rician
+  function: law
+  inputs: [rician/summary.nc]
+  caption: The law that track learned from one run, against the truth.
+rician_bands:
+  experiment: rician
+  function: bands
+  inputs: [rician/summary.nc]
+  caption: Predictions for a fresh run, where the input changes between loud and quiet. The shares are
+    over the whole run.

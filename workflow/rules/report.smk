@@ -3,7 +3,7 @@
 
 rule figures:
     input:
-        figure_files(*EXPERIMENTS),
+        figure_files(*EXPERIMENTS, "rician"),
     localrule: True
 
 
@@ -68,6 +68,7 @@ rule write_report:
         calibration="results/calibration/summary.nc",
         ant="results/ant/summary.nc",
         ltv="results/ltv/summary.nc",
+        rician="results/rician/summary.nc",
         replicates="results/ltv/replicates.nc",
         claims="results/claims.csv",
         figures=rules.figures.input,

@@ -57,6 +57,7 @@ Outs = Annotated[
         help="Write the result as NetCDF; or the taps, to a .csv or .wav name. May repeat.",
     ),
 ]
+Taps = Annotated[int | None, option(help="Length of the response. Default: from the data.")]
 FirstLag = Annotated[
     int | None,
     option(help="The earliest lag; may be negative. It turns off the search for a bulk delay."),
@@ -111,9 +112,7 @@ def fit(
     files: Files,
     input: Inputs = None,
     output: Outputs = None,
-    taps: Annotated[
-        int | None, option(help="Length of the response. Default: from the data.")
-    ] = None,
+    taps: Taps = None,
     out: Outs = None,
     plot: Plot = None,
     prior: Annotated[
@@ -141,9 +140,9 @@ def fit(
 @app.command()
 def track(
     files: Files,
-    taps: Annotated[int, option(help="Length of the response.")],
     input: Inputs = None,
     output: Outputs = None,
+    taps: Taps = None,
     out: Outs = None,
     plot: Plot = None,
     first_lag: FirstLag = None,
@@ -161,7 +160,7 @@ def track(
     resample: Resample = True,
     drift: Drift = True,
 ) -> None:
-    """Estimate an impulse response that changes in time."""
+    """Estimate an impulse response that changes in time, and the law that it follows."""
     _analyse("track", **locals())
 
 

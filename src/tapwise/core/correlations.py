@@ -14,14 +14,16 @@ from scipy.special import chdtrc, ndtri
 
 from tapwise.core.arrays import Array, delayed
 from tapwise.core.explanation import Explanation
-from tapwise.core.gram import usable_rows
+from tapwise.core.gram import Lagged, usable_rows
 from tapwise.core.noise import HIGHEST_CHOSEN_ORDER
 from tapwise.core.signals import Signals
+from tapwise.core.variance import Scatter
 from tapwise.core.whitening import best_autoregression, lag_gram
 
 FALSE_ALARM = 1e-4  # for each family of tests
 # Long records show faults too small to matter. These are shares of the response's amplitude.
 LEAST_MISSING_RESPONSE, LEAST_CHANGE, LEAST_CURVATURE = 0.01, 0.15, 0.1
+LEAST_FLUCTUATION = 0.02
 LEAST_FEEDBACK_CORRELATION = 0.02
 BIASING_NOISE = 0.07  # of the output
 LEAST_NOISE = 1e-3  # of the output; less is rounding, or the end of a response cut off
@@ -29,6 +31,7 @@ FEEDBACK_LAGS, CALIBRATION_LAGS = 32, 256
 INPUT_ORDER, INPUT_FLOOR, INPUT_SAMPLES = 8, 1e-4, 2**15
 NEAR_LAGS, ECHO_Z = 2**14, 8.0
 PERIODS = 4
+MOST_VARIANCE_ROWS = 2**15
 MOST_SAMPLES = 2**20  # enough to show any correlation that matters
 SHORTEST_TAIL = 32  # samples of time constant
 CLIPPING_RATIO, CLIPPED_SHARE = 3.0, 0.3  # of the median innovation, and of the largest
@@ -163,6 +166,19 @@ class ResidualTests:
         share = max(sizes) / (np.std(self._explanation.driven[self.rows]) + 1e-100)
         return float(share * (share > LEAST_CURVATURE))
 
+    def share_from_taps(self, lags: range) -> float:
+        """The share of the residual's variance that follows the input at these lags, if any does."""
+        signals, a = self._signals, self._explanation.noise_filter
+        at = np.flatnonzero(usable_rows(self.rows, range(len(a))))[:MOST_VARIANCE_ROWS]
+        if self._energy < LEAST_FLUCTUATION**2 * self._driven_energy or not self._is_noisy:
+            return 0.0
+        # Taps may multiply the input about its operating point, or all of it.
+        shifts = signals.u.level / signals.u.scale
+        inputs = [*signals.u.values, *(signals.u.values + shifts[:, None])[np.abs(shifts) > 0.3]]
+        x = np.hstack([Lagged(u, lags).at(at) for u in inputs])
+        variance = Scatter(self._white[at], x, a).best(directions=False)
+        return float(variance.from_taps.mean() / variance.total.mean())
+
     def _centred(self, values: Array) -> Array:
         return self._explanation.whiten(values - values[self.rows].mean(), self.rows)
 
@@ -234,14 +250,19 @@ def _departure(z: Array, correlation: Array, redundancy: float, least: float) ->
     return None
 
 
-def _innovations(u: Array, known: Array) -> Array:
-    """What the input's own past does not predict."""
+def input_filter(u: Array, known: Array) -> Array:
+    """It leaves what the input's own past does not predict."""
     rows = usable_rows(known, range(INPUT_ORDER + 1))
     stride = -(-len(u) // INPUT_SAMPLES)
     sampled = rows & (np.arange(len(u)) % stride == 0)
     count = max(int(sampled.sum()), 2)
     gram = lag_gram(u, sampled, INPUT_ORDER) + INPUT_FLOOR * count * np.eye(INPUT_ORDER + 1)
-    return np.convolve(u, best_autoregression(gram, count, np.log(count)).a)[: len(u)] * rows
+    return best_autoregression(gram, count, np.log(count)).a
+
+
+def _innovations(u: Array, known: Array) -> Array:
+    rows = usable_rows(known, range(INPUT_ORDER + 1))
+    return np.convolve(u, input_filter(u, known))[: len(u)] * rows
 
 
 def _energy(values: Array) -> float:

@@ -19,10 +19,14 @@ WORSE_THAN_CONSTANT = 1.1
 
 
 class Doubt(NamedTuple):
-    """If it `fails`, the response's gain, delay and modes are not to be believed."""
+    """If it `fails`, the response's gain, delay and modes are not to be believed.
+
+    If it `explains_spikes`, large errors in the output are its doing, and not the sensor's.
+    """
 
     message: str
     fails: bool = True
+    explains_spikes: bool = False
 
 
 def poor_excitation(excited: int, possible: int) -> Doubt:

@@ -217,7 +217,9 @@ class Screening(Generic[F]):
             log.info("fitting without spikes")
             self._spikes = found
             self.fitted = self._fit(self._u, self._y)
+        earlier = len(self.warnings)
         self._report(self._spikes, "output", "a spike", "It was left out; check the sensor.")
+        self.spike_warnings = self.warnings[earlier:]
 
     def _spikes_of(self, output: int) -> Array:
         y, simulated = self._y[:, output], self.fitted.simulated[:, output]
@@ -231,5 +233,6 @@ class Screening(Generic[F]):
             leaps = np.nan_to_num(np.abs(np.diff(simulated, prepend=simulated[0])))
             is_small = np.abs(residual) < ndimage.maximum_filter1d(leaps, outliers.WINDOW) / 4
             found &= ~(self._after_events & is_small) & ~outliers.distortion(residual, simulated)
-        is_stuck_far = self._spikes[:, output] & ~(np.abs(residual) < np.ptp(ordinary.real) / 2)
+        sizes = np.abs(residual) / self.fitted.scatter[:, output].clip(min=1)
+        is_stuck_far = self._spikes[:, output] & ~(sizes < np.ptp(ordinary.real) / 2)
         return found | is_stuck_far

@@ -118,7 +118,7 @@ class Scatter:
 
     @cached_property
     def _noise_alone(self) -> Variance:
-        bursty = self._with_bursts(self._steady)
+        bursty = self._maximised(self._with_bursts(self._steady))
         return bursty if self._is_better(bursty, self._steady) else self._steady
 
     def _scores(self, model: Variance) -> Array:
@@ -130,10 +130,7 @@ class Scatter:
         return -self._half * (np.log(variance) + surprise / stretch + OUTLIER * np.log(stretch))
 
     def _is_better(self, model: Variance, rival: Variance) -> bool:
-        """Vuong's test, on groups of rows. It holds however the noise is distributed."""
-        gains = self._scores(model) - self._scores(rival)
-        sums = np.array([own.sum() for own in np.array_split(gains, GROUPS)])
-        return bool(sums.sum() - model.price + rival.price > CLEAR_Z * sums.std() * GROUPS**0.5)
+        return is_clear(self._scores(model) - self._scores(rival), model.price - rival.price)
 
     def _with_taps(self, model: Variance) -> Variance:
         if model.follows_input:
@@ -196,7 +193,7 @@ class Scatter:
         the square roots of Σ's parts.
         """
         taps, count = len(start.own), len(self._squares)
-        shapes = np.array([start.noise, np.full(count, 0.1 * start.noise.min())])
+        shapes = np.array([start.noise, np.full(count, 0.2 * np.quantile(start.noise, 0.25))])
         shapes = shapes[: 1 + start.has_bursts]
 
         def unpacked(point: Array) -> tuple[Array, Array, Array]:
@@ -227,6 +224,14 @@ class Scatter:
         bounds = [(-25.0, 25.0)] * len(shapes) + [(None, None)] * (len(point) - len(shapes))
         options = {"maxiter": 100, "ftol": 0.01 / count}
         return model_at(optimize.minimize(cost, point, jac=True, bounds=bounds, options=options).x)
+
+
+def is_clear(gains: Array, price: float) -> bool:
+    """Whether the rows' `gains` exceed `price` beyond luck. This is Vuong's test, on groups of rows,
+    and it holds however the noise is distributed.
+    """
+    sums = np.array([own.sum() for own in np.array_split(gains, GROUPS)])
+    return bool(sums.sum() - price > CLEAR_Z * sums.std() * GROUPS**0.5)
 
 
 def _reals(values: Array) -> Array:

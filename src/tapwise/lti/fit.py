@@ -161,6 +161,8 @@ def _checked(prepared: Prepared, screening: Screening[Fit], inputs: Records) -> 
     for output, (name, response) in enumerate(zip(records[1].names, responses, strict=True)):
         found = doubts(name, signals, output, request, response, fitted.loops[output], prepared)
         messages += [doubt.message for doubt in found]
+        if len(responses) == 1 and any(doubt.explains_spikes for doubt in found):
+            messages = [own for own in messages if own not in screening.spike_warnings]
         remarks += notes(name, signals, output, response)
         passed.append(not any(doubt.fails for doubt in found))
 

@@ -13,6 +13,7 @@ from tapwise.lti.loops import Loop
 from tapwise.lti.response import Response
 
 BANDS, LEAST_EXCITED_SHARE = 1024, 0.02
+FLUCTUATING_TAPS, LEAST_FLUCTUATING_SHARE = 24, 0.2
 
 
 def doubts(
@@ -41,8 +42,13 @@ def doubts(
         found = _long_doubts(name, signals, response, tests, prepared)
     else:
         found = _input_doubts(name, signals, output, request, response)
+    # A loudspeaker's distortion, or a misfit after a step or a hit, also comes with the input.
+    if response.prior != "long" and prepared.survey.kind == "steady" and loop == "open":
+        fluctuation = _fluctuation_doubts(name, tests, response, lags)
+    else:
+        fluctuation = []
     if not diagnosis.has_response(taps.mean, taps.std, tests, response.parameters):
-        return [*found, diagnosis.no_response(name, lags)]
+        return found + (fluctuation or [diagnosis.no_response(name, lags)])
     found += _loop_doubts(name, loop) + _tail_doubts(name, response, lags)
     # The long engine grows until its lowest band has died away too.
     may_lack_a_lag = response.prior != "long" or request.length_is_given
@@ -63,6 +69,7 @@ def doubts(
                 "the system changes in time, use track. If it is not linear, use a smaller input."
             )
         )
+    found += fluctuation
     # Under feedback the response cancels noise, so even the true one simulates poorly.
     if loop == "open" and not any(own.fails for own in found):
         found += diagnosis.simulation_doubts(name, signals, output, response.explanation)
@@ -145,6 +152,22 @@ def _twin_inputs(signals: Signals) -> list[Doubt]:
     powers = np.linalg.eigvalsh(centred.conj() @ centred.T)
     distinct = int(np.sum(powers > checks.WEAKEST_EXCITATION * powers.mean()))
     return [diagnosis.poor_excitation(distinct, len(powers))] * (distinct < len(powers))
+
+
+def _fluctuation_doubts(
+    name: str, tests: ResidualTests, response: Response, lags: range
+) -> list[Doubt]:
+    sizes = np.abs(response.taps.mean).max(0)
+    onset = int(np.argmax(sizes > checks.ONSET_SHARE * sizes.max()))
+    count = max(FLUCTUATING_TAPS // len(response.taps.mean), 2)
+    share = tests.share_from_taps(lags[max(onset - count // 4, 0) :][:count])
+    message = (
+        f"The variance of {name!r} follows the input: {share:.0%} of its noise grows with the "
+        "input's size, as when the taps fluctuate at random. These bands take the noise as "
+        "constant, and do not hold. Use track, whose law describes such a channel. If the system "
+        "is not linear, use a smaller input."
+    )
+    return [Doubt(message, explains_spikes=True)] * (share > LEAST_FLUCTUATING_SHARE)
 
 
 def _loop_doubts(name: str, loop: Loop) -> list[Doubt]:

@@ -5,22 +5,24 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy import ndimage
 from threadpoolctl import threadpool_limits
 
 from tapwise.core import checks
-from tapwise.core.arrays import Array
+from tapwise.core.arrays import Array, batches
 from tapwise.core.posterior_dataset import posterior_dataset
 from tapwise.core.signals import Records, Signals
 from tapwise.ltv import tuning
 from tapwise.ltv.gp import Solution
 from tapwise.ltv.knots import SPAN
 from tapwise.ltv.law import estimate, spectrum
+from tapwise.ltv.law.estimate import LawEstimate
 from tapwise.ltv.posterior import solution_variables
-from tapwise.ltv.solved import Solved
+from tapwise.ltv.solved import Averages, Solved
 from tapwise.ltv.tracked import Tracked
 
 log = logging.getLogger(__name__)
-FEWEST_ROWS = 16
+FEWEST_ROWS, BURST_REACH = 16, 65
 SWITCH_REACH = 4  # knots; after a spike the taps come back within them
 MOST_TAPS_ON_ONE_THREAD = 64
 
@@ -80,19 +82,16 @@ class _Result:
         signals, output, solved = self._signals, len(self._laws), model.solved()
         scale, design, fluctuation = signals.y.scale[output], solved.design, solved.fluctuation
         gain = np.repeat(scale / signals.u.scale, len(self._lags))
-        path_covariance, errors = self._fill(solved, output, gain)
-        law = estimate.estimated(solved, path_covariance, self._edges)
+        self._fill(solved, output, gain)
+        averages = solved.time_averages()
+        law = estimate.estimated(solved, averages, self._edges)
         self._laws.append(law.variables(self._edges, gain))
 
         by_lag, variances = self.mean.shape[2:], law.covariance.diagonal().real
-        size = gain * np.sqrt(
-            np.abs(law.mean) ** 2 + path_covariance.diagonal().real + law.white.diagonal().real
-        )
-        white_errors = law.covariance_std.diagonal() * design.follows_input
-        size, error = size.reshape(by_lag), (gain * np.sqrt(errors + white_errors)).reshape(by_lag)
+        size, error = ((gain * own).reshape(by_lag) for own in _spreads(law, averages))
         self.spreads.append((size, error))
         self.noise_filters.append(design.a)
-        self.scatter[:, output] = _scatter(solved)
+        self.scatter[:, output] = _scatter(solved, averages)
 
         solution = _in_user_units(solved.solution, gain, signals.y.level[output], scale)
         self._solutions |= solution_variables(solution, output)
@@ -110,16 +109,12 @@ class _Result:
             }
         )
 
-    def _fill(self, solved: Solved, output: int, gain: Array) -> tuple[Array, Array]:
-        """Returns averages over time: the covariance of the mean about μ, and its error's square."""
+    def _fill(self, solved: Solved, output: int, gain: Array) -> None:
         white, by_lag = solved.white_covariance.diagonal().real, self.mean.shape[2:]
-        covariance, errors = 0 * solved.white_covariance, 0 * white
         for at, means, variances in solved.tap_moments():
-            variances, moves = variances.clip(min=0), means - solved.static.mean[:-1]
+            std = np.sqrt(variances.clip(min=0) + white)
             self.mean[at, output] = (gain * means).reshape(-1, *by_lag)
-            self._std[at, output] = (gain * np.sqrt(variances + white)).reshape(-1, *by_lag)
-            covariance, errors = covariance + moves.T @ moves.conj(), errors + variances.sum(0)
-        return covariance / len(self.mean), errors / len(self.mean)
+            self._std[at, output] = (gain * std).reshape(-1, *by_lag)
 
     def variables(self) -> dict[str, Any]:
         found = self._solutions | estimate.stacked(self._laws, self._edges)
@@ -133,12 +128,31 @@ class _Result:
         }
 
 
-def _scatter(solved: Solved) -> Array:
-    """A large error is no spike where the input is loud, or where the taps change abruptly."""
-    design, moves = solved.design, solved.solution.squared_moves(SWITCH_REACH)
-    weights = design.weights[design.signals.times]
-    abruptness = moves / (solved.static.noise_variance + SWITCH_REACH * np.median(moves))
-    return np.sqrt(abruptness.clip(min=1)) / np.where(weights > 0, weights, 1.0)
+def _spreads(law: LawEstimate, averages: Averages) -> tuple[Array, Array]:
+    """Each tap's root mean square, and its error. A white part shows only by its variance."""
+    white, errors = law.white.diagonal().real, averages.error.diagonal().real
+    tracked = np.abs(law.mean) ** 2 + averages.spread.diagonal().real
+    clearness = np.maximum(
+        np.sqrt(tracked / errors.clip(min=1e-300)), white / law.covariance_std.diagonal()
+    )
+    size = np.sqrt(tracked + white)
+    return size, size / clearness.clip(min=1e-100)
+
+
+def _scatter(solved: Solved, averages: Averages) -> Array:
+    """A large error is no spike in a burst, where the input is loud, or at an abrupt change."""
+    design, times, noise = solved.design, solved.design.signals.times, solved.static.noise_variance
+    moves = solved.solution.squared_moves(SWITCH_REACH)
+    relative = (moves / (noise + SWITCH_REACH * np.median(moves))).clip(min=1)
+    if design.variance is None:
+        return np.sqrt(relative)
+    level = ndimage.maximum_filter1d(design.variance.noise, BURST_REACH)
+    variance = np.interp(times, np.flatnonzero(design.usable), level) / design.start_weight**2
+    unknown = (solved.white_covariance + averages.error) / noise
+    for own in batches(len(times), design.taps):
+        x = design.raw_rows(times[own])[:, :-2]
+        variance[own] += np.vecdot(x, x @ unknown).real
+    return np.sqrt(relative * variance / np.median(variance))
 
 
 def _in_user_units(solution: Solution, gain: Array, level: complex, scale: float) -> Solution:

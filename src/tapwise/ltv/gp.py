@@ -15,7 +15,9 @@ from tapwise.core.arrays import Array
 from tapwise.core.noise import NOISE_FLOOR
 from tapwise.ltv import banded
 from tapwise.ltv.design import KnotStatistics
-from tapwise.ltv.knots import SPAN, Knots
+from tapwise.ltv.knots import SPAN, Knots, autoregression
+
+LARGEST_CONDITION = 1e11
 
 
 @dataclass(frozen=True)
@@ -129,6 +131,14 @@ def static_part(
     )
 
 
+def _conditioned(fluctuation: Fluctuation, spacing: int) -> Array:
+    """A smooth prior in time and nearly dependent taps would together exhaust the precision."""
+    first, second = autoregression(spacing / fluctuation.time_scale, fluctuation.damping)
+    share = (4 / (1 - first - second)) ** 2 / LARGEST_CONDITION
+    covariance = fluctuation.covariance
+    return (covariance + share * np.diag(covariance.diagonal())) / (1 + share)
+
+
 def _eliminate(
     statistics: KnotStatistics, fluctuation: Fluctuation
 ) -> tuple[Array, Array, StaticPart]:
@@ -136,7 +146,7 @@ def _eliminate(
     precision, log_determinant = statistics.knots.prior_precision(
         fluctuation.time_scale, fluctuation.damping
     )
-    covariance = fluctuation.covariance.astype(statistics.band.dtype)
+    covariance = _conditioned(fluctuation, statistics.knots.spacing).astype(statistics.band.dtype)
     band = banded.kronecker(precision, np.linalg.inv(covariance))
     band += statistics.band
     factor = banded.cholesky(band)

@@ -41,6 +41,21 @@ class Knots:
         powers = np.vander((phases + 0.5) / self.spacing, SPAN, increasing=True)
         return self.counts[:record].sum() + intervals, powers @ SPLINE.T
 
+    def average_weights(self) -> tuple[Array, Array]:
+        """Time averages of each knot's weight; and of its products with knot j + b's, as (j, b).
+
+        The products with other knots are doubled, for their mirror images.
+        """
+        single, pairs = np.zeros(self.total), np.zeros((self.total, SPAN))
+        for record, length in enumerate(self.lengths):
+            first, weights = self.locate(record, np.arange(length))
+            for a, b in PAIRS:
+                products = (2 - (a == b)) * weights[:, a] * weights[:, b]
+                pairs[:, b - a] += np.bincount(first + a, products, self.total)
+            for a in range(SPAN):
+                single += np.bincount(first + a, weights[:, a], self.total)
+        return single / self.lengths.sum(), pairs / self.lengths.sum()
+
     def prior_precision(self, time_scale: float, damping: float) -> tuple[Array, float]:
         """Q[j + b, j] as (knot, SPAN) for a process of unit variance, and log det Q."""
         first, second = autoregression(self.spacing / time_scale, damping)

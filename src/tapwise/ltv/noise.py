@@ -12,11 +12,11 @@ from tapwise.core.noise import (
     affordable_order,
     whitening_filter,
 )
-from tapwise.core.variance import Scatter, Variance
+from tapwise.core.variance import Variance
 from tapwise.ltv.design import Design
 from tapwise.ltv.gp import Solution
 
-SAME_FILTER = 0.01
+SAME_FILTER, STRONG_FILTER = 0.01, 0.2  # in any coefficient
 
 
 def raw_residual(design: Design, model: Array | Solution) -> Array:
@@ -64,12 +64,20 @@ def with_filter(design: Design, residual: Array, order: int | None) -> Design:
     return replace(design, a=a, start_weight=start_weight)
 
 
-def static_scatter(design: Design, static_mean: Array) -> Scatter:
+def filter_colours_the_taps(design: Design) -> bool:
+    """Whether it whitens the noise, only to colour a white fluctuation that is the larger."""
+    if design.variance is None or np.abs(design.a[1:]).max(initial=0) < STRONG_FILTER:
+        return False
+    return bool(design.variance.from_taps.mean() > design.variance.noise.mean())
+
+
+def static_errors(design: Design, static_mean: Array) -> Array:
+    """At the usable rows, after the filter."""
     residual = np.zeros(len(design.usable), design.dtype)
     for _, at, rows in design.intervals(1 + design.taps * 8):
         residual[at] = rows[..., -1] - rows[..., :-1] @ static_mean
     usable = design.usable
-    return Scatter(residual[usable] / design.weights[usable], usable_inputs(design), design.a)
+    return residual[usable] / design.weights[usable]
 
 
 def with_variance(design: Design, variance: Variance) -> tuple[Design, float]:

@@ -93,12 +93,15 @@ def spacings(design: Design) -> list[int]:
     return found[::-1]
 
 
+def coarsest(design: Design) -> Choice:
+    grid = Grid(design, spacings(design)[0])
+    return optimised(best_of(*map(grid.under, _probes(grid))), ROUGH_STEPS)
+
+
 def explore(design: Design) -> Choice:
     """From coarse knots to fine. A few probes say whether a spacing deserves a search."""
-    grids = (Grid(design, spacing) for spacing in spacings(design))
-    coarsest = next(grids)
-    best, gain = optimised(best_of(*map(coarsest.under, _probes(coarsest))), ROUGH_STEPS), 0.0
-    for grid in grids:
+    best, gain = coarsest(design), 0.0
+    for grid in (Grid(design, spacing) for spacing in spacings(design)[1:]):
         log.info("trying knots %d samples apart", grid.spacing)
         least, (start, lead) = best.least_gain(), _lead(grid, best, _probes(grid))
         # An excerpt may miss a rare event, so while finer knots gain much, the whole record is asked.

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,7 +11,18 @@ from tapwise.core.arrays import Array, record_batches
 from tapwise.ltv import banded, gp
 from tapwise.ltv.design import Design, KnotStatistics
 from tapwise.ltv.gp import Fluctuation, Solution, StaticPart
-from tapwise.ltv.knots import PAIR_POLYNOMIALS, PAIRS, SPAN
+from tapwise.ltv.knots import PAIRS, SPAN
+
+
+class Averages(NamedTuple):
+    """Over time: the tracked taps' `mean`, with its posterior covariance; and the covariances (tap,
+    tap) of their posterior mean about it, and of their `error`.
+    """
+
+    mean: Array
+    mean_error: Array
+    spread: Array
+    error: Array
 
 
 @dataclass(frozen=True)
@@ -65,25 +76,22 @@ class Solved:
             )
             yield knots.lengths[:record].sum() + times, solution.tap_means(record, times), variances
 
-    def mean_covariance(self) -> Array:
-        """The posterior covariance (tap, tap) of h - μ, averaged over time."""
-        overlaps = PAIR_POLYNOMIALS @ (1 / np.arange(1, 2 * SPAN))
-        loadings, knots = self.solution.loadings - self.static.root[:-1], self.solution.knots
-        first = np.concatenate(
-            [
-                knots.locate(k, np.arange(0, n, knots.spacing))[0]
-                for k, n in enumerate(knots.lengths)
-            ]
-        )
-        weights = np.zeros((knots.total, SPAN))
-        for (a, b), overlap in zip(PAIRS, overlaps, strict=True):
-            weights[first + a, b - a] += (2 - (a == b)) * overlap / len(first)
-        total = np.tensordot(weights, self._blocks, 2)
-        for b in range(SPAN):
+    def time_averages(self) -> Averages:
+        solution, knots = self.solution, self.solution.knots
+        weights, pair_weights = knots.average_weights()
+        mean = weights @ solution.coefficients
+        own = banded.solve(solution.factor, np.kron(weights[:, None], np.eye(self.design.taps)))
+        shared = np.tensordot(weights, solution.loadings, 1)
+        mean_error = own.conj().T @ own + shared @ shared.conj().T
+
+        moves, loadings = solution.coefficients - mean, solution.loadings
+        spread, error = 0 * mean_error, np.tensordot(pair_weights, self._blocks, 2)
+        for b, pair in enumerate(pair_weights.T):
             count = knots.total - b
-            earlier = weights[:count, b, None, None] * loadings[:count].conj()
-            total += np.tensordot(loadings[b:], earlier, ([0, 2], [0, 2]))
-        return (total + total.conj().T) / 2
+            spread += (moves[b:].T * pair[:count]) @ moves[:count].conj()
+            earlier = pair[:count, None, None] * loadings[:count].conj()
+            error += np.tensordot(loadings[b:], earlier, ([0, 2], [0, 2]))
+        return Averages(mean, mean_error, _hermitian(spread), _hermitian(error))
 
     def determined(self) -> Array:
         """Γ = Σⱼ (P·ZᴴZ)[j, j]. Its trace counts the coefficients that the data determine."""
@@ -106,7 +114,7 @@ class Solved:
             @ moves[: len(moves) - b].conj()
             for b in range(SPAN)
         )
-        return (total + total.conj().T) / (2 * self.static.noise_variance)
+        return _hermitian(total) / self.static.noise_variance
 
     def left_out(self) -> tuple[Array, Array]:
         """At each usable row: its whitened error if it were left out of the fit, and the variance
@@ -131,3 +139,7 @@ class Solved:
         noise, weights = self.static.noise_variance, design.weights[design.usable]
         kept = (1 - leverages[design.usable] / noise).clip(min=1e-6)
         return errors[design.usable] / (kept * weights), noise * (1 - kept) / (kept * weights**2)
+
+
+def _hermitian(matrix: Array) -> Array:
+    return (matrix + matrix.conj().T) / 2

@@ -1,8 +1,10 @@
 """`tapwise.track`: the posterior of a response that changes in time."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from tapwise.core.noise import check_order
@@ -12,23 +14,24 @@ from tapwise.core.posterior_dataset import (
     with_rate,
     with_verdict,
 )
-from tapwise.core.preparation import prepare, shortened
+from tapwise.core.preparation import Prepared, prepare, shortened
 from tapwise.core.screening import Screening
-from tapwise.core.signals import Records, check_sample_rate, paired_records, whole_number
+from tapwise.core.signals import Records, Signals, check_sample_rate, paired_records, whole_number
 from tapwise.errors import TapwiseError
-from tapwise.ltv import estimator
+from tapwise.ltv import estimator, length
 from tapwise.ltv.knots import SPAN
 from tapwise.ltv.posterior import TrackPosterior
 from tapwise.ltv.tracked import Tracked
 
 MOST_TAPS = 256
 MOST_VALUES = 2**26
+ROWS_PER_TAP, GROWTH_ROUNDS = 8, 2
 
 
 def track(
     u: Any,
     y: Any,
-    taps: int,
+    taps: int | None = None,
     *,
     first_lag: int | None = None,
     noise_order: int | None = None,
@@ -40,8 +43,9 @@ def track(
 ) -> TrackPosterior:
     """The posterior of h in y[n] = level + Σ h[n, lag] · u[n - lag] + autoregressive noise.
 
-    h[n, lag] = μ[lag] + a Gaussian process in n for each lag, with hyperparameters that maximise
-    the marginal likelihood. Each estimate uses the whole record, later samples included.
+    h[n] = μ + a Gaussian process in n + a part too fast to follow. Both have a covariance across
+    the taps, and their hyperparameters maximise the marginal likelihood. Each estimate uses the
+    whole record, later samples included. The result's `law` describes a fresh run.
 
     The arguments are those of `tapwise.fit`. Several records share μ and the hyperparameters but
     fluctuate independently; they lie end to end along the result's time axis.
@@ -58,7 +62,7 @@ def analysed(
     outputs: Records,
     sample_rate: float | None,
     *,
-    taps: int,
+    taps: int | None,
     first_lag: int | None,
     trim: bool,
     drift: bool,
@@ -67,24 +71,66 @@ def analysed(
     """The stored form, and the screening behind it. The options are those of `track`."""
     check_sample_rate(sample_rate)
     check_order(options["noise_order"])
-    taps = whole_number(taps, "taps", 1)
-    _check_size(inputs, outputs, taps)
-    prepared = prepare(inputs, outputs, taps=taps, first_lag=first_lag, trim=trim, drift=drift)
+    taps = None if taps is None else whole_number(taps, "taps", 1)
+    most = max(_most_taps(inputs, outputs) // len(inputs.names), 1)
+    _check_size(inputs, outputs, taps or 1)
+    reach = taps or most
+    prepared = prepare(inputs, outputs, taps=reach, first_lag=first_lag, trim=trim, drift=drift)
     prepared = shortened(prepared, inputs.lengths)  # so that `predict` takes the input as it was
 
-    lags = range(prepared.first_lag, prepared.first_lag + taps)
-    screening = Screening(
-        prepared.inputs, prepared.outputs, partial(estimator.tracked, lags=lags, **options)
-    )
+    def screened(lags: range) -> Screening[Tracked]:
+        estimate = partial(estimator.tracked, lags=lags, **options)
+        return Screening(prepared.inputs, prepared.outputs, estimate)
+
+    allowed = range(prepared.first_lag, prepared.first_lag + reach)
+    if taps is None:
+        screening = _with_chosen_lags(screened, prepared, allowed, first_lag is None, options)
+    else:
+        screening = screened(allowed)
     tracked = screening.fitted
     doubts = [tracked.doubts(output, prepared) for output in range(len(outputs.names))]
     dataset = with_verdict(
         with_rate(with_drift(tracked.dataset, *prepared.drift), sample_rate),
         screening.warnings + [doubt.message for own in doubts for doubt in own],
-        prepared.notes + screening.notes,
+        prepared.notes + screening.notes + tracked.notes,
         [not any(doubt.fails for doubt in own) for own in doubts],
     )
     return dataset, screening
+
+
+def _with_chosen_lags(
+    screened: Callable[[range], Screening[Tracked]],
+    prepared: Prepared,
+    allowed: range,
+    may_move: bool,
+    options: dict[str, Any],
+) -> Screening[Tracked]:
+    """Strong taps hide weak ones until they are tracked, so the lags may grow after a first fit."""
+    join = partial(Signals.join, at_rest=options["at_rest"], offset=options["offset"])
+    signals = join(prepared.inputs, prepared.outputs, allowed)
+    allowed = allowed[: prepared.survey.look_ahead]
+    per_lag = ROWS_PER_TAP * len(prepared.inputs.names)
+    while len(allowed) > 1 and signals.fewest_rows(allowed) < per_lag * len(allowed):
+        allowed = allowed[: len(allowed) * 2 // 3]
+    signals.require_rows(allowed, estimator.FEWEST_ROWS)
+    needed = length.first_guess(signals, allowed)
+    lags = length.covering(needed, allowed, may_move=may_move)
+    screening = screened(lags)
+    for _ in range(GROWTH_ROUNDS):
+        missed = [lag for lag in screening.fitted.lags_in_residual(allowed) if lag not in lags]
+        if not missed:
+            break
+        needed = np.append(needed, missed).astype(int)
+        lags = length.covering(needed, allowed, may_move=may_move)
+        screening = screened(lags)
+    return screening
+
+
+def _most_taps(inputs: Records, outputs: Records) -> int:
+    """Times inputs. Each record also pays for the knots beyond its ends."""
+    counts = np.arange(1, MOST_TAPS + 1)
+    values = (sum(inputs.lengths) + SPAN**2 * counts * len(inputs.lengths)) * counts
+    return int(np.sum(values * len(outputs.names) <= MOST_VALUES))
 
 
 def _check_size(inputs: Records, outputs: Records, taps: int) -> None:
@@ -94,10 +140,8 @@ def _check_size(inputs: Records, outputs: Records, taps: int) -> None:
             f"Taps times inputs is {unknowns:,}, and track's limit is {MOST_TAPS}. Use fewer "
             "taps, since a long delay needs none, or decimate the signals (--decimate)."
         )
-    # Each record also pays for the knots beyond its ends.
-    values = (sum(inputs.lengths) + SPAN**2 * unknowns * len(inputs.lengths)) * unknowns
-    if values * len(outputs.names) > MOST_VALUES:
+    if unknowns > _most_taps(inputs, outputs):
         raise TapwiseError(
-            f"The result would hold {values * len(outputs.names):,} values, and track's limit is "
-            f"{MOST_VALUES:,}. Track shorter pieces, fewer taps or one output at a time."
+            f"The result would hold over {MOST_VALUES:,} values, which is track's limit. Track "
+            "shorter pieces, fewer taps or one output at a time."
         )

@@ -14,9 +14,11 @@ from tapwise.core.explanation import Explanation
 from tapwise.core.preparation import Prepared
 from tapwise.core.screening import CLEAR_LEAD
 from tapwise.core.signals import Records, Signals
+from tapwise.ltv import length
 from tapwise.ltv.posterior import TrackPosterior
 
-FEWEST_TAPS_WITH_A_TAIL = 10
+STEADY_SIZE = 0.1
+FEWEST_TAPS_WITH_A_TAIL, LAGS_BEYOND = 10, 4
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,28 @@ class Tracked:
         valid = self.signals.has_input(self.lags)[self.signals.times]
         return np.where(valid[:, None], simulated, np.nan)
 
+    @property
+    def notes(self) -> list[str]:
+        sizes = np.abs(self.signals.u.values[:, self.signals.u.known.all(0)])
+        return [
+            f"The size of {name!r} hardly changes, so a fluctuation too fast to follow cannot be "
+            "told from noise. To see one, use an input whose size varies."
+            for name, own in zip(self.inputs.names, sizes, strict=True)
+            if own.std() < STEADY_SIZE * own.mean()
+        ]
+
+    def lags_in_residual(self, lags: range) -> Array:
+        """Those of `lags` at which some output has a tap that was not tracked."""
+        found = [self._shown_in_residual(output, lags) for output in range(len(self.sizes))]
+        return np.array(lags)[np.any(found, axis=0)]
+
+    def _shown_in_residual(self, output: int, lags: range) -> Array:
+        residual, _ = self._explain(output).residual(self.signals, output)
+        tested = range(min(lags.start, self.lags.start), max(lags.stop, self.lags.stop))
+        return length.shown_in(self.signals, residual, tested)[lags.start - tested.start :][
+            : len(lags)
+        ]
+
     def doubts(self, output: int, prepared: Prepared) -> list[Doubt]:
         signals, lags, name = self.signals, self.lags, str(self.dataset.output.values[output])
         size, error, explanation = self.sizes[output], self.errors[output], self._explain(output)
@@ -55,11 +79,14 @@ class Tracked:
         if len(lags) >= FEWEST_TAPS_WITH_A_TAIL:
             if not diagnosis.has_response(size, error, tests):
                 return [*found, diagnosis.no_response(name, lags)]
-            if checks.is_cut_short(size, error):
-                return [*found, diagnosis.cut_short(name, lags)]
+        later = range(lags.stop, lags.stop + LAGS_BEYOND)
+        if checks.is_cut_short(size, error) and self._shown_in_residual(output, later).any():
+            return [*found, diagnosis.cut_short(name, lags)]
         found += diagnosis.residual_doubts(name, tests, lags, is_finite=True)
         if not found and tests.is_steered_much():
             found.append(diagnosis.unmodelled_feedback(name))
+        if self.dataset.white_covariance[output].any():
+            return found  # its error is meant to come with the input
         return found or diagnosis.simulation_doubts(name, signals, output, explanation)
 
     def _explain(self, output: int) -> Explanation:

@@ -7,7 +7,7 @@ import numpy as np
 
 from tapwise.core.arrays import Array
 from tapwise.core.signals import Signals
-from tapwise.core.variance import Scatter, Variance
+from tapwise.core.variance import Scatter, Variance, is_clear
 from tapwise.ltv import gp, noise, search
 from tapwise.ltv.design import Design
 from tapwise.ltv.directions import averaged
@@ -18,7 +18,7 @@ HYPERPARAMETERS = 3
 FILTER_ROUNDS, MOST_ROUNDS = 4, 5
 SETTLED = 3.0  # in log evidence
 FAST = 3.0  # a time scale, in the finest spacing
-SWITCH_RATIO = 2.0
+SWITCH_RATIO, SWITCH_SHARE = 2.0, 0.1  # of the taps' usual move, and of the bursts' variance
 LEAST_LEVEL, MOST_LEVEL = 0.15, 10.0  # of an input's mean, in its deviations
 
 
@@ -60,12 +60,18 @@ def choose(signals: Signals, output: int, lags: range, order: int | None) -> Tun
     """The best model, and its log Bayes factor against the best static one."""
     design, static_mean = _static_design(Design(signals, output, lags), order)
     rivals, best = [design], Structured(search.explore(design))
+    if order is None and len(design.a) > 1 and _score(best) > _static_score(design) + SETTLED:
+        # Variation that the static fit leaves over can pass for coloured noise.
+        white = Design(signals, output, lags)
+        other = search.refine(white, best.choice.grid.spacing, best.choice.fluctuation)
+        best = max(best, Structured(other), key=_score)
     solved = best.choice.solved()
     variance = _variance_left(solved)
     is_fastest = solved.fluctuation.time_scale < FAST * search.spacings(design)[-1]
     if is_fastest or not variance.is_constant:
         # The tracked taps may only be mimicking bursts, or a fluctuation too fast to follow.
-        scatter = noise.static_scatter(design, static_mean)
+        errors = noise.static_errors(design, static_mean)
+        scatter = Scatter(errors, noise.usable_inputs(design), design.a)
         rivals.append(noise.with_variance(design, scatter.noise_alone())[0])
         weighted = noise.with_variance(design, scatter.best(directions=False))[0]
         if weighted is not design:
@@ -77,6 +83,10 @@ def choose(signals: Signals, output: int, lags: range, order: int | None) -> Tun
     best = _settled(best, solved, variance, order)
 
     design = best.choice.grid.design
+    if _only_absorbs_bursts(best.choice):
+        best = Structured(search.coarsest(design))
+    if order is None and noise.filter_colours_the_taps(design):
+        return choose(signals, output, lags, 0)
     varying = _score(best) - design.price * HYPERPARAMETERS
     if design.follows_input:
         varying = max(varying, _static_score(design))
@@ -95,7 +105,9 @@ def _settled(best: Structured, solved: Solved, variance: Variance, order: int | 
             solved = best.choice.solved()
         best = structured(best, solved)
         is_settled = _score(best) < _score(before) + before.choice.least_gain(SETTLED)
-        if is_settled or number == MOST_ROUNDS or best.choice.grid.design.variance is None:
+        design = best.choice.grid.design
+        has_new_noise = design.variance is not None or design is not before.choice.grid.design
+        if is_settled or number == MOST_ROUNDS or not has_new_noise:
             break
         solved = best.choice.solved()
         variance = _variance_left(solved)
@@ -152,7 +164,24 @@ def _bursts_are_switches(solved: Solved) -> bool:
     if design.variance is None or not design.variance.has_bursts:
         return False
     speeds = solution.squared_moves(1)[design.usable[design.signals.times]]
-    return bool(np.average(speeds, weights=design.variance.noise) > SWITCH_RATIO * speeds.mean())
+    noise = solved.static.noise_variance * design.variance.noise
+    in_bursts, loudness = (np.average(own, weights=noise) for own in (speeds, noise))
+    return bool(in_bursts > max(SWITCH_RATIO * speeds.mean(), SWITCH_SHARE * loudness))
+
+
+def _only_absorbs_bursts(choice: search.Choice) -> bool:
+    """Whether the moving taps predict left-out rows no better than fixed ones do.
+
+    Their uncertainty alone can gain evidence, by covering for a burst's roughly known level.
+    """
+    design = choice.grid.design
+    if design.variance is None or design.follows_input:
+        return False
+    fixed = noise.static_errors(design, _static_fit(design).mean)
+    gains = (
+        np.abs(fixed) ** 2 - np.abs(choice.solved().left_out()[0]) ** 2
+    ) / design.variance.total
+    return not is_clear(gains, 0.0)
 
 
 def _carried_over(solved: Solved, variance: Variance) -> tuple[Design, gp.Fluctuation]:

@@ -241,6 +241,23 @@ class Ltv(Section):
         return self
 
 
+class Rician(Section):
+    samples: Annotated[int, Field(ge=1000)]
+    mean: Annotated[list[float], Field(min_length=1, max_length=64)]
+    spreads: list[PositiveFloat]
+    correlation: Annotated[float, Field(gt=-1, lt=1)]
+    pole: Annotated[float, Field(ge=0, lt=1)]
+    noise_std: PositiveFloat
+    burst: PositiveInt
+    quiet: Fraction
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        _require(len(self.spreads) == len(self.mean), "spreads must be as many as mean's taps")
+        _require(10 * self.burst <= self.samples, "burst must be at most a tenth of samples")
+        return self
+
+
 class Robustness(Section):
     seeds: Several
     variants: Variants
@@ -268,7 +285,6 @@ class Record(Section):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.method == "track":
-            _require(self.taps is not None, "method track needs taps")
             _require(self.prior == "auto", "prior applies to method fit only")
         return self
 
@@ -292,6 +308,7 @@ class Config(Section):
     calibration: Calibration
     ant: Ant
     ltv: Ltv
+    rician: Rician
     robustness: Robustness
     records: Annotated[dict[Name, Record], BeforeValidator(lambda entries: entries or {})]
     stations: Annotated[dict[Name, Stations], BeforeValidator(lambda entries: entries or {})]

@@ -19,6 +19,7 @@ EXPERIMENTS = {
     "calibration": "Calibration of the intervals",
     "ant": "Experiment 2: ambient noise",
     "ltv": "Experiment 3: a time-varying response",
+    "rician": "Experiment 4 (ours): the law of a random channel",
 }
 
 

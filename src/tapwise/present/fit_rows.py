@@ -32,7 +32,7 @@ def time_unit(result: xr.Dataset) -> tuple[float, str]:
     return (1 / (rate * SECONDS[unit]), unit) if rate else (1.0, "samples")
 
 
-def _with_band(result: xr.Dataset, name: str, scale: float = 1.0) -> str:
+def with_band(result: xr.Dataset, name: str, scale: float = 1.0) -> str:
     """The value ± its half-width, to the digits that the band makes meaningful."""
     value = scale * result[name].item()
     half_width = scale * Z * result[f"{name.removesuffix('_mean')}_std"].item()
@@ -44,9 +44,9 @@ def _with_band(result: xr.Dataset, name: str, scale: float = 1.0) -> str:
 
 def _gain(channel: xr.Dataset) -> str:
     if np.isfinite(channel.gain_std):
-        return f"{_with_band(channel, 'gain')}, from {channel.input.item()}"
+        return f"{with_band(channel, 'gain')}, from {channel.input.item()}"
     step, unit = time_unit(channel)
-    slope = _with_band(channel.isel(lag=-1), "h_mean", 1 / step)
+    slope = with_band(channel.isel(lag=-1), "h_mean", 1 / step)
     per = unit.replace("samples", "sample")
     return f"infinite: it integrates, at {slope} per {per}, from {channel.input.item()}"
 
@@ -67,10 +67,10 @@ def _delay(channel: xr.Dataset) -> str:
 
 def _mode(mode: xr.Dataset) -> tuple[str, str]:
     (step, unit), rate = time_unit(mode), mode.attrs.get("sample_rate")
-    decay = f"{_with_band(mode, 'mode_time_constant', step)} {unit}"
+    decay = f"{with_band(mode, 'mode_time_constant', step)} {unit}"
     if mode.mode_damping == 1:
         return "time constant", decay
-    frequency = _with_band(mode, "mode_frequency", rate or 1)
-    damping = _with_band(mode, "mode_damping")
+    frequency = with_band(mode, "mode_frequency", rate or 1)
+    damping = with_band(mode, "mode_damping")
     per = "Hz" if rate else "cycles per sample"
     return "mode", f"{frequency} {per}, damping {damping}, time constant {decay}"

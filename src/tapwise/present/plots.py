@@ -8,8 +8,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from tapwise.lti.posterior import Posterior
+from tapwise.ltv.law.estimate import with_law
 from tapwise.present import style
 from tapwise.present.fit_rows import Z, time_unit
+from tapwise.present.law_plot import doppler_spectrum, power_profile
 from tapwise.present.long_plot import long_responses
 from tapwise.present.style import (
     COLOURS,
@@ -20,7 +22,7 @@ from tapwise.present.style import (
     plain_log_axis,
     signed_image,
 )
-from tapwise.present.summary import printable, variation_verdict
+from tapwise.present.summary import STRONG_EVIDENCE, printable, variation_verdict
 
 MOST_TRACKED_CHANNELS = 4
 MOST_SIMULATED = 3
@@ -122,14 +124,18 @@ def _responses(result: xr.Dataset, labels: dict[tuple[int, int], str], *panels: 
 
 def _track(result: xr.Dataset) -> Figure:
     labels, remark = _channels(result, MOST_TRACKED_CHANNELS)
-    figure = new_figure(1.0 + 3.0 * len(labels), f"Response over time, with 95% bands{remark}")
+    result = with_law(result)
+    varying = [at for at in labels if result.log_bayes_factor[at[0]] >= STRONG_EVIDENCE]
+    height = 1.0 + 2.8 * (len(labels) + len(varying))
+    figure = new_figure(height, f"Response over time, with 95% bands{remark}")
     rate = result.attrs.get("sample_rate")
     thinned = result[["h_mean", "h_std"]].isel(
         time=slice(None, None, -(-len(result.time) // MOST_TIMES))
     )
     time = thinned.time / (rate or 1)
-    rows = figure.subplots(len(labels), 2, sharex=True, squeeze=False)
-    for ((output, source), label), (image, lines) in zip(labels.items(), rows, strict=True):
+    rows = iter(figure.subplots(len(labels) + len(varying), 2, squeeze=False))
+    for (output, source), label in labels.items():
+        image, lines = next(rows)
         own = thinned.isel(output=output, input=source)
         mean, name = (abs(own.h_mean), "|h|") if np.iscomplexobj(own.h_mean) else (own.h_mean, "h")
         mesh = signed_image(image, time, own.lag, mean.T, float(abs(mean).max()))
@@ -144,8 +150,12 @@ def _track(result: xr.Dataset) -> Figure:
             title=f"Largest taps: {variation_verdict(float(result.log_bayes_factor[output]))}"
         )
         lines.legend(loc="center left", bbox_to_anchor=(1, 0.5), handlelength=1)
-    for axes in rows[-1]:
-        axes.set(xlabel="Time (s)" if rate else "Time (samples)")
+        for axes in (image, lines):
+            axes.set(xlabel="Time (s)" if rate else "Time (samples)")
+        if (output, source) in varying:
+            powers, spectrum = next(rows)
+            power_profile(powers, result.isel(output=output), source)
+            doppler_spectrum(spectrum, result.isel(output=output))
     return figure
 
 

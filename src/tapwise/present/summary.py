@@ -3,7 +3,9 @@
 import numpy as np
 import xarray as xr
 
+from tapwise.ltv.law.estimate import with_law
 from tapwise.present.fit_rows import response_rows
+from tapwise.present.law_rows import law_rows
 
 STRONG_EVIDENCE = 3.0
 
@@ -25,6 +27,7 @@ def variation_verdict(log_bayes_factor: float) -> str:
 
 
 def _posterior(result: xr.Dataset) -> list[str]:
+    result = with_law(result) if result.attrs["kind"] == "track" else result
     rate, lags = result.attrs.get("sample_rate"), result.lag.values
     lines = [
         f"{len(lags)} taps, lags {lags[0]} to {lags[-1]}" + (f", at {rate:g} Hz" if rate else "")
@@ -38,9 +41,8 @@ def _posterior(result: xr.Dataset) -> list[str]:
             rows.append(("prior", str(own.prior.item())))
         else:
             factor = float(own.log_bayes_factor)
-            scale = f", time scale {float(own.time_scale):.3g} samples" if factor > 0 else ""
-            rows.append(("prior", f"Gaussian process{scale}"))
             rows.append(("verdict", f"{variation_verdict(factor)} (log Bayes factor {factor:.1f})"))
+            rows += law_rows(own) if factor >= STRONG_EVIDENCE else []
         if "held_out_fit" in own:
             fit = float(own.held_out_fit)
             rows.append(("held-out fit", "too few samples" if np.isnan(fit) else f"{fit:.1f}%"))

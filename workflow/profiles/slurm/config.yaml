@@ -30,6 +30,7 @@ groups:
   fit_ltv_gp: classical
   fit_ltv_baselines: classical
   replicate_ltv_gp: classical
+  learn_rician_law: classical
   draw_figure: figures
   fit_record: records
   draw_user_result: records

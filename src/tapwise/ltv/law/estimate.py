@@ -11,7 +11,7 @@ from tapwise.core.posterior_dataset import described
 from tapwise.core.quantities import band_quantiles
 from tapwise.ltv import noise
 from tapwise.ltv.law import doppler, spectrum
-from tapwise.ltv.solved import Solved
+from tapwise.ltv.solved import Averages, Solved
 
 MATRIX, BANDS, BOUNDS = ("tap", "other_tap"), ("doppler_band",), ("bound",)
 DIMENSIONS = {
@@ -28,6 +28,7 @@ DIMENSIONS = {
     "rice_factor_std": (),
 }
 MOST_DOPPLER_VALUES = 2**22
+LEAST_VARIANCE = 1e-9  # of the taps' error; it covers rounding
 
 
 @dataclass(frozen=True)
@@ -65,20 +66,24 @@ class LawEstimate:
         return dict(zip(DIMENSIONS, values, strict=True))
 
 
-def estimated(solved: Solved, path_covariance: Array, edges: Array) -> LawEstimate:
-    """`path_covariance` is that of the tracked mean about μ, over time.
+def estimated(solved: Solved, averages: Averages, edges: Array) -> LawEstimate:
+    """From the mean and covariance that the taps really had.
 
-    With its posterior covariance, that is the covariance that the taps really had. The prior's own
-    is tuned to their changes from knot to knot, and is far off if its shape in time is wrong.
+    The prior's own are tuned to the taps' changes from knot to knot. They are far off if its shape in
+    time is wrong, and cannot tell the mean from a fluctuation that outlasts the record.
     """
-    design, static, prior = solved.design, solved.static, solved.fluctuation
-    slow, white = path_covariance + solved.mean_covariance(), solved.white_covariance
-    covariance, root = slow + white, static.root[:-1]
+    design, prior, white = solved.design, solved.fluctuation, solved.white_covariance
+    slow = averages.spread + averages.error - averages.mean_error
+    slow += LEAST_VARIANCE * averages.error.trace().real * np.eye(len(slow))
+    covariance = slow + white
     spacing, widths = solved.solution.knots.spacing, np.diff(edges)
     tracked = spectrum.spline_shares(edges, spacing, prior.time_scale, prior.damping)
     expected = (slow.trace() * tracked + white.trace() * widths).real / covariance.trace().real
 
-    signals, residual = design.signals, noise.raw_residual(design, static.mean)
+    signals, residual = (
+        design.signals,
+        noise.raw_residual(design, np.append(averages.mean, solved.solution.level)),
+    )
     times = [
         start + np.arange(min(length, MOST_DOPPLER_VALUES // design.taps))
         for start, length in zip(signals.starts, signals.lengths, strict=True)
@@ -90,11 +95,14 @@ def estimated(solved: Solved, path_covariance: Array, edges: Array) -> LawEstima
     shares, draws = doppler.drawn_shares(expected, measured, signals.is_complex)
 
     cell = spectrum.cell_length(edges, shares)
+    # The record's average strays from the law's mean, and takes that much variance with it. A
+    # fluctuation too fast to follow may still last some samples, which the fit ignores.
+    length, repeats = signals.lengths.sum(), np.clip(cell, 1, max(design.taps / 2, 1)) - 1
+    strays = min((2 * cell - 1) / length, 1.0) * slow + 2 * repeats * white / length
+    covariance = covariance + strays
     std = _covariance_std(solved, covariance, cell)
-    # A fluctuation too fast to follow may still last some samples, which the fit of μ ignores.
-    repeats = 2 * (np.clip(cell, 1, max(design.taps / 2, 1)) - 1)
-    mean_covariance = root @ root.conj().T + repeats * white / design.usable.sum()
-    return LawEstimate(static.mean[:-1], mean_covariance, covariance, std, white, shares, draws)
+    mean_covariance = averages.mean_error + strays
+    return LawEstimate(averages.mean, mean_covariance, covariance, std, white, shares, draws)
 
 
 def _covariance_std(solved: Solved, covariance: Array, cell: float) -> Array:
@@ -104,14 +112,12 @@ def _covariance_std(solved: Solved, covariance: Array, cell: float) -> Array:
     weights = weights / solved.static.noise_variance
     blur = len(x) / (cell * weights @ powers)
     std = wishart_std(covariance + np.diag(blur), len(x) / cell)
-    if design.follows_input:
-        # An input of constant size cannot tell a tap's own variance from the noise.
-        columns = np.column_stack([powers, np.ones(len(x))]) * weights[:, None]
-        information = columns.T @ columns * (1.0 if np.iscomplexobj(x) else 0.5)
-        widest = np.append(powers.mean(0), 1) * weights.mean()
-        errors = np.linalg.inv(information + np.diag(widest**2)).diagonal()[:-1] ** 0.5
-        np.fill_diagonal(std, np.maximum(std.diagonal(), errors))
-    return std
+    # An input of constant size cannot tell a tap's own variance from the noise.
+    columns = np.column_stack([powers, np.ones(len(x))]) * weights[:, None]
+    information = columns.T @ columns * (1.0 if np.iscomplexobj(x) else 0.5)
+    widest = np.append(powers.mean(0), 1) * weights.mean()
+    errors = np.linalg.inv(information + np.diag(widest**2)).diagonal()[:-1] ** 0.5
+    return np.maximum(std, np.sqrt(np.outer(errors, errors)) * (1 + np.eye(len(errors))) / 2)
 
 
 def wishart_std(covariance: Array, looks: float) -> Array:

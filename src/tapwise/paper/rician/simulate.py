@@ -1,10 +1,39 @@
 """A Rician channel: a steady response, plus correlated taps that each follow an autoregression."""
 
+from dataclasses import dataclass
+from typing import NamedTuple
+
 import numpy as np
 from scipy import linalg, signal
 
 from tapwise.core.arrays import Array
 from tapwise.core.quantities import standard_normal
+from tapwise.paper.ltv.simulate import respond
+
+
+class Run(NamedTuple):
+    u: Array
+    y: Array
+    h: Array
+    is_loud: Array
+
+
+@dataclass(frozen=True)
+class Rician:
+    """It is complex if its `covariance` is. The input is white, and `quiet` half of the time."""
+
+    mean: Array
+    covariance: Array
+    pole: float
+    noise_std: float = 0.1
+    burst: int = 200
+    quiet: float = 0.15
+
+    def run(self, rng: np.random.Generator, length: int) -> Run:
+        envelope = bursts(rng, length, self.burst, self.quiet)
+        carrier, noise = standard_normal(rng, (2, length), self.covariance)
+        u, h = envelope * carrier, self.mean + fluctuation(rng, length, self.covariance, self.pole)
+        return Run(u, respond(u, h) + self.noise_std * noise, h, envelope == 1)
 
 
 def tap_covariance(spreads: Array, correlation: complex) -> Array:

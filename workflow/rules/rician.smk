@@ -1,0 +1,29 @@
+# Experiment 4, which is ours: learning a random channel's law.
+
+
+rule rician:
+    input:
+        "results/rician/summary.nc",
+        figure_files("rician"),
+    localrule: True
+
+
+rule learn_rician_law:
+    output:
+        "results/rician/summary.nc",
+    log:
+        "results/logs/learn_rician_law/all.log",
+    benchmark:
+        "results/benchmarks/learn_rician_law/all.tsv"
+    conda:
+        environment("core")
+    threads: 1
+    resources:
+        mem_mb=1000,
+        runtime=5,
+    params:
+        rician=config["rician"],
+        seed=config["seed"],
+        code=code("learn_rician_law"),
+    script:
+        "../scripts/learn_rician_law.py"
