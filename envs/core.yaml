@@ -24,5 +24,6 @@ dependencies:
       - pyparsing==3.3.4
       - python-dateutil==4.0.0
       - scipy==1.17.1
+      - threadpoolctl==3.8.0
       - tzdata==2026.6
       - xarray==2026.9.0

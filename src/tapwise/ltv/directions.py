@@ -2,7 +2,7 @@
 
     coefficients[j] = μ + Σ_a W[a]·z[j, a] + s ⊙ v[j]
 
-The paths z and v have the tuned prior in time, with unit variance. Given the weights (μ, W, s) they
+The paths z and v share one prior in time, with unit variance. Given the weights (μ, W, s) they
 are Gaussian, and so are the weights given the paths. A Gibbs sampler draws each in turn. Each row of
 weights has its own variance, whose prior shrinks from one direction to the next (Bhattacharya and
 Dunson 2011), so directions that the data do not need fade away.
@@ -18,13 +18,24 @@ from tapwise.core.arrays import Array
 from tapwise.core.noise import NOISE_FLOOR
 from tapwise.core.quantities import standard_normal
 from tapwise.ltv import banded
+from tapwise.ltv.gp import WEAKEST, Fluctuation
 from tapwise.ltv.knots import SPAN
+from tapwise.ltv.search import DAMPING_RANGE, TIME_SCALE_RANGE
 from tapwise.ltv.solved import Solved
-from tapwise.ltv.structure import WEAKEST
 
 log = logging.getLogger(__name__)
 DIRECTIONS, SHRINKAGE = 3, 0.1
-SWEEPS, BURN_IN = 400, 80
+FEWEST_SWEEPS, MOST_SWEEPS, MOST_WORK = 100, 400, 2**20
+TIMING_STEPS = (0.3, 0.8)
+
+
+def can_sample(solved: Solved) -> bool:
+    return _work(solved) <= MOST_WORK
+
+
+def _work(solved: Solved) -> int:
+    knots, taps = solved.solution.coefficients.shape
+    return knots * taps**2 * max(taps, 16)
 
 
 def averaged(start: Solved) -> Solved:
@@ -32,24 +43,24 @@ def averaged(start: Solved) -> Solved:
     posterior mean, which holds the directions' uncertainty in every direction.
     """
     log.info("averaging over the directions of the fluctuation")
-    chain, sums = _Chain(start), [0.0] * 3
-    for sweep in range(SWEEPS):
-        drawn = chain.sweep()
-        if sweep >= BURN_IN:
-            sums = [
-                total + own / (SWEEPS - BURN_IN) for total, own in zip(sums, drawn, strict=True)
-            ]
-    coefficients, level, covariance = map(np.asarray, sums)
+    sweeps = min(MOST_SWEEPS, FEWEST_SWEEPS * MOST_WORK // _work(start))
+    chain, sums, burn_in = _Chain(start), [0.0] * 5, sweeps // 5
+    for sweep in range(sweeps):
+        drawn, weight = chain.sweep(), (sweep >= burn_in) / (sweeps - burn_in)
+        sums = [total + weight * own for total, own in zip(sums, drawn, strict=True)]
+    coefficients, level, noise, covariance, timing = map(np.asarray, sums)
     covariance = covariance + WEAKEST * covariance.diagonal().max() * np.eye(len(covariance))
-    solved = Solved.of(
-        start.design, start.statistics, replace(start.fluctuation, covariance=covariance)
-    )
+    solved = Solved.of(start.design, start.statistics, Fluctuation(covariance, *np.exp(timing)))
     solution = replace(solved.solution, coefficients=coefficients, level=level.item())
-    return replace(solved, solution=solution)
+    return replace(
+        solved, solution=solution, static=solved.static._replace(noise_variance=float(noise))
+    )
 
 
 class _Chain:
-    """`_weights` is (row, tap), with the rows μ, the directions and s."""
+    """`_weights` is (row, tap), with the rows μ, the directions and s. `_timing` holds the
+    logarithms of the time scale and the damping, whose prior is flat.
+    """
 
     def __init__(self, start: Solved) -> None:
         statistics, fluctuation, self._rng = (
@@ -58,9 +69,12 @@ class _Chain:
             np.random.default_rng(0),
         )
         self._statistics, self._gram = statistics, banded.blocks_of(statistics.band)
-        self._precision, _ = statistics.knots.prior_precision(
-            fluctuation.time_scale, fluctuation.damping
+        self._timing = np.log([fluctuation.time_scale, fluctuation.damping])
+        scales = np.multiply(TIME_SCALE_RANGE, statistics.knots.spacing).clip(
+            max=statistics.knots.lengths.max()
         )
+        self._timing_bounds = np.log([scales, DAMPING_RANGE]).T
+        self._timing = self._timing.clip(*self._timing_bounds)
         self._noise, self._level = start.static.noise_variance, start.solution.level
         self._half = 1.0 if np.iscomplexobj(statistics.band) else 0.5
 
@@ -72,8 +86,8 @@ class _Chain:
         shrinking = typical * SHRINKAGE ** np.arange(count + 1)
         self._scales = np.append(self._noise * start.static.prior_variance, shrinking)
 
-    def sweep(self) -> tuple[Array, complex, Array]:
-        """A draw of the coefficients, the offset, and the covariance relative to the noise."""
+    def sweep(self) -> tuple[Array, complex, float, Array, Array]:
+        """A draw: coefficients, offset, noise variance, covariance over that, and `_timing`."""
         cross = self._statistics.cross
         target = (cross[:, -1] - self._level * cross[:, -2]).reshape(len(self._gram), -1)
         basis = self._draw_paths(target)
@@ -81,7 +95,13 @@ class _Chain:
         coefficients = np.sum(basis * self._weights, axis=1)
         self._draw_level_and_noise(coefficients)
         mixing = self._mixing()
-        return coefficients, self._level, mixing @ mixing.conj().T / self._noise
+        return (
+            coefficients,
+            self._level,
+            self._noise,
+            mixing @ mixing.conj().T / self._noise,
+            self._timing,
+        )
 
     def _mixing(self) -> Array:
         """From the paths to the taps: (tap, path)."""
@@ -101,14 +121,33 @@ class _Chain:
         mixing, (knots, taps) = self._mixing(), target.shape
         paths = mixing.shape[1]
         blocks = mixing.conj().T @ self._gram @ mixing / self._noise
-        blocks += self._precision[:, :, None, None] * np.eye(paths)
-        factor = banded.cholesky(banded.band_of(blocks.reshape(knots, -1, paths)))
+        band = banded.band_of(blocks.reshape(knots, -1, paths))
         left = target - self._times_gram(np.tile(self._weights[0], (knots, 1)))
-        half = banded.solve(factor, (left @ mixing.conj() / self._noise).reshape(-1, 1))
+        factor, half = self._draw_timing(band, (left @ mixing.conj() / self._noise).reshape(-1, 1))
         half += standard_normal(self._rng, half.shape, half)
         drawn = banded.solve(factor, half, adjoint=True).reshape(knots, paths)
         shared = np.column_stack([np.ones(knots), drawn[:, :-taps]])
         return np.hstack([np.repeat(shared[:, :, None], taps, 2), drawn[:, None, -taps:]])
+
+    def _draw_timing(self, band: Array, cross: Array) -> tuple[Array, Array]:
+        """A Metropolis step, with the paths integrated out. Gives their factor L, and L⁻¹·`cross`."""
+        paths = band.shape[1]
+
+        def tried(timing: Array) -> tuple[float, Array, Array]:
+            precision, log_determinant = self._statistics.knots.prior_precision(*np.exp(timing))
+            joint = band.copy()
+            joint[:, :, ::paths] += precision[:, None]
+            factor = banded.cholesky(joint)
+            half = banded.solve(factor, cross)
+            occam = 2 * np.log(factor[:, :, 0].real).sum() - paths * log_determinant
+            return self._half * (np.vdot(half, half).real - occam), factor, half
+
+        kept, proposal = tried(self._timing), self._rng.normal(self._timing, TIMING_STEPS)
+        if np.array_equal(proposal, proposal.clip(*self._timing_bounds)):
+            trial = tried(proposal)
+            if trial[0] - kept[0] > -self._rng.exponential():
+                kept, self._timing = trial, proposal
+        return kept[1:]
 
     def _draw_weights(self, basis: Array, target: Array) -> None:
         knots, rows, taps = basis.shape
@@ -120,7 +159,7 @@ class _Chain:
         summed = later.transpose(0, 3, 2, 1) @ self._gram.transpose(0, 2, 1, 3)  # j, k, a, l
         gram = summed.reshape(knots, -1, taps).T @ basis.transpose(2, 0, 1)  # l, k·a, c
         gram = gram.reshape(taps, taps, rows, rows).transpose(2, 1, 3, 0).reshape(rows * taps, -1)
-        precision = (gram + gram.conj().T) / self._noise + np.diag(np.repeat(1 / variances, taps))
+        precision = (gram + gram.conj().T) / self._noise + np.diag(1 / np.repeat(variances, taps))
         factor = linalg.cholesky(precision, lower=True, check_finite=False)
         cross = np.sum(basis.conj() * target[:, None], axis=0).ravel() / self._noise
         half = linalg.solve_triangular(factor, cross, lower=True, check_finite=False)

@@ -18,6 +18,7 @@ from tapwise.ltv.design import KnotStatistics
 from tapwise.ltv.knots import SPAN, Knots, autoregression
 
 LARGEST_CONDITION = 1e11
+WEAKEST = 1e-4  # of the largest variance in a covariance across taps
 
 
 @dataclass(frozen=True)

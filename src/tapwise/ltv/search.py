@@ -67,13 +67,18 @@ class Choice:
     def log_evidence(self) -> float:
         return gp.log_evidence(self.grid.statistics, self.fluctuation)
 
+    @cached_property
+    def lead(self) -> float:
+        """In log evidence, over taps that never move."""
+        statistics = self.grid.statistics
+        return self.log_evidence - gp.static_part(statistics, statistics.static).log_evidence
+
     def least_gain(self, usual: float = LEAST_GAIN) -> float:
         """The log evidence that is worth more work. On a long record, a little changes nothing."""
         if self.grid.excerpt is self.grid:
             return usual
-        statistics = self.grid.statistics
-        lead = self.log_evidence - gp.static_part(statistics, statistics.static).log_evidence
-        return max(usual, CLEAR_GAIN, min(GAIN_PER_ROW * statistics.rows, GAIN_SHARE * lead))
+        by_size = min(GAIN_PER_ROW * self.grid.statistics.rows, GAIN_SHARE * self.lead)
+        return max(usual, CLEAR_GAIN, by_size)
 
     def solved(self) -> Solved:
         return Solved.of(self.grid.design, self.grid.statistics, self.fluctuation)

@@ -12,16 +12,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tapwise.core.arrays import Array
+from tapwise.ltv.directions import can_sample
+from tapwise.ltv.gp import WEAKEST
 from tapwise.ltv.search import Choice, optimised
 from tapwise.ltv.solved import Solved
 
 log = logging.getLogger(__name__)
 MOST_STEPS, POWERS, LARGEST_RATIO = 12, (1.0, 2.0, 4.0), 100.0
-WEAKEST = 1e-4  # of the largest variance; less would spoil the banded factorisation
-# In log evidence. A parameter gains ½ by luck; one that is then taken as known costs as much again.
-LUCK = 0.5
+# In log evidence, for each parameter. It gains up to ½ by luck, but if it is then integrated out, a
+# needless one does little harm.
+KNOWN_PRICE, LOOSE_PRICE = 1.0, 0.35
+CLEAR_LEAD = 3  # tuned numbers, whose price the variation must have repaid
 WELL_FIXED = 5.0  # coefficients of a direction's path, for each of its own
-MOST_SAMPLER_WORK = 2**22
 FEWEST_DETERMINED = 0.5  # coefficients, for a direction to count
 SETTLED = 1.0  # in log evidence
 PROMISING, LAST_SHARE = 0.25, 0.1  # of the price that is still unpaid, and of the gain beyond it
@@ -58,19 +60,26 @@ def structured(start: Structured, solved: Solved) -> Structured:
         best = max(best, Structured(each, price), key=lambda own: own.score)
         moments = reached if best.choice is each else moments
 
-    least_price = LUCK * _parameters(moments.choice, 1) * (not start.has_directions)
-    full, moments = _climbed(moments, _Moments.covariance, least_price)
-    counts = np.linalg.eigvalsh(moments.whitened[2])
-    rank = max(int(np.sum(counts > FEWEST_DETERMINED * taps**0.5)), 1)
-    is_loose = bool(counts.max() < WELL_FIXED * taps)
-    can_sample = len(solved.solution.factor) * taps**2 * max(taps, 16) <= MOST_SAMPLER_WORK
-    price = LUCK * (2 - is_loose) * _parameters(full, rank) + tap_price * (rank - 1)
-    trial = Structured(full, price, True, is_loose and can_sample)
-    if start.has_directions or (trial.score > best.score and (can_sample or not is_loose)):
-        best = trial
+    # Among so many covariances, one would fit mere noise.
+    if start.has_directions or best.choice.lead - best.price > CLEAR_LEAD * tap_price:
+        trial = _with_directions(moments, solved, is_new=not start.has_directions)
+        is_usable = can_sample(solved) or not trial.is_loose
+        if start.has_directions or (trial.score > best.score and is_usable):
+            best = trial
     if best.score < start.score + start.choice.least_gain(0.0):
         return start
     return replace(best, choice=optimised(best.choice))
+
+
+def _with_directions(moments: "_Moments", solved: Solved, *, is_new: bool) -> Structured:
+    taps, least_price = solved.design.taps, LOOSE_PRICE * _parameters(moments.choice, 1) * is_new
+    full, moments = _climbed(moments, _Moments.covariance, least_price)
+    counts = np.linalg.eigvalsh(moments.whitened[2])
+    rank = max(int(np.sum(counts > FEWEST_DETERMINED * taps**0.5)), 1)
+    if counts.max() < WELL_FIXED * taps:
+        return Structured(full, LOOSE_PRICE * _parameters(full, rank), True, is_loose=True)
+    price = KNOWN_PRICE * _parameters(full, rank) + solved.design.price * (rank - 1)
+    return Structured(full, price, True)
 
 
 def _parameters(choice: Choice, rank: int) -> float:

@@ -10,7 +10,7 @@ from tapwise.core.signals import Signals
 from tapwise.core.variance import Scatter, Variance, is_clear
 from tapwise.ltv import gp, noise, search
 from tapwise.ltv.design import Design
-from tapwise.ltv.directions import averaged
+from tapwise.ltv.directions import averaged, can_sample
 from tapwise.ltv.solved import Solved
 from tapwise.ltv.structure import Structured, structured
 
@@ -31,7 +31,7 @@ class Tuned(NamedTuple):
 
     def solved(self) -> Solved:
         solved = self.model.choice.solved()
-        return averaged(solved) if self.model.is_loose else solved
+        return averaged(solved) if self.model.is_loose and can_sample(solved) else solved
 
 
 def choose_all(signals: Signals, lags: range, order: int | None) -> tuple[Signals, list[Tuned]]:
