@@ -47,6 +47,12 @@ def test_the_dispersion_page_runs_as_written(tmp_path, monkeypatch):
     assert (tmp_path / "curve.png").exists()
 
 
+def test_the_example_of_a_law_runs_as_written():
+    ((_, code),), names = blocks("signals.md"), {}
+    exec(code, names)
+    assert names["law"].covariance.diagonal() ** 0.5 == pytest.approx([0.3, 0.1], abs=0.02)
+
+
 @pytest.mark.parametrize("page", ["configuration.md", "dispersion.md"])
 def test_config_examples_are_valid(page):
     (example,) = (yaml.safe_load(code) for language, code in blocks(page) if language == "yaml")

@@ -76,3 +76,14 @@ def test_a_dispersion_curve_holds_the_simulated_velocity():
     error = (curve.velocity / true_velocity(curve.frequency) - 1).where(curve.resolved)
     assert curve.resolved.mean() > 0.8
     assert abs(error).median() < 0.02
+
+
+def test_a_track_gets_a_law_from_what_it_holds():
+    law = tapwise.load(FOLDER / "track.nc").law
+    assert np.all(abs(law.mean[:2] - [1, 0.5]) < 4 * law.mean_std[:2])
+    assert 0 < law.covariance.trace() < 1e-4
+    assert_allclose(
+        law.simulate(np.tile([1.0, -1.0], 200), 0)[4:], np.tile([3.5, 2.5], 198), atol=0.06
+    )
+    frequency, power = law.doppler_spectrum()
+    assert power.sum() * (frequency[1] - frequency[0]) == pytest.approx(law.covariance.trace())

@@ -35,3 +35,11 @@ def test_a_long_response_keeps_its_tiles_and_its_drift():
     click = np.eye(1, 30_000, 25_000)[0]
     onset = np.argmax(abs(posterior.predict(click).mean[5000:]) > 0.5) + 5000
     assert onset == 25_005 + 1200
+
+
+def test_a_track_keeps_its_law():
+    """Two white taps of deviation 0.3 and 0.2 and correlation 0.6, about 1 and 0.5."""
+    law = tapwise.load(FOLDER / "track_law.nc").law
+    assert_allclose(law.mean, [1, 0.5], atol=0.04)
+    assert_allclose(law.covariance, [[0.09, 0.036], [0.036, 0.04]], atol=0.015)
+    assert np.std(law.simulate(np.full(9000, 10.0), seed=0)) == pytest.approx(4.5, rel=0.1)

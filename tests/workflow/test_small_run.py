@@ -47,6 +47,9 @@ def test_outputs_have_their_public_shapes(finished):
     assert errors.dims == ("estimator", "quantization", "pairs")
     assert errors.sel(estimator=["mir", "ccf"], quantization=["none", "one_bit"]).notnull().all()
     assert found["ltv"].rmse.sel(estimator="gp") < found["ltv"].rmse.sel(estimator="static")
+    covered = xr.load_dataset(finished / "results/rician/summary.nc").coverage
+    assert (abs(covered.sel(model="law") - 0.95) < 0.03).all()
+    assert covered.sel(model="constant_noise", loudness="loud") < 0.92
     for name in FIGURES:
         assert (finished / f"results/figures/{name}.png").read_bytes().startswith(b"\x89PNG")
         assert (finished / f"results/figures/{name}.pdf").read_bytes().startswith(b"%PDF")

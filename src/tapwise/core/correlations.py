@@ -167,7 +167,7 @@ class ResidualTests:
         return float(share * (share > LEAST_CURVATURE))
 
     def share_from_taps(self, lags: range) -> float:
-        """The share of the residual's variance that follows the input at these lags, if any does."""
+        """The share of the residual's variance that follows the input at these lags."""
         signals, a = self._signals, self._explanation.noise_filter
         at = np.flatnonzero(usable_rows(self.rows, range(len(a))))[:MOST_VARIANCE_ROWS]
         if self._energy < LEAST_FLUCTUATION**2 * self._driven_energy or not self._is_noisy:

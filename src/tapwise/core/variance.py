@@ -227,8 +227,8 @@ class Scatter:
 
 
 def is_clear(gains: Array, price: float) -> bool:
-    """Whether the rows' `gains` exceed `price` beyond luck. This is Vuong's test, on groups of rows,
-    and it holds however the noise is distributed.
+    """Whether the rows' `gains` exceed `price` beyond luck. This is Vuong's test, on groups of
+    rows, and it holds however the noise is distributed.
     """
     sums = np.array([own.sum() for own in np.array_split(gains, GROUPS)])
     return bool(sums.sum() - price > CLEAR_Z * sums.std() * GROUPS**0.5)

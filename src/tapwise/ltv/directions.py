@@ -3,9 +3,9 @@
     coefficients[j] = μ + Σ_a W[a]·z[j, a] + s ⊙ v[j]
 
 The paths z and v share one prior in time, with unit variance. Given the weights (μ, W, s) they
-are Gaussian, and so are the weights given the paths. A Gibbs sampler draws each in turn. Each row of
-weights has its own variance, whose prior shrinks from one direction to the next (Bhattacharya and
-Dunson 2011), so directions that the data do not need fade away.
+are Gaussian, and so are the weights given the paths. A Gibbs sampler draws each in turn. Each row
+of weights has its own variance, whose prior shrinks from one direction to the next, so directions
+that the data do not need fade away.
 """
 
 import logging
@@ -73,7 +73,7 @@ class _Chain:
         scales = np.multiply(TIME_SCALE_RANGE, statistics.knots.spacing).clip(
             max=statistics.knots.lengths.max()
         )
-        self._timing_bounds = np.log([scales, DAMPING_RANGE]).T
+        self._timing_bounds = np.log(np.array([scales, DAMPING_RANGE])).T
         self._timing = self._timing.clip(*self._timing_bounds)
         self._noise, self._level = start.static.noise_variance, start.solution.level
         self._half = 1.0 if np.iscomplexobj(statistics.band) else 0.5
@@ -130,7 +130,7 @@ class _Chain:
         return np.hstack([np.repeat(shared[:, :, None], taps, 2), drawn[:, None, -taps:]])
 
     def _draw_timing(self, band: Array, cross: Array) -> tuple[Array, Array]:
-        """A Metropolis step, with the paths integrated out. Gives their factor L, and L⁻¹·`cross`."""
+        """A Metropolis step, with the paths integrated out. Gives their factor L and L⁻¹·cross."""
         paths = band.shape[1]
 
         def tried(timing: Array) -> tuple[float, Array, Array]:
@@ -153,7 +153,8 @@ class _Chain:
         knots, rows, taps = basis.shape
         squares = np.sum(np.abs(self._weights) ** 2, axis=1) + self._scales
         variances = self._half * squares / self._rng.gamma(self._half * (taps + 1), size=rows)
-        # Half of the Gram matrix: [a, k; c, l] = Σ conj basis[j + b, a, k]·ZᴴZ[j, b, k, l]·basis[j, c, l].
+        # Half of the Gram matrix:
+        # [a, k; c, l] = Σ conj basis[j + b, a, k]·ZᴴZ[j, b, k, l]·basis[j, c, l].
         later = np.stack([np.roll(basis, -b, axis=0) for b in range(SPAN)], axis=1).conj()
         later[:, 0] /= 2
         summed = later.transpose(0, 3, 2, 1) @ self._gram.transpose(0, 2, 1, 3)  # j, k, a, l

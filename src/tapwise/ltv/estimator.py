@@ -57,9 +57,8 @@ def tracked(
     dataset = dataset.assign_coords(
         time=("time", np.arange(len(result.mean)), {"units": "samples"})
     )
-    return Tracked(
-        dataset, inputs, signals, lags, *np.swapaxes(result.spreads, 0, 1), result.scatter
-    )
+    sizes, errors = np.swapaxes(result.spreads, 0, 1)
+    return Tracked(dataset, inputs, signals, lags, sizes, errors, result.scatter)
 
 
 class _Result:

@@ -1,8 +1,8 @@
 """Which lags `track` needs. A tap may have no mean, so a correlation alone would miss it.
 
 Let p[n] = conj u[n - lag] · r[n], for a whitened input u and a residual r. If the tap at that lag
-lasts, p adds up over blocks of about its duration. If it changes from sample to sample, |r|² follows
-|u[n - lag]|².
+lasts, p adds up over blocks of about its duration. If it changes from sample to sample, |r|²
+follows |u[n - lag]|².
 """
 
 import numpy as np

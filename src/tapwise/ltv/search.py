@@ -43,7 +43,7 @@ class Grid:
 
     @cached_property
     def excerpt(self) -> "Grid":
-        """Enough knots to settle three numbers, so that their cost does not grow with the record."""
+        """Enough knots to settle three numbers, at a cost that does not grow with the record."""
         design = self.design
         knots = EXCERPT_BYTES // (SPAN * design.taps**2 * design.dtype.itemsize)
         length = max(knots, FEWEST_EXCERPT_KNOTS) * self.spacing
@@ -109,7 +109,7 @@ def explore(design: Design) -> Choice:
     for grid in (Grid(design, spacing) for spacing in spacings(design)[1:]):
         log.info("trying knots %d samples apart", grid.spacing)
         least, (start, lead) = best.least_gain(), _lead(grid, best, _probes(grid))
-        # An excerpt may miss a rare event, so while finer knots gain much, the whole record is asked.
+        # An excerpt may miss a rare event, so while finer knots gain much, all rows are asked.
         if lead <= least and gain <= REFINEMENT * least:
             gain = 0.0
             continue
@@ -138,8 +138,8 @@ def _probes(grid: Grid) -> list[Fluctuation]:
 
 
 def _lead(grid: Grid, rival: Choice, starts: list[Fluctuation]) -> tuple[Fluctuation, float]:
-    """The best of `starts` and the rival's own on `grid`'s excerpt; and by how much it leads, scaled
-    to the whole record.
+    """The best of `starts` and the rival's own on `grid`'s excerpt; and by how much it leads,
+    scaled to the whole record.
     """
     best = best_of(*map(grid.excerpt.under, [rival.fluctuation, *starts]))
     if grid.excerpt is grid:

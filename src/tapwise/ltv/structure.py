@@ -1,8 +1,9 @@
 """The fluctuation's covariance across taps: one variance, one for each tap, or any covariance.
 
-Each step is MacKay's update, in a form for matrices. In coordinates that make the present covariance
-the identity, let M be the energy of the posterior mean and Γ the number of coefficients that the data
-determine. The evidence is greatest where M = Γ, and the next covariance is Γ^(-½)·M·Γ^(-½).
+Each step is MacKay's update, in a form for matrices. In coordinates that make the present
+covariance the identity, let M be the energy of the posterior mean and Γ the number of coefficients
+that the data determine. The evidence is greatest where M = Γ, and the next covariance is
+Γ^(-½)·M·Γ^(-½).
 """
 
 import logging

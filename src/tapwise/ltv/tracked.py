@@ -18,7 +18,7 @@ from tapwise.ltv import length
 from tapwise.ltv.posterior import TrackPosterior
 
 STEADY_SIZE = 0.1
-FEWEST_TAPS_WITH_A_TAIL, LAGS_BEYOND = 10, 4
+FEWEST_TAPS_TESTED, LAGS_BEYOND = 10, 4
 
 
 @dataclass(frozen=True)
@@ -76,9 +76,8 @@ class Tracked:
         )
         excited, possible = checks.excited_directions(signals, output, lags)
         found = diagnosis.excitation_doubts(excited, possible, len(size))
-        if len(lags) >= FEWEST_TAPS_WITH_A_TAIL:
-            if not diagnosis.has_response(size, error, tests):
-                return [*found, diagnosis.no_response(name, lags)]
+        if len(lags) >= FEWEST_TAPS_TESTED and not diagnosis.has_response(size, error, tests):
+            return [*found, diagnosis.no_response(name, lags)]
         later = range(lags.stop, lags.stop + LAGS_BEYOND)
         if checks.is_cut_short(size, error) and self._shown_in_residual(output, later).any():
             return [*found, diagnosis.cut_short(name, lags)]

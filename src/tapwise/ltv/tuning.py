@@ -23,7 +23,7 @@ LEAST_LEVEL, MOST_LEVEL = 0.15, 10.0  # of an input's mean, in its deviations
 
 
 class Tuned(NamedTuple):
-    """`score` is the log evidence, less the price of the covariance's and the noise's parameters."""
+    """`score` is the log evidence, less the price of the covariance and of the noise model."""
 
     model: Structured
     score: float
@@ -59,34 +59,25 @@ def choose_all(signals: Signals, lags: range, order: int | None) -> tuple[Signal
 def choose(signals: Signals, output: int, lags: range, order: int | None) -> Tuned:
     """The best model, and its log Bayes factor against the best static one."""
     design, static_mean = _static_design(Design(signals, output, lags), order)
-    rivals, best = [design], Structured(search.explore(design))
-    if order is None and len(design.a) > 1 and _score(best) > _static_score(design) + SETTLED:
-        # Variation that the static fit leaves over can pass for coloured noise.
-        white = Design(signals, output, lags)
-        other = search.refine(white, best.choice.grid.spacing, best.choice.fluctuation)
-        best = max(best, Structured(other), key=_score)
+    rivals, best = [design], _first_model(design, order)
     solved = best.choice.solved()
     variance = _variance_left(solved)
     is_fastest = solved.fluctuation.time_scale < FAST * search.spacings(design)[-1]
     if is_fastest or not variance.is_constant:
         # The tracked taps may only be mimicking bursts, or a fluctuation too fast to follow.
-        errors = noise.static_errors(design, static_mean)
-        scatter = Scatter(errors, noise.usable_inputs(design), design.a)
-        rivals.append(noise.with_variance(design, scatter.noise_alone())[0])
-        weighted = noise.with_variance(design, scatter.best(directions=False))[0]
-        if weighted is not design:
-            weighted = noise.with_filter(weighted, noise.raw_residual(weighted, static_mean), order)
-            other = Structured(search.explore(weighted))
-            if _score(other) > _score(best) and not _bursts_are_switches(other.choice.solved()):
-                best, solved = other, other.choice.solved()
-                variance = _variance_left(solved)
+        bursty, weighted = _weighted_designs(design, static_mean, order)
+        rivals.append(bursty)
+        other = best if weighted is design else Structured(search.explore(weighted))
+        if _score(other) > _score(best) and not _bursts_are_switches(other.choice.solved()):
+            best, solved = other, other.choice.solved()
+            variance = _variance_left(solved)
     best = _settled(best, solved, variance, order)
 
     design = best.choice.grid.design
-    if _only_absorbs_bursts(best.choice):
-        best = Structured(search.coarsest(design))
     if order is None and noise.filter_colours_the_taps(design):
         return choose(signals, output, lags, 0)
+    if _only_absorbs_bursts(best.choice):
+        best = Structured(search.coarsest(design))
     varying = _score(best) - design.price * HYPERPARAMETERS
     if design.follows_input:
         varying = max(varying, _static_score(design))
@@ -94,6 +85,28 @@ def choose(signals: Signals, output: int, lags: range, order: int | None) -> Tun
         rivals.append(design)
     distinct = {id(own): own for own in rivals}.values()
     return Tuned(best, _score(best), varying - max(map(_static_score, distinct)))
+
+
+def _first_model(design: Design, order: int | None) -> Structured:
+    best = Structured(search.explore(design))
+    if order is not None or len(design.a) == 1 or best.choice.lead < SETTLED:
+        return best
+    # Variation that the static fit leaves over can pass for coloured noise.
+    white = Design(design.signals, design.output, design.lags)
+    other = search.refine(white, best.choice.grid.spacing, best.choice.fluctuation)
+    return max(best, Structured(other), key=_score)
+
+
+def _weighted_designs(
+    design: Design, static_mean: Array, order: int | None
+) -> tuple[Design, Design]:
+    """For a static fit's residual: with bursts alone, and with white taps too, where they pay."""
+    errors = noise.static_errors(design, static_mean)
+    scatter = Scatter(errors, noise.usable_inputs(design), design.a)
+    weighted = noise.with_variance(design, scatter.best(directions=False))[0]
+    if weighted is not design:
+        weighted = noise.with_filter(weighted, noise.raw_residual(weighted, static_mean), order)
+    return noise.with_variance(design, scatter.noise_alone())[0], weighted
 
 
 def _settled(best: Structured, solved: Solved, variance: Variance, order: int | None) -> Structured:

@@ -1,9 +1,9 @@
 """The Doppler spectrum, measured without assuming its shape.
 
 Let r be the output less the mean response's, and g[n, m] = xₙᵀ·Σ·xₘ*. If the fluctuation has the
-correlation ρ in time, E r[n]·r[m]* = ρ(n - m)·g[n, m]. So at each lag ρ is a regression of one product
-on the other, beside a constant for coloured noise. That needs no path, so it holds at any speed. Its
-Fourier transform is a noisy spectrum, and the tuned prior's decides where that says little.
+correlation ρ in time, E r[n]·r[m]* = ρ(n - m)·g[n, m]. So at each lag ρ is a regression of one
+product on the other, beside a constant for coloured noise. That needs no path, so it holds at any
+speed. Its Fourier transform is a noisy spectrum; the tuned prior's decides where that says little.
 """
 
 from typing import NamedTuple

@@ -12,6 +12,7 @@ from tapwise.core.quantities import band_quantiles
 from tapwise.ltv import noise
 from tapwise.ltv.law import doppler, spectrum
 from tapwise.ltv.solved import Averages, Solved
+from tapwise.ltv.tuning import LEAST_LEVEL
 
 MATRIX, BANDS, BOUNDS = ("tap", "other_tap"), ("doppler_band",), ("bound",)
 DIMENSIONS = {
@@ -69,8 +70,8 @@ class LawEstimate:
 def estimated(solved: Solved, averages: Averages, edges: Array) -> LawEstimate:
     """From the mean and covariance that the taps really had.
 
-    The prior's own are tuned to the taps' changes from knot to knot. They are far off if its shape in
-    time is wrong, and cannot tell the mean from a fluctuation that outlasts the record.
+    The prior's own are tuned to the taps' changes from knot to knot. They are far off if its shape
+    in time is wrong, and cannot tell the mean from a fluctuation that outlasts the record.
     """
     design, prior, white = solved.design, solved.fluctuation, solved.white_covariance
     slow = averages.spread + averages.error - averages.mean_error
@@ -113,6 +114,10 @@ def _covariance_std(solved: Solved, covariance: Array, cell: float) -> Array:
     blur = len(x) / (cell * weights @ powers)
     std = wishart_std(covariance + np.diag(blur), len(x) / cell)
     # An input of constant size cannot tell a tap's own variance from the noise.
+    shifts = np.repeat(design.signals.u.level / design.signals.u.scale, len(design.lags))
+    powers = (
+        np.abs(x + shifts * (np.abs(shifts) < LEAST_LEVEL)) ** 2
+    )  # centring is no change of size
     columns = np.column_stack([powers, np.ones(len(x))]) * weights[:, None]
     information = columns.T @ columns * (1.0 if np.iscomplexobj(x) else 0.5)
     widest = np.append(powers.mean(0), 1) * weights.mean()
@@ -136,7 +141,7 @@ def stacked(per_output: list[dict[str, Any]], edges: Array) -> dict[str, Any]:
 
 
 def with_law(dataset: xr.Dataset) -> xr.Dataset:
-    """Formats 1 and 2 have none. Theirs is the tracked taps' own, with the tuned prior's spectrum."""
+    """An older file gets the law of its tracked taps, with its tuned prior's spectrum."""
     if "law_mean" in dataset:
         return dataset
     edges, per_output = spectrum.band_edges(int(dataset.record_length.max())), []

@@ -1,5 +1,7 @@
 """The figures of experiment 4."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
@@ -16,8 +18,13 @@ def law(summary: xr.Dataset) -> Figure:
     figure = new_figure(5.6)
     panels = figure.subplot_mosaic([["mean", "doppler"], ["covariance", "covariance"]])
     mean, doppler, covariance = panels["mean"], panels["doppler"], panels["covariance"]
-    learned = {"fmt": "o", "color": style.BLUE, "capsize": 3, "label": "learned, with 95% band"}
-    truth = {"color": style.BLACK, "marker": "_", "markersize": 16, "linestyle": "none"}
+    learned: Any = {
+        "fmt": "o",
+        "color": style.BLUE,
+        "capsize": 3,
+        "label": "learned, with 95% band",
+    }
+    truth: Any = {"color": style.BLACK, "marker": "_", "markersize": 16, "linestyle": "none"}
     mean.errorbar(summary.lag, summary.h_mean, Z * summary.h_std, **learned)
     mean.plot(summary.lag, summary.h_true, **truth)
     mean.set(title="Mean response", xlabel="Lag (samples)", ylabel="Tap")

@@ -1,6 +1,6 @@
-"""The time of a default `fit` of 1,000 samples, beside that of an earlier commit.
+"""The time of `fit` and `track`, beside that of an earlier commit.
 
-Usage: python benchmarks/fit_against_release.py [COMMIT]
+Usage: python benchmarks/against_release.py [COMMIT]
 """
 
 import os
@@ -11,6 +11,7 @@ import tempfile
 from pathlib import Path
 
 import plants
+from channels import KINDS, channel_record
 from measure import show
 from systems import random_record
 
@@ -18,20 +19,22 @@ ROOT = Path(__file__).resolve().parents[1]
 RELEASE, RECORDS, ROUNDS = "13579ef", 15, 2
 TIMER = """
 import pickle, sys, time, warnings
+import numpy as np
 import tapwise
 warnings.simplefilter("ignore")
 kinds, seconds = pickle.load(sys.stdin.buffer), {}
-tapwise.fit(*kinds["white noise"][0])
-for kind, records in kinds.items():
+for (method, kind), records in kinds.items():
+    estimate = getattr(tapwise, method)
+    estimate(*np.random.default_rng(0).standard_normal((2, 200)), 4)
     start = time.process_time()
     for record in records:
-        tapwise.fit(*record)
-    seconds[kind] = (time.process_time() - start) / len(records)
+        estimate(*record)
+    seconds[method, kind] = (time.process_time() - start) / len(records)
 pickle.dump(seconds, sys.stdout.buffer)
 """
 
 
-def timed(source: Path, records: bytes) -> dict[str, float]:
+def timed(source: Path, records: bytes) -> dict[tuple[str, str], float]:
     environment = os.environ | {"PYTHONPATH": str(source), "OMP_NUM_THREADS": "1"}
     command = [sys.executable, "-c", TIMER]
     done = subprocess.run(command, input=records, env=environment, capture_output=True, check=True)
@@ -40,12 +43,15 @@ def timed(source: Path, records: bytes) -> dict[str, float]:
 
 def compare(commit: str) -> None:
     seeds = range(RECORDS)
-    kinds = {
+    short = {
         "white noise": [random_record(seed, False)[:2] for seed in seeds],
         "coloured noise": [random_record(seed, True)[:2] for seed in seeds],
         "plant, binary input": [plants.draw("random input", seed)[:2] for seed in seeds],
         "plant, sweep": [plants.draw("sweep", seed)[:2] for seed in seeds],
     }
+    kinds = {("fit", f"1,000 samples, {kind}"): records for kind, records in short.items()}
+    for kind in KINDS:
+        kinds["track", f"100,000 samples, {kind}"] = [(*channel_record(kind, 10**5, 16, 0)[:2], 16)]
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.check_output(["git", "archive", commit, "src"], cwd=ROOT)
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
@@ -54,8 +60,10 @@ def compare(commit: str) -> None:
     rows = []
     for kind in kinds:
         then, now = (min(run[kind] for run in runs[side::2]) for side in range(2))
-        rows.append({"record": kind, commit: then, "now": now, "ratio": now / then})
-    show("Core-seconds per fit", rows)
+        rows.append(
+            {"call": kind[0], "record": kind[1], commit: then, "now": now, "ratio": now / then}
+        )
+    show("Core-seconds per call", rows)
 
 
 if __name__ == "__main__":
