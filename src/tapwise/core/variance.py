@@ -57,8 +57,8 @@ class Variance:
         return PARAMETER_PRICE * parameters * self.follows_input + BURST_PRICE * self.has_bursts
 
     def scaled(self, factor: float) -> "Variance":
-        parts = (factor * own for own in (self.noise, self.from_taps, self.own))
-        return Variance(*parts, self.directions * factor**0.5, self.has_bursts)
+        noise, from_taps, own = (factor * part for part in (self.noise, self.from_taps, self.own))
+        return Variance(noise, from_taps, own, self.directions * factor**0.5, self.has_bursts)
 
 
 class Scatter:

@@ -10,6 +10,7 @@ that the data do not need fade away.
 
 import logging
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy import linalg
@@ -44,9 +45,11 @@ def averaged(start: Solved) -> Solved:
     """
     log.info("averaging over the directions of the fluctuation")
     sweeps = min(MOST_SWEEPS, FEWEST_SWEEPS * MOST_WORK // _work(start))
-    chain, sums, burn_in = _Chain(start), [0.0] * 5, sweeps // 5
+    chain, burn_in = _Chain(start), sweeps // 5
+    sums: list[Any] = [0.0] * 5
     for sweep in range(sweeps):
-        drawn, weight = chain.sweep(), (sweep >= burn_in) / (sweeps - burn_in)
+        drawn: tuple[Any, ...] = chain.sweep()
+        weight = (sweep >= burn_in) / (sweeps - burn_in)
         sums = [total + weight * own for total, own in zip(sums, drawn, strict=True)]
     coefficients, level, noise, covariance, timing = map(np.asarray, sums)
     covariance = covariance + WEAKEST * covariance.diagonal().max() * np.eye(len(covariance))

@@ -25,7 +25,7 @@ def power_profile(axes: Any, result: xr.Dataset, source: int) -> None:
     axes.plot(result.lag, decibels(moving), "s-", color=ORANGE, label="fluctuating")
     band(axes, result.lag, decibels([moving - Z * errors, moving + Z * errors]), ORANGE)
     ratio = with_band(result, "rice_factor")
-    axes.set(title=f"Power: steady over fluctuating {ratio}", xlabel="Lag (samples)", ylabel="dB")
+    axes.set(title=f"Tap power; ratio {ratio}", xlabel="Lag (samples)", ylabel="dB")
     axes.locator_params(axis="x", integer=True)
     axes.legend(handlelength=1.2)
 

@@ -35,7 +35,7 @@ def measure(
     """`records` holds each one's r (time) and x (time, tap), both zero at unusable rows."""
     longest = max(len(residual) for residual, _ in records)
     size = 2 * fft.next_fast_len(longest, real=True)
-    root, powers = _strongest(covariance, sum(x.conj().T @ x for _, x in records))
+    root, powers = _strongest(covariance, np.sum([x.conj().T @ x for _, x in records], 0))
     spectra = sum(_spectra(*own, root, noise, size) for own in records)
     products, squares, on_constant, outputs, constant = fft.ifft(spectra)
     constant = constant.real.clip(min=1e-3 * constant[0].real)

@@ -99,7 +99,10 @@ def estimated(solved: Solved, averages: Averages, edges: Array) -> LawEstimate:
     # The record's average strays from the law's mean, and takes that much variance with it. A
     # fluctuation too fast to follow may still last some samples, which the fit ignores.
     length, repeats = signals.lengths.sum(), np.clip(cell, 1, max(design.taps / 2, 1)) - 1
-    strays = min((2 * cell - 1) / length, 1.0) * slow + 2 * repeats * white / length
+    strays = (
+        min(spectrum.density_near_zero(edges, shares) / length, 1.0) * slow
+        + 2 * repeats * white / length
+    )
     covariance = covariance + strays
     std = _covariance_std(solved, covariance, cell)
     mean_covariance = averages.mean_error + strays

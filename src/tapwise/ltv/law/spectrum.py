@@ -12,6 +12,7 @@ from tapwise.ltv.knots import SPAN, autoregression
 BAND_RATIO, POINTS_PER_BAND = 1.3, 64
 COHERENT = 0.5  # the correlation that ends the coherence time
 LAGS_TRIED = 400
+FLAT_REACH = 0.05  # in cycles per cell; a spectrum changes little within it
 
 
 def band_edges(length: int) -> Array:
@@ -59,3 +60,9 @@ def coherence_time(edges: Array, shares: Array) -> Array:
 def cell_length(edges: Array, shares: Array) -> float:
     """Σ|correlation|² over all lags: the samples that make one independent look at the variance."""
     return float(np.sum(shares**2 / np.diff(edges)))
+
+
+def density_near_zero(edges: Array, shares: Array) -> float:
+    """Σ correlation over all lags: the samples that make one independent look at the mean."""
+    reach = max(edges[len(edges) // 2 + 1], FLAT_REACH / cell_length(edges, shares))
+    return float(regrouped(edges, shares, np.array([-reach, reach]))[0] / (2 * reach))
