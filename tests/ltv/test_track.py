@@ -83,3 +83,17 @@ def test_a_drifting_output_level_is_not_taken_for_a_changing_response(rng):
     u = rng.standard_normal(2000)
     y = signal.lfilter([1, 0.5], 1, u) + 0.1 * rng.standard_normal(2000) + 0.01 * np.arange(2000)
     assert tapwise.track(u, y, taps=4).log_bayes_factor < 0
+
+
+def test_a_tone_gets_few_taps_and_a_warning(rng):
+    u = np.sin(np.arange(1500) / 5)
+    y = u * (1 + 0.3 * np.sin(np.arange(1500) / 200)) + rng.normal(0, 0.05, 1500)
+    with pytest.warns(tapwise.TapwiseWarning, match="excites only"):
+        assert len(tapwise.track(u, y).lags) <= 4
+
+
+def test_too_few_taps_are_named_but_a_response_may_fill_them(rng):
+    u, y, _ = channel_record("fading", 2500, 6, seed=0)
+    with pytest.warns(tapwise.TapwiseWarning, match="cut short"):
+        tapwise.track(u, y, taps=4)
+    assert tapwise.track(*channel_record("drifting", 2500, 12, seed=0)[:2], 12).delay == 0

@@ -24,6 +24,7 @@ MOST_STEPS, POWERS, LARGEST_RATIO = 12, (1.0, 2.0, 4.0), 100.0
 # needless one does little harm.
 KNOWN_PRICE, LOOSE_PRICE = 1.0, 0.35
 CLEAR_LEAD = 3  # tuned numbers, whose price the variation must have repaid
+CAUTION = 4.0  # coefficients; twice a chi-square's 2, since each is only about half determined
 WELL_FIXED = 5.0  # coefficients of a direction's path, for each of its own
 FEWEST_DETERMINED = 0.5  # coefficients, for a direction to count
 SETTLED = 1.0  # in log evidence
@@ -70,6 +71,15 @@ def structured(start: Structured, solved: Solved) -> Structured:
     if best.score < start.score + start.choice.least_gain(0.0):
         return start
     return replace(best, choice=optimised(best.choice))
+
+
+def cautious(model: Structured, solved: Solved) -> Choice:
+    """With each variance nearer its posterior mean, which lies above its most likely value."""
+    root, _, determined = _Moments(model.choice, solved).whitened
+    counts = determined if model.has_directions else np.diag(determined.diagonal())
+    factor = _mapped(counts, lambda own: 1 + CAUTION / own.clip(min=CAUTION))
+    covariance = root @ factor @ root.conj().T
+    return model.choice.grid.under(replace(solved.fluctuation, covariance=covariance))
 
 
 def _with_directions(moments: "_Moments", solved: Solved, *, is_new: bool) -> Structured:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from tapwise.core import checks
 from tapwise.core.noise import check_order
 from tapwise.core.posterior_dataset import (
     issue_warnings,
@@ -113,6 +114,9 @@ def _with_chosen_lags(
     while len(allowed) > 1 and signals.fewest_rows(allowed) < per_lag * len(allowed):
         allowed = allowed[: len(allowed) * 2 // 3]
     signals.require_rows(allowed, estimator.FEWEST_ROWS)
+    excited, possible = checks.excited_directions(signals, 0, allowed)
+    if excited < possible // 4:  # under a few tones, every lag looks like every other
+        return screened(allowed[: max(2 * excited, 1)])
     needed = length.first_guess(signals, allowed)
     lags = length.covering(needed, allowed, may_move=may_move)
     screening = screened(lags)

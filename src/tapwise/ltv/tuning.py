@@ -12,7 +12,7 @@ from tapwise.ltv import gp, noise, search
 from tapwise.ltv.design import Design
 from tapwise.ltv.directions import averaged, can_sample
 from tapwise.ltv.solved import Solved
-from tapwise.ltv.structure import Structured, structured
+from tapwise.ltv.structure import Structured, cautious, structured
 
 HYPERPARAMETERS = 3
 FILTER_ROUNDS, MOST_ROUNDS = 4, 5
@@ -30,8 +30,12 @@ class Tuned(NamedTuple):
     log_bayes_factor: float
 
     def solved(self) -> Solved:
-        solved = self.model.choice.solved()
-        return averaged(solved) if self.model.is_loose and can_sample(solved) else solved
+        model, grid = self.model, self.model.choice.grid
+        solved = model.choice.solved()
+        if model.is_loose and can_sample(solved):
+            return averaged(solved)
+        # A long record, or one variance for all the taps, leaves little doubt.
+        return cautious(model, solved).solved() if model.price and grid.excerpt is grid else solved
 
 
 def choose_all(signals: Signals, lags: range, order: int | None) -> tuple[Signals, list[Tuned]]:

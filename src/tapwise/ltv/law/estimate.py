@@ -115,7 +115,12 @@ def _covariance_std(solved: Solved, covariance: Array, cell: float) -> Array:
     powers, weights = np.abs(x) ** 2, design.weights[design.usable] ** 2
     weights = weights / solved.static.noise_variance
     blur = len(x) / (cell * weights @ powers)
-    std = wishart_std(covariance + np.diag(blur), len(x) / cell)
+    # Quiet passages show less, and within a short cell the taps disturb each other's measurement.
+    signal = powers @ covariance.diagonal().real
+    seen = cell * signal / (cell * signal + design.taps / weights)
+    looks = seen.sum() ** 2 / (cell * (seen @ seen) + 1e-300)
+    blur += signal.mean() / (cell * powers.mean(0) + 1e-300) * (1 - 1 / cell)
+    std = wishart_std(covariance + np.diag(blur), looks)
     # An input of constant size cannot tell a tap's own variance from the noise.
     shifts = np.repeat(design.signals.u.level / design.signals.u.scale, len(design.lags))
     powers = (
