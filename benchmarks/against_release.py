@@ -16,7 +16,7 @@ from measure import show
 from systems import random_record
 
 ROOT = Path(__file__).resolve().parents[1]
-RELEASE, RECORDS, ROUNDS = "13579ef", 15, 2
+RELEASE, RECORDS, ROUNDS = "13579ef", 15, 3
 TIMER = """
 import pickle, sys, time, warnings
 import numpy as np

@@ -176,7 +176,10 @@ class ResidualTests:
         shifts = signals.u.level / signals.u.scale
         inputs = [*signals.u.values, *(signals.u.values + shifts[:, None])[np.abs(shifts) > 0.3]]
         x = np.hstack([Lagged(u, lags).at(at) for u in inputs])
-        variance = Scatter(self._white[at], x, a).best(directions=False)
+        scatter = Scatter(self._white[at], x, a)
+        if not scatter.may_follow_input:
+            return 0.0
+        variance = scatter.best(directions=False)
         return float(variance.from_taps.mean() / variance.total.mean())
 
     def _centred(self, values: Array) -> Array:

@@ -76,10 +76,10 @@ class Scatter:
 
     def best(self, *, directions: bool = True) -> Variance:
         steady = self._steady
-        if len(self._squares) < FEWEST_ROWS + 8 * self._x.shape[1]:
+        if not self._has_rows:
             return steady.scaled(self._unit)
-        best, from_taps = self._noise_alone, self._with_taps(steady)
-        if self._is_better(from_taps, best):
+        best, from_taps = self._noise_alone, self._taps_alone
+        if from_taps.follows_input and self._is_better(from_taps, best):
             best = from_taps
         if best.follows_input or best.has_bursts:
             both = self._with_both(best)
@@ -94,6 +94,11 @@ class Scatter:
         if np.mean(best.from_taps / (best.total + self._known)) < LEAST_SHARE:
             best = self._noise_alone
         return best.scaled(self._unit)
+
+    @property
+    def may_follow_input(self) -> bool:
+        """Whether it does so if bursts are ruled out, which is quicker to find."""
+        return self._has_rows and self._taps_alone.follows_input
 
     def constant(self) -> Variance:
         return self._steady.scaled(self._unit)
@@ -115,6 +120,15 @@ class Scatter:
         ones, taps = np.ones(len(self._squares)), self._x.shape[1]
         none = np.zeros((taps, 0), self._x.dtype)
         return self._maximised(Variance(ones, 0 * ones, np.zeros(taps), none))
+
+    @property
+    def _has_rows(self) -> bool:
+        return len(self._squares) >= FEWEST_ROWS + 8 * self._x.shape[1]
+
+    @cached_property
+    def _taps_alone(self) -> Variance:
+        found = self._with_taps(self._steady)
+        return found if self._is_better(found, self._steady) else self._steady
 
     @cached_property
     def _noise_alone(self) -> Variance:

@@ -13,6 +13,8 @@ from tapwise.core.variance import Variance
 from tapwise.ltv import banded
 from tapwise.ltv.knots import PAIR_POLYNOMIALS, PAIRS, SPAN, SPLINE, Knots
 
+LARGEST_KEPT = 2**16
+
 
 @dataclass(frozen=True)
 class KnotStatistics:
@@ -108,7 +110,18 @@ class Design:
                 first = knots.locate(record, times[:1])[0][0]
                 yield first, at.reshape(count, -1), self._rows(at).reshape(count, spacing, -1)
 
+    @cached_property
+    def _kept(self) -> dict[int, KnotStatistics]:
+        return {}
+
     def statistics(self, spacing: int) -> KnotStatistics:
+        """Small ones are kept, since each costs a pass over the record."""
+        found = self._kept.get(spacing) or self._summed(spacing)
+        if found.band.size <= LARGEST_KEPT:
+            self._kept[spacing] = found
+        return found
+
+    def _summed(self, spacing: int) -> KnotStatistics:
         knots, taps = Knots(self.lengths, spacing), self.taps
         band = np.zeros((knots.total, taps, SPAN * taps), self.dtype)
         # Columns first, so that LAPACK can take them without a copy.

@@ -83,7 +83,7 @@ class _Result:
         gain = np.repeat(scale / signals.u.scale, len(self._lags))
         self._fill(solved, output, gain)
         averages = solved.time_averages()
-        law = estimate.estimated(solved, averages, self._edges)
+        law = estimate.estimated(solved, averages, self._edges, varies=model.log_bayes_factor > 0)
         self._laws.append(law.variables(self._edges, gain))
 
         by_lag, variances = self.mean.shape[2:], law.covariance.diagonal().real

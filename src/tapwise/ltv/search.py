@@ -24,6 +24,7 @@ TIME_SCALE_RANGE = (0.7, 500.0)
 DAMPING_RANGE = (0.03, 30.0)
 PROBES = (1e-2, 0.3, 10.0)  # the fluctuation's power over the noise's
 EXCERPT_BYTES, EXCERPT_PIECES, FEWEST_EXCERPT_KNOTS = 2**21, 4, 256
+FEW_KNOTS = 80
 ROUGH_STEPS, FULL_STEPS = 14, 80
 # In log evidence.
 LEAST_GAIN, CLEAR_GAIN, FAR_BEHIND = 0.5, 3.0, 200.0
@@ -51,6 +52,10 @@ class Grid:
             return self
         return Grid(design.excerpt(EXCERPT_PIECES, length // EXCERPT_PIECES), self.spacing)
 
+    @property
+    def is_large(self) -> bool:
+        return self.excerpt is not self
+
     def under(self, fluctuation: Fluctuation) -> "Choice":
         time_scale = self.spacing * np.clip(
             fluctuation.time_scale / self.spacing, *TIME_SCALE_RANGE
@@ -75,7 +80,7 @@ class Choice:
 
     def least_gain(self, usual: float = LEAST_GAIN) -> float:
         """The log evidence that is worth more work. On a long record, a little changes nothing."""
-        if self.grid.excerpt is self.grid:
+        if not self.grid.is_large:
             return usual
         by_size = min(GAIN_PER_ROW * self.grid.statistics.rows, GAIN_SHARE * self.lead)
         return max(usual, CLEAR_GAIN, by_size)
@@ -106,7 +111,10 @@ def coarsest(design: Design) -> Choice:
 def explore(design: Design) -> Choice:
     """From coarse knots to fine. A few probes say whether a spacing deserves a search."""
     best, gain = coarsest(design), 0.0
-    for grid in (Grid(design, spacing) for spacing in spacings(design)[1:]):
+    finer, finest = spacings(design)[1:], Grid(design, spacings(design)[-1])
+    if finest.is_large:  # a pass over the record costs more than a few knots do
+        finer = [own for own in finer if design.lengths.sum() > FEW_KNOTS * own] or finer
+    for grid in (Grid(design, spacing) for spacing in finer):
         log.info("trying knots %d samples apart", grid.spacing)
         least, (start, lead) = best.least_gain(), _lead(grid, best, _probes(grid))
         # An excerpt may miss a rare event, so while finer knots gain much, all rows are asked.
@@ -142,7 +150,7 @@ def _lead(grid: Grid, rival: Choice, starts: list[Fluctuation]) -> tuple[Fluctua
     scaled to the whole record.
     """
     best = best_of(*map(grid.excerpt.under, [rival.fluctuation, *starts]))
-    if grid.excerpt is grid:
+    if not grid.is_large:
         return best.fluctuation, best.log_evidence - rival.log_evidence
     rival = Grid(grid.excerpt.design, rival.grid.spacing).under(rival.fluctuation)
     share = grid.excerpt.statistics.rows / grid.design.usable.sum()

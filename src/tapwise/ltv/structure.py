@@ -15,7 +15,7 @@ import numpy as np
 from tapwise.core.arrays import Array
 from tapwise.ltv.directions import can_sample
 from tapwise.ltv.gp import WEAKEST
-from tapwise.ltv.search import Choice, optimised
+from tapwise.ltv.search import Choice
 from tapwise.ltv.solved import Solved
 
 log = logging.getLogger(__name__)
@@ -68,9 +68,7 @@ def structured(start: Structured, solved: Solved) -> Structured:
         is_usable = can_sample(solved) or not trial.is_loose
         if start.has_directions or (trial.score > best.score and is_usable):
             best = trial
-    if best.score < start.score + start.choice.least_gain(0.0):
-        return start
-    return replace(best, choice=optimised(best.choice))
+    return best if best.score > start.score + start.choice.least_gain(0.0) else start
 
 
 def cautious(model: Structured, solved: Solved) -> Choice:

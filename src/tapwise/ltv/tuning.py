@@ -17,6 +17,7 @@ from tapwise.ltv.structure import Structured, cautious, structured
 HYPERPARAMETERS = 3
 FILTER_ROUNDS, MOST_ROUNDS = 4, 5
 SETTLED = 3.0  # in log evidence
+LEAST_LEAD = 0.5  # over static taps; with less there is nothing to tune
 FAST = 3.0  # a time scale, in the finest spacing
 SWITCH_RATIO, SWITCH_SHARE = 2.0, 0.1  # of the taps' usual move, and of the bursts' variance
 LEAST_LEVEL, MOST_LEVEL = 0.15, 10.0  # of an input's mean, in its deviations
@@ -35,7 +36,7 @@ class Tuned(NamedTuple):
         if model.is_loose and can_sample(solved):
             return averaged(solved)
         # A long record, or one variance for all the taps, leaves little doubt.
-        return cautious(model, solved).solved() if model.price and grid.excerpt is grid else solved
+        return cautious(model, solved).solved() if model.price and not grid.is_large else solved
 
 
 def choose_all(signals: Signals, lags: range, order: int | None) -> tuple[Signals, list[Tuned]]:
@@ -121,6 +122,8 @@ def _settled(best: Structured, solved: Solved, variance: Variance, order: int | 
         if _score(best) > _score(before) + before.choice.least_gain(SETTLED):
             solved = best.choice.solved()
         best = structured(best, solved)
+        if best.choice.lead > LEAST_LEAD:
+            best = replace(best, choice=search.optimised(best.choice))
         is_settled = _score(best) < _score(before) + before.choice.least_gain(SETTLED)
         design = best.choice.grid.design
         has_new_noise = design.variance is not None or design is not before.choice.grid.design
@@ -162,11 +165,7 @@ def _variance_left(solved: Solved) -> Variance:
     if variance.has_bursts:
         weighted, start = _carried_over(solved, variance)
         grid = search.Grid(weighted, solved.solution.knots.spacing)
-        grid = (
-            grid
-            if grid.excerpt is grid
-            else replace(grid, spacing=search.REFINEMENT * grid.spacing)
-        )
+        grid = replace(grid, spacing=search.REFINEMENT * grid.spacing) if grid.is_large else grid
         if _bursts_are_switches(grid.under(start).solved()):
             return scatter.constant()
     return variance
@@ -215,5 +214,5 @@ def _renewed(
     design, start = _carried_over(solved, variance)
     design = noise.with_filter(design, noise.raw_residual(design, solved.solution), order)
     if design is solved.design:
-        return replace(model, choice=search.optimised(model.choice))
+        return model
     return replace(model, choice=search.refine(design, model.choice.grid.spacing, start))

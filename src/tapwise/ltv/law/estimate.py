@@ -67,7 +67,7 @@ class LawEstimate:
         return dict(zip(DIMENSIONS, values, strict=True))
 
 
-def estimated(solved: Solved, averages: Averages, edges: Array) -> LawEstimate:
+def estimated(solved: Solved, averages: Averages, edges: Array, *, varies: bool) -> LawEstimate:
     """From the mean and covariance that the taps really had.
 
     The prior's own are tuned to the taps' changes from knot to knot. They are far off if its shape
@@ -81,18 +81,10 @@ def estimated(solved: Solved, averages: Averages, edges: Array) -> LawEstimate:
     tracked = spectrum.spline_shares(edges, spacing, prior.time_scale, prior.damping)
     expected = (slow.trace() * tracked + white.trace() * widths).real / covariance.trace().real
 
-    signals, residual = (
-        design.signals,
-        noise.raw_residual(design, np.append(averages.mean, solved.solution.level)),
-    )
-    times = [
-        start + np.arange(min(length, MOST_DOPPLER_VALUES // design.taps))
-        for start, length in zip(signals.starts, signals.lengths, strict=True)
-    ]
-    records = [
-        (residual[at], design.raw_rows(at)[:, :-2] * design.usable[at, None]) for at in times
-    ]
-    measured = doppler.measure(records, covariance, solved.noise_variance, edges, expected)
+    signals, measured = design.signals, _as_tuned(edges, expected, design.usable.sum())
+    if varies:
+        records = _about_the_mean(solved, averages.mean)
+        measured = doppler.measure(records, covariance, solved.noise_variance, edges, expected)
     shares, draws = doppler.drawn_shares(expected, measured, signals.is_complex)
 
     cell = spectrum.cell_length(edges, shares)
@@ -107,6 +99,21 @@ def estimated(solved: Solved, averages: Averages, edges: Array) -> LawEstimate:
     std = _covariance_std(solved, covariance, cell)
     mean_covariance = averages.mean_error + strays
     return LawEstimate(averages.mean, mean_covariance, covariance, std, white, shares, draws)
+
+
+def _about_the_mean(solved: Solved, mean: Array) -> list[tuple[Array, Array]]:
+    """Each record's residual and lagged inputs, both zero at unusable rows."""
+    design, records = solved.design, []
+    for start, length in zip(design.signals.starts, design.signals.lengths, strict=True):
+        at = start + np.arange(min(length, MOST_DOPPLER_VALUES // design.taps))
+        rows = design.raw_rows(at) * design.usable[at, None]
+        records.append((rows @ np.append(-mean, [-solved.solution.level, 1]), rows[:, :-2]))
+    return records
+
+
+def _as_tuned(edges: Array, shares: Array, length: int) -> doppler.Measurement:
+    """In place of a measurement: the prior's spectrum, as loosely as `length` samples fix one."""
+    return doppler.Measurement(shares, 0 * shares, length * np.diff(edges), 1.0)
 
 
 def _covariance_std(solved: Solved, covariance: Array, cell: float) -> Array:
@@ -159,9 +166,9 @@ def with_law(dataset: xr.Dataset) -> xr.Dataset:
         unseen = np.minimum(errors, own.fluctuation_std.values.ravel() ** 2)
         covariance = np.atleast_2d(np.cov(path.T, bias=True)) + np.diag(unseen)
         tuned = int(own.knot_spacing), float(own.time_scale), float(own.damping)
-        shares, cells = spectrum.spline_shares(edges, *tuned), len(path) * np.diff(edges)
+        shares = spectrum.spline_shares(edges, *tuned)
         looks = max(len(path) / spectrum.cell_length(edges, shares), 1.0)
-        as_tuned = doppler.Measurement(shares, 0 * shares, cells, 1.0)
+        as_tuned = _as_tuned(edges, shares, len(path))
         law = LawEstimate(
             path.mean(0),
             (covariance + np.diag(errors)) / looks,
