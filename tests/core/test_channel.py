@@ -72,8 +72,10 @@ def test_local_spectrum(channel):
     frozen = (taps[:, 120] @ transform[:TAPS]) * ((probe[104:136] * taper) @ transform)
     assert_allclose(spectrum, np.mean(abs(frozen) ** 2, 0), rtol=0.05)
     # Against the real outputs it is only the approximation that the paper says it is.
-    windowed = np.mean(abs((outputs[:, 104:136] * taper) @ transform) ** 2, 0)
-    assert np.sum(abs(spectrum - windowed)) < 0.35 * windowed.sum()
+    starts = range(8, LENGTH - 32, 16)
+    spectra = [posterior.local_spectrum(probe, time=k + 16, window=32)[1] for k in starts]
+    windowed = [np.mean(abs((outputs[:, k : k + 32] * taper) @ transform) ** 2, 0) for k in starts]
+    assert np.sum(abs(np.subtract(spectra, windowed))) < 0.35 * np.sum(windowed)
 
 
 def test_unknown_input_history_widens_the_first_samples_by_the_right_amount(rng):

@@ -25,8 +25,8 @@ from tapwise.ltv.search import DAMPING_RANGE, TIME_SCALE_RANGE
 from tapwise.ltv.solved import Solved
 
 log = logging.getLogger(__name__)
-DIRECTIONS, SHRINKAGE = 3, 0.1
-FEWEST_SWEEPS, MOST_SWEEPS, MOST_WORK = 100, 400, 2**20
+DIRECTIONS, SHRINKAGE = 3, 0.03
+FEWEST_SWEEPS, MOST_SWEEPS, MOST_WORK = 100, 1000, 2**20
 TIMING_STEPS = (0.3, 0.8)
 
 

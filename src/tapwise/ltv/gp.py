@@ -135,8 +135,9 @@ def static_part(
 def _conditioned(fluctuation: Fluctuation, spacing: int) -> Array:
     """A smooth prior in time and nearly dependent taps would together exhaust the precision."""
     first, second = autoregression(spacing / fluctuation.time_scale, fluctuation.damping)
-    share = (4 / (1 - first - second)) ** 2 / LARGEST_CONDITION
-    covariance = fluctuation.covariance
+    covariance, scales = fluctuation.covariance, np.sqrt(fluctuation.covariance.diagonal().real)
+    smallest = np.linalg.eigvalsh(covariance / np.outer(scales, scales))[0]
+    share = max((4 / (1 - first - second)) ** 2 / LARGEST_CONDITION - smallest, 0.0)
     return (covariance + share * np.diag(covariance.diagonal())) / (1 + share)
 
 
