@@ -160,3 +160,11 @@ def test_the_command_shows_the_law(cli, rng):
     assert f"time {stored.coherence_time.item() / 10:.3g} s" in printed
     assert "steady over fluctuating" in printed and "at lag" in printed
     assert any("Doppler" in own.get_xlabel() for own in draw_result(stored).axes)
+
+
+def test_a_long_records_white_part_comes_from_stretches_of_it(rng):
+    truth = Rician(np.array([1, 0.5]), np.array([[0.09, 0.03], [0.03, 0.04]]), 0.0)
+    run = truth.run(rng, 150_000)
+    law = tapwise.track(run.u, run.y, 2).law
+    assert np.all(abs(law.covariance - truth.covariance) < 3.5 * law.covariance_std)
+    assert law.covariance_std.max() < 0.003

@@ -7,6 +7,7 @@ directions. The noise is constant, or comes in bursts. Bursts are a rival explan
 passages, and only the taps can explain a variance that follows each single input sample.
 """
 
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -20,6 +21,7 @@ FEWEST_ROWS, GROUPS, CLEAR_Z = 128, 64, 3.0
 OUTLIER = 16.0  # in variances; a larger square counts only by its logarithm
 # In log likelihood. Of many directions the best gains about 1 for each parameter by luck.
 PARAMETER_PRICE, BURST_PRICE = 1.5, 10.0
+MOST_ROWS, STRETCH = 2**16, 512
 MOST_DIRECTIONS, ALTERNATIONS = 8, 3
 LEAST_NOISE, LEAST_SHARE = 1e-8, 0.03  # of the mean variance
 
@@ -204,40 +206,53 @@ class Scatter:
 
     def _maximised(self, start: Variance) -> Variance:
         """Over the logarithms of the noise's scale and of a constant beside its bursts, and over
-        the square roots of Σ's parts.
+        the square roots of Σ's parts. On a long record Σ comes from stretches of it.
         """
-        taps, count = len(start.own), len(self._squares)
+        count = len(self._squares)
         shapes = np.array([start.noise, np.full(count, 0.2 * np.quantile(start.noise, 0.25))])
-        shapes = shapes[: 1 + start.has_bursts]
+        shapes, part = shapes[: 1 + start.has_bursts], self
+        rows: Array | slice = slice(None)
+        if start.follows_input and count > MOST_ROWS:
+            period = count * STRETCH // MOST_ROWS
+            rows = np.flatnonzero(np.arange(count) % period < STRETCH)
+            part = copy(self)
+            part._squares, part._x, part._powers = (
+                own[rows] for own in (self._squares, self._x, self._powers)
+            )
+            part._known = np.broadcast_to(self._known, count)[rows]
+        return self._model_at(part._best_point(start, shapes[:, rows]), start, shapes)
 
-        def unpacked(point: Array) -> tuple[Array, Array, Array]:
-            logs, roots, rest = np.split(point, np.cumsum([len(shapes), taps]))
-            return np.exp(logs), roots, rest.copy().view(self._x.dtype).reshape(taps, -1)
+    def _unpacked(self, point: Array, shapes: Array) -> tuple[Array, Array, Array]:
+        taps = self._x.shape[1]
+        logs, roots, rest = np.split(point, np.cumsum([len(shapes), taps]))
+        return np.exp(logs), roots, rest.copy().view(self._x.dtype).reshape(taps, -1)
 
-        def model_at(point: Array) -> Variance:
-            scales, roots, directions = unpacked(point)
-            from_taps = start.from_taps
-            if start.follows_input:
-                along = np.sum(np.abs(self._x @ directions) ** 2, axis=1)
-                from_taps = self._filtered(self._powers @ roots**2 + along)
-            noise = scales @ shapes + LEAST_NOISE
-            return Variance(noise, from_taps, roots**2, directions, start.has_bursts)
+    def _model_at(self, point: Array, start: Variance, shapes: Array) -> Variance:
+        (scales, roots, directions), from_taps = self._unpacked(point, shapes), start.from_taps
+        if start.follows_input:
+            along = np.sum(np.abs(self._x @ directions) ** 2, axis=1)
+            from_taps = self._filtered(self._powers @ roots**2 + along)
+        noise = scales @ shapes + LEAST_NOISE
+        return Variance(noise, from_taps, roots**2, directions, start.has_bursts)
+
+    def _best_point(self, start: Variance, shapes: Array) -> Array:
+        count = len(self._squares)
 
         def cost(point: Array) -> tuple[float, Array]:
-            (scales, roots, directions), variance = unpacked(point), model_at(point).total
-            slopes = self._slopes(variance + self._known)
-            gradient = [scales * (shapes @ slopes), np.zeros(taps)]
+            scales, roots, directions = self._unpacked(point, shapes)
+            variance = self._model_at(point, start, shapes).total + self._known
+            slopes = self._slopes(variance)
+            gradient = [scales * (shapes @ slopes), 0 * roots]
             if start.follows_input:
                 back = self._filtered_back(slopes)
                 along = (back[:, None] * (self._x @ directions)).conj().T @ self._x
                 gradient[1:] = [2 * roots * (back @ self._powers), 2 * _reals(along.conj().T)]
-            value = self._log_likelihoods(variance + self._known).mean()
-            return -value, -np.concatenate(gradient) / count
+            return -self._log_likelihoods(variance).mean(), -np.concatenate(gradient) / count
 
         point = np.concatenate([0 * shapes[:, 0], np.sqrt(start.own), _reals(start.directions)])
         bounds = [(-25.0, 25.0)] * len(shapes) + [(None, None)] * (len(point) - len(shapes))
         options = {"maxiter": 100, "ftol": 0.01 / count}
-        return model_at(optimize.minimize(cost, point, jac=True, bounds=bounds, options=options).x)
+        return optimize.minimize(cost, point, jac=True, bounds=bounds, options=options).x
 
 
 def is_clear(gains: Array, price: float) -> bool:

@@ -9,6 +9,7 @@ import xarray as xr
 from tapwise.core.arrays import Array
 from tapwise.core.posterior_dataset import described
 from tapwise.core.quantities import band_quantiles
+from tapwise.core.variance import MOST_ROWS
 from tapwise.ltv import noise
 from tapwise.ltv.law import doppler, spectrum
 from tapwise.ltv.solved import Averages, Solved
@@ -137,6 +138,7 @@ def _covariance_std(solved: Solved, covariance: Array, cell: float) -> Array:
     information = columns.T @ columns * (1.0 if np.iscomplexobj(x) else 0.5)
     widest = np.append(powers.mean(0), 1) * weights.mean()
     errors = np.linalg.inv(information + np.diag(widest**2)).diagonal()[:-1] ** 0.5
+    errors *= max(len(x) / MOST_ROWS, 1.0) ** 0.5  # the white part rests on no more rows
     return np.maximum(std, np.sqrt(np.outer(errors, errors)) * (1 + np.eye(len(errors))) / 2)
 
 
