@@ -72,7 +72,7 @@ def test_the_steps_own_responses_average_to_the_sweeps(finished):
 def test_every_file_has_provenance_and_units(finished):
     for path in (finished / "results").rglob("*.nc"):
         dataset = xr.load_dataset(path)
-        assert dataset.format_version == 3
+        assert dataset.format_version == 4
         assert "numpy" in json.loads(dataset.versions)
         assert json.loads(dataset.settings).get("seed") == dataset.attrs.get("seed")
         numeric = [name for name, own in dataset.variables.items() if own.dtype.kind in "fi"]

@@ -58,7 +58,7 @@ rule sum_station_day:
         runtime=60,
     params:
         stations=lambda wildcards: station_settings(
-            wildcards, "band", "velocity_range", "one_bit", "units"
+            wildcards, "band", "velocity_range", "one_bit", "units", "channel", "sample_rate"
         ),
         code=code("sum_station_day"),
     script:
@@ -71,6 +71,7 @@ rule fit_station_dispersion:
         reference=lambda wildcards: config["stations"][wildcards.name]["reference"] or [],
     output:
         curve="results/stations/{name}/dispersion.nc",
+        table="results/stations/{name}/dispersion.csv",
         summary="results/stations/{name}/dispersion.txt",
     log:
         "results/logs/fit_station_dispersion/{name}.log",
@@ -83,7 +84,7 @@ rule fit_station_dispersion:
         mem_mb=2000,
         runtime=30,
     params:
-        stations=lambda wildcards: station_settings(wildcards, "estimator"),
+        stations=lambda wildcards: station_settings(wildcards, "estimator", "per_pair"),
         code=code("fit_station_dispersion"),
     script:
         "../scripts/fit_station_dispersion.py"

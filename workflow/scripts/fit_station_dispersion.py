@@ -1,9 +1,12 @@
+from pathlib import Path
+
 from job import running, save
 
 from tapwise.ambient.fit_sums import fit_sums
 from tapwise.ambient.sums import add_sums
 from tapwise.core.atomic import write_bytes
 from tapwise.front.dispersion import reference_curve
+from tapwise.io.export import write_result
 from tapwise.io.netcdf import read
 from tapwise.present.summary import summarize
 
@@ -12,6 +15,7 @@ with running(snakemake):
     sums = add_sums(map(read, snakemake.input.days))
     result = fit_sums(sums, reference=reference, **snakemake.params.stations)
     save(snakemake, result)
+    write_result(result, Path(snakemake.output.table))
     write_bytes(
         snakemake.output.summary, f"{summarize(result)}\n{result.attrs['warnings']}\n".encode()
     )

@@ -6,9 +6,7 @@ from tapwise.front.dispersion import sum_records
 from tapwise.io.waveforms import pieces_of_files
 
 with running(snakemake):
-    pieces = pieces_of_files([Path(path) for path in snakemake.input.files])
+    settings = dict(snakemake.params.stations)
+    pieces = pieces_of_files(list(map(Path, snakemake.input.files)), settings.pop("sample_rate"))
     coordinates = str(snakemake.input.coordinates)
-    save(
-        snakemake,
-        sum_records(pieces, coordinates, part_of_survey=True, **snakemake.params.stations),
-    )
+    save(snakemake, sum_records(pieces, coordinates, part_of_survey=True, **settings))

@@ -1,48 +1,18 @@
-"""Aki's relation with a smooth velocity and a smooth amplitude: S = A(f) · J0(2πfd / c(f)).
-
-log c and log A are cubic splines in log f, with Gaussian priors on their curvature.
-"""
+"""Aki's relation for noise from all directions: S = A(f) · J0(2πfd / c(f))."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
-from scipy.interpolate import BSpline
 from scipy.special import j0, j1
 
-from tapwise.ambient.search import SLOPE_SPREAD, USUAL_SLOPE
+from tapwise.ambient.smooth_curves import Prior, SmoothCurves, Smoothness
 from tapwise.ambient.spectra import Spectra
 from tapwise.core.arrays import Array, batches
 
-VELOCITY_KNOTS_PER_OCTAVE, AMPLITUDE_KNOTS_PER_OCTAVE = 4, 2
-AMPLITUDE_ROUGHNESS = 1.0
-LOG_LEVEL_SPREAD = 3.0
-REFERENCE_SPREAD = 0.1
-# A velocity that climbs steeply with frequency is the mark of a skipped cycle, not of the ground.
-CLIMB_SPREAD = 0.05
 MOST_STEPS = 60
 SMALLEST_GAIN = 2e-3  # in log posterior, of a step that is worth another
-
-
-class Smoothness(NamedTuple):
-    """log c is expected to be smooth against log f (`power` 0), or against f to the `power`.
-
-    `roughness` is how much the log-log slope may wander over one e-fold of frequency, at mid-band.
-    """
-
-    roughness: float
-    power: float = 0.0
-
-
-class Prior(NamedTuple):
-    """-log p = ½·(parameters - mean)ᵀ·precision·(parameters - mean) + least_cost."""
-
-    mean: Array
-    precision: Array
-    least_cost: Array
 
 
 class Trials(NamedTuple):
@@ -73,18 +43,13 @@ class AkiModel:
     """`reference` is a prior curve as rows of (Hz, m/s)."""
 
     def __init__(self, spectra: Spectra, velocity_range: Array, reference: Array | None) -> None:
-        self.spectra, self._velocity_range, self._reference = spectra, velocity_range, reference
-        self._prior = cache(self._make_prior)
-        self._log_frequency = np.log(spectra.frequency)
+        level = np.abs(spectra.values).max()
+        self.spectra = spectra
+        self._curves = curves = SmoothCurves(spectra.frequency, velocity_range, reference, level)
         self._phase_per_slowness = spectra.phase(np.ones(1))
-        self._velocity_spline = _spline(self._log_frequency, VELOCITY_KNOTS_PER_OCTAVE)
-        self._amplitude_spline = _spline(self._log_frequency, AMPLITUDE_KNOTS_PER_OCTAVE)
-        self._size = len(self._velocity_spline.c)
-        self._velocity_basis = self._velocity_spline(self._log_frequency)
-        self._amplitude_basis = self._amplitude_spline(self._log_frequency)
-        self._prior_grid = np.linspace(self._log_frequency[0], self._log_frequency[-1], 64)
-        slopes = self._velocity_spline(self._prior_grid, 1) / np.sqrt(len(self._prior_grid))
-        self._climbs = slopes / CLIMB_SPREAD
+        self._velocity_basis, self._amplitude_basis = curves.velocity_basis, curves.amplitude_basis
+        self._size, self._amplitudes = self._velocity_basis.shape[1], self._amplitude_basis.shape[1]
+        self._climbs = curves.climbs
         self._climb_products = _row_products(self._climbs, self._climbs)
         self._velocity_products = _row_products(self._velocity_basis, self._velocity_basis)
         self._mixed_products = _row_products(self._amplitude_basis, self._velocity_basis)
@@ -92,23 +57,16 @@ class AkiModel:
 
     def basis(self, frequency: Array) -> Array:
         """The matrix that takes the parameters to log velocity at `frequency`."""
-        return self._padded(self._velocity_spline(np.log(frequency)))
+        return self._padded(self._curves.velocity_spline(np.log(frequency)))
 
     def log_velocity(self, mode: Mode) -> Array:
         return self._velocity_basis @ mode.parameters[: self._size]
 
     def start_from(self, log_velocity: Array, variance: Array) -> Array:
-        """Parameters that follow the given curve, most closely where the phase is largest."""
-        prior, phase = self._prior(Smoothness(1.0)), self.spectra.phase(np.exp(log_velocity))
-        weighted = self._velocity_basis.T * (3 * phase.max(0) + 3) ** 2
-        own = slice(self._size)
-        precision = prior.precision[own, own]
-        velocity = np.linalg.solve(
-            weighted @ self._velocity_basis + precision,
-            weighted @ log_velocity + precision @ prior.mean[own],
-        )
+        phase = self.spectra.phase(np.exp(log_velocity))
+        velocity = self._curves.following(log_velocity, phase.max(0))
         power = np.sum(self.spectra.values**2 / variance) / np.sum(j0(phase) ** 2 / variance)
-        return np.append(velocity, np.full(len(self._amplitude_spline.c), 0.5 * np.log(power)))
+        return np.append(velocity, np.full(self._amplitudes, 0.5 * np.log(power)))
 
     def refine(
         self, starts: Sequence[Array], variance: Array, smoothnesses: Sequence[Smoothness]
@@ -119,7 +77,7 @@ class AkiModel:
         """
         modes, noise = [], np.sqrt(variance)
         for batch in batches(len(starts), 4 * variance.size):
-            priors = [self._prior(smoothnesses[index]) for index in batch]
+            priors = [self._curves.prior(smoothnesses[index]) for index in batch]
             prior = Prior(*map(np.array, zip(*priors, strict=True)))
             found = self._descend(np.array(starts)[batch], noise, prior)
             hessian = self._information(found.slopes) + prior.precision
@@ -198,7 +156,7 @@ class AkiModel:
     def _information(self, slopes: Array) -> Array:
         """JᵀJ: (search, parameter, parameter)."""
         sums = np.einsum("sapf,sbpf->absf", slopes, slopes)
-        count = self._size + len(self._amplitude_spline.c)
+        count = self._size + self._amplitudes
         velocity, amplitude = slice(self._size), slice(self._size, count)
         information = np.empty((len(slopes), count, count))
         information[:, velocity, velocity] = _summed(sums[0, 0], self._velocity_products)
@@ -208,41 +166,7 @@ class AkiModel:
         return information
 
     def _padded(self, velocity_rows: Array) -> Array:
-        return np.pad(velocity_rows, ((0, 0), (0, len(self._amplitude_spline.c))))
-
-    def _make_prior(self, smoothness: Smoothness) -> Prior:
-        """From pseudo-observations, for which rows · parameters - targets is standard normal."""
-        x, step = self._prior_grid, self._prior_grid[1] - self._prior_grid[0]
-        velocity, amplitude = self._velocity_spline, self._amplitude_spline
-        curvature = velocity(x, 2) - smoothness.power * velocity(x, 1)
-        curvature *= np.exp(-1.5 * smoothness.power * (x - x.mean()))[:, None]
-        on_velocity = [
-            (curvature, 0.0, smoothness.roughness / np.sqrt(step)),
-            (velocity(x, 1), USUAL_SLOPE, SLOPE_SPREAD * np.sqrt(len(x))),
-            (velocity(x), np.log(self._velocity_range).mean(), LOG_LEVEL_SPREAD * np.sqrt(len(x))),
-        ]
-        if self._reference is not None:
-            known_x, known = np.log(self._reference.T)
-            covered = x[(x >= known_x[0]) & (x <= known_x[-1])]
-            spread = REFERENCE_SPREAD * np.sqrt(np.log(2) / step)  # counts once per octave
-            on_velocity.append((velocity(covered), np.interp(covered, known_x, known), spread))
-        level = np.log(np.abs(self.spectra.values).max())
-        on_amplitude = [
-            (amplitude(x, 2), 0.0, AMPLITUDE_ROUGHNESS / np.sqrt(step)),
-            (amplitude(x), level, LOG_LEVEL_SPREAD * np.sqrt(len(x))),
-        ]
-        blocks = [
-            np.vstack([rows / spread for rows, _, spread in terms])
-            for terms in (on_velocity, on_amplitude)
-        ]
-        targets = [
-            np.broadcast_to(target / spread, len(rows))
-            for rows, target, spread in on_velocity + on_amplitude
-        ]
-        rows, wanted = linalg.block_diag(*blocks), np.concatenate(targets)
-        precision = rows.T @ rows
-        mean = np.linalg.solve(precision, rows.T @ wanted)
-        return Prior(mean, precision, np.sum((rows @ mean - wanted) ** 2) / 2)
+        return np.pad(velocity_rows, ((0, 0), (0, self._amplitudes)))
 
 
 def _apply(matrices: Array, vectors: Array) -> Array:
@@ -257,10 +181,3 @@ def _row_products(left: Array, right: Array) -> Array:
 def _summed(weights: Array, products: Array) -> Array:
     """leftᵀ·diag(w)·right for each row w of `weights`, from their `_row_products`."""
     return (weights @ products.reshape(len(products), -1)).reshape(-1, *products.shape[1:])
-
-
-def _spline(log_frequency: Array, knots_per_octave: float) -> BSpline:
-    """A spline whose value is the row of all its basis functions."""
-    pieces = max(2, round(knots_per_octave * np.ptp(log_frequency) / np.log(2)))
-    knots = log_frequency[0] + np.ptp(log_frequency) / pieces * np.arange(-3, pieces + 4)
-    return BSpline(knots, np.eye(pieces + 3), 3)

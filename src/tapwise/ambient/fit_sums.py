@@ -2,17 +2,21 @@
 
 import logging
 import warnings
-from dataclasses import replace
+from dataclasses import astuple
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from threadpoolctl import threadpool_limits
 
-from tapwise.ambient import stacking
-from tapwise.ambient.curve import Curve, Flag, fit_curve
+from tapwise.ambient.array_fit import ArrayFit, Problem
+from tapwise.ambient.curve import Curve, Flag
+from tapwise.ambient.findings import doubts_of, findings
+from tapwise.ambient.laplace import Search
+from tapwise.ambient.measure import coherency_of, station_power
+from tapwise.ambient.per_pair import pair_curves
 from tapwise.ambient.plan import Plan
 from tapwise.ambient.responses import ccf_response, mir_response
-from tapwise.ambient.spectra import Spectra
 from tapwise.ambient.sums import plan_of
 from tapwise.core import stored_form
 from tapwise.core.arrays import Array
@@ -22,45 +26,50 @@ log = logging.getLogger(__name__)
 ESTIMATORS = ("mir", "ccf")
 FEWEST_GROUPS = 4
 CURVE_POINTS, IMAGE_POINTS = 100, 400
-WEAKEST_STATION = 0.25  # of the median station's gain
+COPIED = ("first", "second", "distance", "azimuth", "position", "channel", "windows")
 
 
-def fit_sums(sums: xr.Dataset, *, estimator: str, reference: Array | None) -> xr.Dataset:
+def fit_sums(
+    sums: xr.Dataset, *, estimator: str, reference: Array | None, per_pair: bool = False
+) -> xr.Dataset:
     plan = plan_of(sums)
-    sums = _usable_pairs(sums, plan)
-    log.info("estimating %d responses", sums.sizes["pair"])
-    pairs = [sums.isel(pair=index) for index in range(sums.sizes["pair"])]
-    responses = {
-        "mir": [mir_response(pair, plan.samples) for pair in pairs],
-        "ccf": [ccf_response(pair) for pair in pairs],
-    }
-    frequency = np.geomspace(*plan.band, CURVE_POINTS)
-    result = sums[["first", "second", "distance", "position", "windows"]].assign(
+    sums, frequency = _usable_pairs(sums, plan), np.geomspace(*plan.band, CURVE_POINTS)
+    result = sums[list(COPIED)].assign(
         pair_windows=sums["count"].sum("group").assign_attrs(units="windows")
     )
-    for name in ESTIMATORS:
-        log.info("fitting the curve to %s", name.upper())
-        mean, deviations = (np.array(own) for own in zip(*responses[name], strict=True))
-        result[name] = (("pair", "lag"), mean, {"units": "1"})
-        result[f"{name}_std"] = (
-            ("pair", "lag"),
-            np.linalg.norm(deviations, axis=1),
-            {"units": "1"},
-        )
-        spectra = _spectra(sums, plan, mean, deviations.transpose(1, 0, 2))
-        spectra, curve, dropped = _fit_coherent(spectra, frequency, plan, reference)
-        variables = _curve_variables(curve, plan)
-        result = result.assign({f"{key}_{name}": own for key, own in variables.items()})
-        if name == estimator:
-            result = result.assign(variables | _misfit_image(spectra, curve, plan))
-            result["incoherent"] = ("station", np.isin(sums.station, dropped))
+    fits: dict[str, ArrayFit] = {}
+    # The matrices are small. More threads would only wait for each other on a busy machine.
+    with threadpool_limits(1):
+        for name in sorted(ESTIMATORS, key=lambda name: name != estimator):
+            log.info("fitting the curve to %s", name.upper())
+            mean, deviations = _responses(sums, plan, name)
+            result = result.assign(_response_variables(name, mean, deviations))
+            coherency = coherency_of(sums, name, mean, deviations)
+            problem = Problem(coherency, frequency, np.array(plan.velocity_range), reference)
+            fits[name] = (
+                problem.fit_like(fits[estimator]) if fits else problem.fit(station_power(sums))
+            )
+            variables = _curve_variables([fits[name].curve], plan)
+            result = result.assign({f"{key}_{name}": own for key, own in variables.items()})
+        fit = fits[estimator]
+        result = result.assign(_curve_variables([fit.curve], plan))
+        if per_pair:
+            log.info("fitting each pair's curve")
+            ends = [
+                sums.station.to_index().get_indexer(sums[end].values) for end in ("first", "second")
+            ]
+            variables = _curve_variables(
+                pair_curves(fit, np.transpose(ends), frequency), plan, "pair"
+            )
+            result = result.assign({f"pair_{key}": own for key, own in variables.items()})
 
-    result = result.assign_coords(
+    result = result.assign(_misfit_image(fit.attempts[0].search, plan)).assign_coords(
         frequency=("frequency", frequency, {"units": "Hz"}),
         lag=sums.lag,
         lag_time=("lag", sums.lag.values / plan.sample_rate, {"units": "s"}),
     )
-    doubts = _doubts(result)
+    result = result.assign(findings(fit, sums, frequency))
+    doubts = doubts_of(result, fit)
     for doubt in doubts:
         warnings.warn(doubt, TapwiseWarning, stacklevel=4)
     result.attrs = {
@@ -94,47 +103,30 @@ def _usable_pairs(sums: xr.Dataset, plan: Plan) -> xr.Dataset:
     return sums.isel(pair=usable.values)
 
 
-def _spectra(sums: xr.Dataset, plan: Plan, mean: Array, deviations: Array) -> Spectra:
-    frequency = stacking.independent_frequencies(plan.longest_lag, plan.sample_rate, plan.band)
-    values, spread = (
-        stacking.real_spectrum(own, sums.lag.values, frequency, plan.sample_rate)
-        for own in (mean, deviations)
-    )
-    stations = np.column_stack([sums["first"].values, sums["second"].values]).astype(str)
-    return Spectra(frequency, sums.distance.values, values, spread, stations)
+def _responses(sums: xr.Dataset, plan: Plan, name: str) -> tuple[Array, Array]:
+    """The means (pair, lag) and their deviations (pair, group, lag)."""
+    lagged = sums[["auto", "cross", "skew", "ccf", "count"]].reset_coords(drop=True)
+    pairs = (lagged.isel(pair=index) for index in range(sums.sizes["pair"]))
+    each = [
+        mir_response(own, plan.samples) if name == "mir" else ccf_response(own) for own in pairs
+    ]
+    mean, deviations = map(np.array, zip(*each, strict=True))
+    return mean, deviations
 
 
-def _fit_coherent(
-    spectra: Spectra, frequency: Array, plan: Plan, reference: Array | None
-) -> tuple[Spectra, Curve, list[str]]:
-    """Fit, then again without any station that records its own noise or is wired backwards."""
-    assert spectra.stations is not None and spectra.deviations is not None
-    curve = fit_curve(spectra, frequency, np.array(plan.velocity_range), reference)
-    names = np.unique(spectra.stations)
-    member = np.any(spectra.stations[:, :, None] == names, axis=1)
-    weights = curve.model / curve.variance
-    gains = (
-        np.sum(weights * spectra.values, 1) @ member / (np.sum(weights * curve.model, 1) @ member)
-    )
-    weak = gains < WEAKEST_STATION * np.median(gains)
-    kept = ~member[:, weak].any(1)
-    if kept.all() or not kept.any() or np.all(curve.flags & Flag.NO_SIGNAL):
-        return spectra, curve, []
-    spectra = replace(
-        spectra,
-        distance=spectra.distance[kept],
-        values=spectra.values[kept],
-        deviations=spectra.deviations[:, kept],
-        stations=spectra.stations[kept],
-    )
-    return (
-        spectra,
-        fit_curve(spectra, frequency, np.array(plan.velocity_range), reference),
-        list(names[weak]),
-    )
+def _response_variables(name: str, mean: Array, deviations: Array) -> dict[str, Any]:
+    if name == "mir":  # which uses each window in both directions
+        mean, deviations = ((own + own[..., ::-1]) / 2 for own in (mean, deviations))
+    return {
+        name: stored_form.quantity("pair lag", mean),
+        f"{name}_std": stored_form.quantity("pair lag", np.linalg.norm(deviations, axis=1)),
+    }
 
 
-def _curve_variables(curve: Curve, plan: Plan) -> dict[str, Any]:
+def _curve_variables(curves: list[Curve], plan: Plan, *over: str) -> dict[str, Any]:
+    """Of one curve, or of several `over` a dimension."""
+    dims, shape = (*over, "frequency"), [len(curves)] * len(over) + [-1]
+    curve = Curve(*(np.reshape(own, shape) for own in zip(*map(astuple, curves), strict=True)))
     # Without signal, the curvature of the fit says nothing; the band is all that was searched.
     blind = (curve.flags & Flag.NO_SIGNAL) > 0
     slowest, fastest = plan.velocity_range
@@ -145,50 +137,27 @@ def _curve_variables(curve: Curve, plan: Plan) -> dict[str, Any]:
         "flag_meanings": " ".join(str(flag.name).lower() for flag in Flag),
     }
     return {
-        "velocity": ("frequency", curve.velocity, {"units": "m/s", "long_name": "phase velocity"}),
-        "velocity_lower": ("frequency", lower, {"units": "m/s", "long_name": "2.5% bound"}),
-        "velocity_upper": ("frequency", upper, {"units": "m/s", "long_name": "97.5% bound"}),
-        "resolved": ("frequency", curve.flags == 0),
-        "flags": ("frequency", curve.flags, meanings),
+        "velocity": (dims, curve.velocity, {"units": "m/s", "long_name": "phase velocity"}),
+        "velocity_lower": (dims, lower, {"units": "m/s", "long_name": "2.5% bound"}),
+        "velocity_upper": (dims, upper, {"units": "m/s", "long_name": "97.5% bound"}),
+        "resolved": (dims, curve.flags == 0),
+        "flags": (dims, curve.flags, meanings),
     }
 
 
-def _misfit_image(spectra: Spectra, curve: Curve, plan: Plan) -> dict[str, Any]:
-    """The squared residual of each trial velocity, over the power of data and model."""
-    velocities = np.geomspace(*plan.velocity_range, IMAGE_POINTS)
-    product, power = spectra.match(velocities, curve.variance)
-    amplitude, data = (
-        curve.amplitude[:, None],
-        np.sum(spectra.values**2 / curve.variance, 0)[:, None],
+def _misfit_image(search: Search, plan: Plan) -> dict[str, Any]:
+    """The squared residual of J0 at each trial velocity, over the power of data and model."""
+    spectra, velocities = (
+        search.model.coherency.real,
+        np.geomspace(*plan.velocity_range, IMAGE_POINTS),
     )
+    variance = search.model.coherency.scatter()
+    product, power = spectra.match(velocities, variance)
+    amplitude = np.exp(search.model.blocks.evaluate("amplitude", search.parameters))
+    data = np.sum(spectra.values**2 / variance, 0)[:, None]
     misfit = (data - 2 * amplitude * product + amplitude**2 * power) / (data + amplitude**2 * power)
     return {
         "misfit": (("misfit_frequency", "trial_velocity"), misfit, {"units": "1"}),
         "misfit_frequency": ("misfit_frequency", spectra.frequency, {"units": "Hz"}),
         "trial_velocity": ("trial_velocity", velocities, {"units": "m/s"}),
     }
-
-
-def _doubts(result: xr.Dataset) -> list[str]:
-    doubts = []
-    paired = {*result["first"].values, *result["second"].values}
-    for station in result.station.values:
-        own = result.sel(station=station)
-        if station not in paired:
-            reason = str(own.windows.drop_sel(status="used").idxmax().item())
-            cause = {"flat": "it is dead (flat)", "transient": "it is full of transients"}
-            doubts.append(
-                f"{station} is left out: "
-                f"{cause.get(reason, 'its record does not overlap the others')}."
-            )
-        elif own.incoherent:
-            doubts.append(
-                f"{station} is left out: it does not match the others. "
-                "Check its sensor, polarity and clock."
-            )
-    if not result.resolved.any():
-        doubts.append(
-            "The curve is unresolved at every frequency. Add longer records or more stations, "
-            "or try another band."
-        )
-    return doubts

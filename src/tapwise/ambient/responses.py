@@ -6,7 +6,7 @@ with each window used in both directions.
 
 import numpy as np
 import xarray as xr
-from scipy import linalg
+from scipy import linalg, signal
 
 from tapwise.core.arrays import Array
 from tapwise.core.statistics import Statistics
@@ -14,7 +14,10 @@ from tapwise.lti.ridge import Objective, ridge_posterior
 
 
 def mir_response(pair: xr.Dataset, samples: int) -> tuple[Array, Array]:
-    """The posterior mean (lag,) and its deviations (group, lag)."""
+    """The posterior mean (lag,) and its deviations (group, lag).
+
+    The even part is MIR. The odd part is what the two directions disagree on.
+    """
     auto, cross, count = pair.auto.values, pair.cross.values, pair["count"].values
     total = auto.sum(0)
     statistics = Statistics(
@@ -23,8 +26,11 @@ def mir_response(pair: xr.Dataset, samples: int) -> tuple[Array, Array]:
     # The prior gives the whole response an energy of one.
     objective = Objective(prior_precision=len(total), kl_weight=1.0, noise="residual")
     posterior = ridge_posterior(statistics, objective, diagonal=False)
-    pulls = cross - np.array([linalg.matmul_toeplitz(own, posterior.mean) for own in auto])
-    return posterior.mean, _centred(pulls, count) @ posterior.covariance / posterior.noise_variance
+    inverse, onward = posterior.covariance / posterior.noise_variance, cross + pair["skew"].values
+    mean = onward.sum(0) @ inverse
+    # Each group's Toeplitz matrix times the mean is a convolution with its autocorrelation.
+    explained = signal.fftconvolve(np.hstack([auto[:, :0:-1], auto]), mean[None], "valid", axes=1)
+    return mean, _centred(onward - explained, count) @ inverse
 
 
 def ccf_response(pair: xr.Dataset) -> tuple[Array, Array]:

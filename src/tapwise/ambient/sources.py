@@ -1,6 +1,6 @@
 """What the sums need to know about the stations. The readers in `io` supply it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from typing import Protocol
 
 from tapwise.ambient.windows import Segment
@@ -19,10 +19,13 @@ class StationRecords(Protocol):
 
 
 class StationMetadata(Protocol):
-    """Positions in `units`, distances in metres, and instrument responses."""
+    """Positions in `units`, each pair's metres and azimuth in degrees, and instrument responses."""
 
     @property
     def positions(self) -> Mapping[str, tuple[float, float]]: ...
+
+    @property
+    def channels(self) -> Mapping[str, str]: ...
 
     @property
     def units(self) -> str: ...
@@ -30,6 +33,6 @@ class StationMetadata(Protocol):
     @property
     def has_responses(self) -> bool: ...
 
-    def distances(self, names: Sequence[str]) -> Array: ...
+    def geometry(self, positions: Iterable[tuple[float, float]]) -> tuple[Array, Array]: ...
 
     def response(self, station: str, time: float, frequency: Array) -> Array: ...

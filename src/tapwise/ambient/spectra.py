@@ -10,17 +10,11 @@ from tapwise.core.arrays import Array
 
 @dataclass(frozen=True)
 class Spectra:
-    """Real spectra `values` (pair, frequency) of pairs that lie `distance` metres apart.
-
-    `deviations` (group, pair, frequency) is what each independent group of windows adds to the
-    error of `values`. `stations` (pair, 2) says which pairs share a station.
-    """
+    """Real spectra `values` (pair, frequency) of pairs that lie `distance` metres apart."""
 
     frequency: Array
     distance: Array
     values: Array
-    deviations: Array | None = None
-    stations: Array | None = None
 
     def phase(self, velocity: Array) -> Array:
         """2πfd/c: (pair, frequency)."""

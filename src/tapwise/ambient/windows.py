@@ -72,6 +72,12 @@ def cut_windows(
     return windows * (used / np.where(used, rms, 1))[:, None], status
 
 
+def taper(position: Array) -> Array:
+    """At each `position`, from 0 to 1 across a window."""
+    edge = np.minimum(position, 1 - position) / TAPER
+    return np.sin(np.pi / 2 * edge.clip(0, 1)) ** 2
+
+
 def _is_flat(values: Array) -> bool:
     """A dead channel, or a gap that was filled with one value."""
     changes = np.flatnonzero(np.diff(values))
@@ -87,12 +93,11 @@ def _inverse(response: Array, passband: Array) -> Array:
 
 def _transform(values: Array, rate: float, late: float, plan: Plan) -> Array:
     times = late + np.arange(len(values)) / rate
-    edge = np.minimum(times, plan.window - times) / (TAPER * plan.window)
     centred = times - times.mean()
     level = values - values.mean()
-    tapered = (level - centred * (centred @ level) / (centred @ centred)) * np.sin(
-        np.pi / 2 * edge.clip(0, 1)
-    ) ** 2
+    tapered = (level - centred * (centred @ level) / (centred @ centred)) * taper(
+        times / plan.window
+    )
     frequency = plan.frequency
     spectrum = (
         _zoom(len(values), rate, plan)(tapered) * np.exp(-2j * np.pi * frequency * late) / rate

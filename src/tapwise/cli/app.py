@@ -37,9 +37,6 @@ Inputs = Annotated[
 Outputs = Annotated[
     list[str] | None, option("--output", metavar="COL", help="Name or number (from 1); may repeat.")
 ]
-Out = Annotated[
-    Path | None, option("--out", "-o", metavar="OUT.nc", help="Write the result as NetCDF.")
-]
 Plot = Annotated[
     Path | None,
     option(
@@ -174,13 +171,25 @@ def _analyse(method: str, **options: Any) -> None:
 def dispersion(
     files: Annotated[
         list[Path],
-        typer.Argument(metavar="FILES...", help="miniSEED or SAC records of two or more stations."),
+        typer.Argument(
+            metavar="FILES...",
+            help="Records of two or more stations: files that ObsPy reads, folders of them, "
+            "or a table with a column for each sensor.",
+        ),
     ],
     band: Annotated[tuple[float, float], option(metavar="LOW HIGH", help="Frequencies, in Hz.")],
     coordinates: Annotated[
-        Path | None, option(metavar="FILE", help="A table or StationXML. Default: SAC headers.")
+        Path | None, option(metavar="FILE", help="A table or StationXML. Default: the headers.")
     ] = None,
-    out: Out = None,
+    out: Annotated[
+        list[Path] | None,
+        option(
+            "--out",
+            "-o",
+            metavar="OUT",
+            help="Write the result as NetCDF; or the curves, to a .csv name. May repeat.",
+        ),
+    ] = None,
     plot: Plot = None,
     sac: Annotated[
         Path | None, option(metavar="FOLDER", help="Export each pair's responses as SAC.")
@@ -201,6 +210,15 @@ def dispersion(
     estimator: Annotated[
         str, option(metavar="NAME", help="The response to report on: mir (default) or ccf.")
     ] = "mir",
+    channel: Annotated[
+        str | None, option(metavar="NAME", help="The vertical's name, if it is not recognised.")
+    ] = None,
+    sample_rate: Annotated[
+        float | None, option(metavar="HZ", help="Of a table that has no time column.")
+    ] = None,
+    per_pair: Annotated[
+        bool, option("--per-pair", help="Also fit each pair its own curve.")
+    ] = False,
 ) -> None:
     """Measure Rayleigh phase velocity from ambient seismic noise."""
     options = locals().copy()

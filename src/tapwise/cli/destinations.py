@@ -18,7 +18,9 @@ def checked_destinations(
         from tapwise.present.style import figure_format
 
         if str(plot) == BARE_PLOT:
-            plot = (out[0] if out else Path(inputs[0].name)).with_suffix(".png")
+            plot = (out[0] if out else Path(inputs[0].absolute().name or "result")).with_suffix(
+                ".png"
+            )
         figure_format(plot)
         if plot.resolve() in map(Path.resolve, out):
             raise TapwiseError(

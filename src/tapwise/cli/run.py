@@ -16,7 +16,6 @@ from rich.console import Console
 from rich.text import Text
 
 from tapwise.cli.destinations import checked_destinations
-from tapwise.core import stored_form
 from tapwise.present.summary import printable, summarize
 
 QUIET_SECONDS = 5.0
@@ -57,19 +56,28 @@ def run_signals(
 
 
 def run_dispersion(
-    *, files: list[Path], out: Path | None, plot: Path | None, sac: Path | None, **options: Any
+    *,
+    files: list[Path],
+    out: list[Path] | None,
+    plot: Path | None,
+    sac: Path | None,
+    sample_rate: float | None,
+    **options: Any,
 ) -> None:
     from tapwise.front.dispersion import dispersion_of
+    from tapwise.io.export import check_form, write_result
     from tapwise.io.sac import export_sac
     from tapwise.io.waveforms import pieces_of_files
 
     tables = filter(None, (options["coordinates"], options["reference"]))
-    written = [] if out is None else [out]
+    written = list(dict.fromkeys(out or []))
     plot = checked_destinations([*files, *tables], written, plot)
+    for path in written:
+        check_form(path, "dispersion", None, False)
     with _progress():
-        result = dispersion_of(pieces_of_files(files), **options)
-    if out is not None:
-        stored_form.write(result, out)
+        result = dispersion_of(pieces_of_files(files, sample_rate), **options)
+    for path in written:
+        write_result(result, path)
     _deliver(result, written, plot)
     if sac is not None:
         export_sac(result, sac)

@@ -15,13 +15,21 @@ import xarray as xr
 from tapwise.core.atomic import write_bytes
 from tapwise.version import __version__
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 LIBRARIES = ("numpy", "scipy", "xarray", "numba", "tensorflow", "tensorflow_probability", "obspy")
 
 
 def quantity(dims: str, values: Any, units: str = "1") -> tuple[list[str], Any, dict[str, str]]:
     """An xarray variable over the space-separated `dims`."""
     return dims.split(), values, {"units": units}
+
+
+def flag_names(flags: xr.DataArray) -> list[list[str]]:
+    """The meanings of the bits that are set in each value of a CF bit mask."""
+    meanings = list(
+        zip(flags.attrs["flag_masks"], flags.attrs["flag_meanings"].split(), strict=True)
+    )
+    return [[name for mask, name in meanings if value & mask] for value in flags.values]
 
 
 def provenance(kind: str) -> dict[str, Any]:

@@ -29,30 +29,35 @@ def dispersion(
     reference: Any = None,
     one_bit: bool = False,
     estimator: str = "mir",
+    channel: str | None = None,
+    sample_rate: float | None = None,
+    per_pair: bool = False,
 ) -> xr.Dataset:
-    """Fit one curve c(f) to all pairs through Re S(f) = A(f) · J0(2πfd / c(f)) (Aki 1957).
+    """Fit one curve c(f) to all pairs through their complex coherency (Aki 1957, Cox 1973).
 
     Args:
-        stream: An ObsPy Stream with two or more stations. It is not changed.
+        stream: Records of two or more stations: an ObsPy Stream, files or folders, or a table
+            with a column for each sensor. It is not changed.
         coordinates: A table or StationXML file, an ObsPy Inventory, or a mapping from station to
-            (x, y) or (latitude, longitude). Without it, SAC headers are used. An inventory's
-            responses are removed.
+            (x, y) or (latitude, longitude). Without it, the records' headers are used. An
+            inventory's responses are removed.
         band: The lowest and highest frequency, in Hz.
         units: "metres" or "degrees", where the coordinates leave it in doubt.
         velocity_range: The velocities to search, in m/s.
         reference: A prior curve, as a file or as rows of (Hz, m/s).
         one_bit: Whether to reduce the signals to their signs.
         estimator: The response behind `velocity`: "mir" (Bayesian) or "ccf" (whitened stack).
+        channel: The vertical channel's name, or its ending, if it is not recognised.
+        sample_rate: In Hz, for a table that has no times.
+        per_pair: Whether to fit each pair its own curve too, with the array's as the prior.
 
     Returns:
         `velocity`, `velocity_lower` and `velocity_upper` (95%) in m/s over `frequency` in Hz,
-        `resolved` and `flags`, both responses of each pair, and a tally of the windows.
+        `resolved` and `flags`, the noise's direction, the stations' faults, both responses of
+        each pair, and a tally of the windows.
     """
-    # Imported here, so that `from tapwise import *` works without ObsPy.
-    from tapwise.io.waveforms import pieces_of_stream
-
     return dispersion_of(
-        pieces_of_stream(stream),
+        _pieces(stream, sample_rate),
         coordinates,
         band=band,
         units=units,
@@ -60,18 +65,40 @@ def dispersion(
         reference=reference,
         one_bit=one_bit,
         estimator=estimator,
+        channel=channel,
+        per_pair=per_pair,
     )
 
 
+def _pieces(records: Any, sample_rate: float | None) -> "list[Piece]":
+    # Imported here, so that `from tapwise import *` works without ObsPy.
+    from tapwise.io.multichannel import stream_of_table
+    from tapwise.io.obspy_import import obspy
+    from tapwise.io.waveforms import pieces_of_files, pieces_of_stream
+
+    if isinstance(records, obspy.Stream):
+        return pieces_of_stream(records)
+    paths = records if isinstance(records, list | tuple) else [records]
+    if all(isinstance(own, str | os.PathLike) for own in paths):
+        return pieces_of_files(list(map(Path, paths)), sample_rate)
+    return pieces_of_stream(stream_of_table(records, sample_rate))
+
+
 def dispersion_of(
-    pieces: "list[Piece]", coordinates: Any, *, reference: Any, estimator: str, **options: Any
+    pieces: "list[Piece]",
+    coordinates: Any,
+    *,
+    reference: Any,
+    estimator: str,
+    per_pair: bool,
+    **options: Any,
 ) -> xr.Dataset:
     """`dispersion` for the pieces of a Stream or of files. `options` go to `sum_records`."""
     if estimator not in ESTIMATORS:
         raise TapwiseError(f"The estimator is {' or '.join(ESTIMATORS)}, not {estimator!r}.")
     curve = reference_curve(reference)
     sums = sum_records(pieces, coordinates, **options)
-    return fit_sums(sums, estimator=estimator, reference=curve)
+    return fit_sums(sums, estimator=estimator, reference=curve, per_pair=per_pair)
 
 
 def sum_records(
@@ -82,16 +109,19 @@ def sum_records(
     units: str | None,
     velocity_range: Sequence[float] | None,
     one_bit: bool,
+    channel: str | None = None,
     part_of_survey: bool = False,
 ) -> xr.Dataset:
     """With `part_of_survey`, the plan suits every listed station, so that days can be added."""
-    from tapwise.io.stations import locate
-    from tapwise.io.waveforms import Archive
+    from tapwise.io.archive import Archive
+    from tapwise.io.placements import listing_of
+    from tapwise.io.sensors import find_sensors
+    from tapwise.io.stations import survey_of
 
-    limits = rising_pair(band, "band", "Hz")
-    archive = Archive(pieces, limits[1])
-    survey = locate(archive, coordinates, units, limits[1], part_of_survey=part_of_survey)
-    plan = make_plan(limits, survey.distances(list(survey.positions)), velocity_range)
+    limits, listing = rising_pair(band, "band", "Hz"), listing_of(coordinates, units, pieces)
+    sensors = find_sensors(pieces, listing, channel, limits[1], whole=part_of_survey)
+    archive, survey = Archive(sensors), survey_of(sensors, listing, limits[1], whole=part_of_survey)
+    plan = make_plan(limits, survey.geometry(survey.layout)[0], velocity_range)
     if not part_of_survey:
         archive.require_overlap()
     return sum_pairs(archive, survey, plan, one_bit=one_bit)

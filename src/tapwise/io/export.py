@@ -1,4 +1,4 @@
-"""A response as WAV or CSV, for programs that do not read NetCDF."""
+"""A response as WAV or CSV, or a dispersion curve as CSV, for programs that do not read NetCDF."""
 
 import io
 from pathlib import Path
@@ -23,7 +23,8 @@ def write_result(result: xr.Dataset, path: Path) -> None:
         case ".wav":
             write_bytes(path, _wav(result))
         case ".csv":
-            write_bytes(path, _table(result).to_csv(index=False, lineterminator="\n").encode())
+            table = _curves(result) if result.attrs["kind"] == "dispersion" else _table(result)
+            write_bytes(path, table.to_csv(index=False, lineterminator="\n").encode())
         case _:
             stored_form.write(result, path)
 
@@ -67,6 +68,33 @@ def _table(result: xr.Dataset) -> pd.DataFrame:
         table.insert(list(table).index("lag") + 1, "lag_seconds", table["lag"] / rate)
     half_width = z_score(0.95) * table["std"]
     return table.assign(lower=table["mean"] - half_width, upper=table["mean"] + half_width)
+
+
+def _curves(result: xr.Dataset) -> pd.DataFrame:
+    """A row for each frequency. Each pair's own rows, if any, follow the array's."""
+
+    def rows(curve: xr.Dataset, prefix: str) -> pd.DataFrame:
+        flags, names = (
+            curve[f"{prefix}flags"],
+            ("velocity", "velocity_lower", "velocity_upper", "resolved"),
+        )
+        columns = {name: curve[prefix + name].values for name in names}
+        reasons = [" ".join(own) for own in stored_form.flag_names(flags)]
+        return pd.DataFrame(
+            {
+                "frequency": curve.frequency.values,
+                **columns,
+                "flags": flags.values,
+                "reasons": reasons,
+            }
+        )
+
+    tables = [rows(result, "")]
+    for index in range(result.sizes["pair"] if "pair_velocity" in result else 0):
+        pair = result.isel(pair=index)
+        ends = {end: _as_text(pair[end].item()) for end in ("first", "second")}
+        tables.append(rows(pair, "pair_").assign(**ends, distance=float(pair.distance)))
+    return pd.concat(tables).astype({"resolved": int})
 
 
 def _as_text(name: object) -> str:

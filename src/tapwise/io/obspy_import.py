@@ -4,6 +4,8 @@ from tapwise.errors import TapwiseError
 
 try:
     import obspy
+    from obspy.core.util.base import ENTRY_POINTS
+    from obspy.core.util.decorator import uncompress_file
     from obspy.geodetics import gps2dist_azimuth
     from obspy.io.sac import SACTrace
 except ImportError as error:
@@ -12,4 +14,4 @@ except ImportError as error:
         "tapwise checkout)."
     ) from error
 
-__all__ = ["SACTrace", "gps2dist_azimuth", "obspy"]
+__all__ = ["ENTRY_POINTS", "SACTrace", "gps2dist_azimuth", "obspy", "uncompress_file"]

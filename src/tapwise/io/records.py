@@ -51,7 +51,7 @@ class Record:
 
 def read_record(paths: Sequence[Path], selection: Selection, *, resample: bool = True) -> Record:
     """One record, from files whose columns stand side by side, at the lowest of their rates."""
-    sheets = [_read(path, selection) for path in paths]
+    sheets = [read_sheet(path, selection) for path in paths]
     columns = [column for sheet in sheets for column in sheet.columns]
     columns = [replace(own, name=own.name or f"column {k}") for k, own in enumerate(columns, 1)]
     clocks = (
@@ -141,7 +141,7 @@ def _at_rate(table: Array, old: float | None, new: float | None) -> Array:
     return resampled(table, old / new, int((len(table) - 1) * new / old) + 1)
 
 
-def _read(path: Path, selection: Selection) -> Sheet:
+def read_sheet(path: Path, selection: Selection) -> Sheet:
     require_file(path)
     reader = READERS.get(path.suffix.lower())
     if reader is None:

@@ -15,7 +15,7 @@ def export_sac(result: xr.Dataset, folder: Path) -> None:
     for index in range(result.sizes["pair"]):
         pair = result.isel(pair=index)
         first, second = pair["first"].item(), pair["second"].item()
-        network, _, station = second.rpartition(".")
+        network, station, *_ = second.split(".") if "." in second else ("", second)
         header = {"kevnm": first[:16], "knetwk": network[:8], "kstnm": station[:8], "kcmpnm": "ZZ"}
         header |= {"b": float(pair.lag_time[0]), "delta": 1 / result.attrs["sample_rate"], "o": 0.0}
         header |= {"dist": float(pair.distance) / 1000, "user0": float(pair.pair_windows)}

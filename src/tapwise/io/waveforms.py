@@ -1,164 +1,135 @@
-"""Vertical-component records from miniSEED and SAC files or a Stream, a stretch at a time."""
+"""Finding the traces in files, folders or a Stream, without loading their samples."""
 
 import glob
+import os
 import warnings
-from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from tapwise.ambient.windows import Segment
 from tapwise.errors import TapwiseError, TapwiseWarning
-from tapwise.io.obspy_import import obspy
+from tapwise.io import multichannel
+from tapwise.io.obspy_import import ENTRY_POINTS, obspy, uncompress_file
 from tapwise.io.text import require_file
 
-# Left to guess, ObsPy also tries formats that run code, such as pickles.
-FORMATS = ("MSEED", "SAC")
-JOINING_TOLERANCE = 0.05  # of a sample
+# A pickle runs code, and ObsPy reads a WAV file's channels as one.
+FORMATS = [name for name in ENTRY_POINTS["waveform"] if name not in ("PICKLE", "WAV")]
+# What lies beside records in a folder, and needs no word when it is passed over.
+COMPANIONS = (
+    "",
+    ".txt",
+    ".csv",
+    ".md",
+    ".xml",
+    ".json",
+    ".yaml",
+    ".log",
+    ".nc",
+    ".png",
+    ".pdf",
+    ".py",
+)
+MOST_NAMED = 5
 
 
 @dataclass(frozen=True)
 class Piece:
-    """A trace's header, and how to get the traces of its source between two times."""
+    """A trace's header, and how to get the traces of its source between two times.
+
+    `is_chosen` is false for one that was only found in a folder.
+    """
 
     stats: Any
     source: object
     read: Callable[[Any, Any], Iterable[Any]]
+    is_chosen: bool = True
+
+    @property
+    def span(self) -> tuple[float, float]:
+        return self.stats.starttime.timestamp, self.stats.endtime.timestamp
 
 
 def pieces_of_stream(stream: Any) -> list[Piece]:
-    if not isinstance(stream, obspy.Stream):
-        raise TapwiseError("Give the records as an ObsPy Stream, such as obspy.read returns.")
-
-    def read(trace: Any, start: Any, end: Any) -> list[Any]:
-        return [trace.slice(start, end)]
-
-    return [Piece(trace.stats, number, partial(read, trace)) for number, trace in enumerate(stream)]
+    return _held(multichannel.numbered([stream]) if multichannel.is_unnamed(stream) else stream)
 
 
-def pieces_of_files(paths: Sequence[Path]) -> list[Piece]:
-    pieces = []
-    for path in paths:
-        require_file(path)
-        for name in FORMATS:
-            try:
-                with warnings.catch_warnings():
-                    warnings.simplefilter("ignore")
-                    headers = _read(path, name, None, None)
-            except TapwiseError:
-                continue
-            pieces += [Piece(trace.stats, path, partial(_read, path, name)) for trace in headers]
-            break
+def pieces_of_files(paths: Sequence[Path], sample_rate: float | None = None) -> list[Piece]:
+    """Folders are searched to any depth. `sample_rate` is for a table that has no times."""
+    pieces, unnamed, tables, passed_over, seen = [], [], [], [], set()
+    for path, is_chosen in _files(paths):
+        if path.resolve() in seen:
+            continue
+        seen.add(path.resolve())
+        if is_chosen:
+            require_file(path)
+        try:
+            headers = _read(path, None, None)
+        except TapwiseError:
+            if is_chosen:
+                tables.append(multichannel.read_columns(path, sample_rate))
+            elif path.suffix.lower() not in COMPANIONS:
+                passed_over.append(str(path))
+            continue
+        if multichannel.is_unnamed(headers):
+            unnamed.append(multichannel.named_by_file(_read(path), path))
         else:
-            raise _unreadable(path)
-    return pieces
-
-
-def _read(path: Path, name: str, start: Any, end: Any) -> Any:
-    try:
-        times = {"headonly": True} if start is None else {"starttime": start, "endtime": end}
-        return obspy.read(glob.escape(str(path)), name, check_compression=False, **times)
-    except Exception as error:  # ObsPy raises many kinds, plain Exception among them
-        raise _unreadable(path) from error
-
-
-def _unreadable(path: Path) -> TapwiseError:
-    return TapwiseError(
-        f"Cannot read {path} as miniSEED or SAC. Leave it out, or replace it if damaged."
-    )
+            pieces += [Piece(own.stats, path, partial(_read, path), is_chosen) for own in headers]
+    if passed_over:
+        names = ", ".join(passed_over[:MOST_NAMED]) + ", ..." * (len(passed_over) > MOST_NAMED)
+        message = f"Files that ObsPy cannot read were left out ({len(passed_over)}): {names}"
+        warnings.warn(message, TapwiseWarning, stacklevel=2)
+    return pieces + _held(multichannel.numbered(unnamed + tables))
 
 
 def channel_id(stats: Any) -> str:
     return ".".join(stats[key] for key in ("network", "station", "location", "channel"))
 
 
-class Archive:
-    """One vertical channel for each station: of those fast enough, the one with the most data."""
+def _held(traces: Iterable[Any]) -> list[Piece]:
+    def read(trace: Any, start: Any, end: Any) -> list[Any]:
+        return [trace.slice(start, end)]
 
-    def __init__(self, pieces: Iterable[Piece], highest_frequency: float) -> None:
-        by_station = defaultdict(list)
-        for piece in pieces:
-            by_station[f"{piece.stats.network}.{piece.stats.station}".lstrip(".")].append(piece)
-        self.pieces: dict[str, list[Piece]] = {}
-        for station, own in sorted(by_station.items()):
-            vertical = [piece for piece in own if _is_vertical(piece.stats)]
-            if not vertical:
-                message = f"{station} is left out: it has no vertical (Z) channel."
-                warnings.warn(message, TapwiseWarning, stacklevel=3)
-                continue
-            fastest = max(piece.stats.sampling_rate for piece in vertical)
-            if fastest < 2 * highest_frequency:
-                raise TapwiseError(
-                    f"{station} is sampled at {fastest:g} Hz, too slowly for a band up to "
-                    f"{highest_frequency:g} Hz. Lower the band, or leave the station out."
-                )
-            vertical = [
-                piece for piece in vertical if piece.stats.sampling_rate >= 2 * highest_frequency
-            ]
-            seconds: Counter[str] = Counter()
-            for piece in vertical:
-                seconds[channel_id(piece.stats)] += piece.stats.endtime - piece.stats.starttime
-            best = seconds.most_common(1)[0][0]
-            self.pieces[station] = [piece for piece in vertical if channel_id(piece.stats) == best]
-
-    @property
-    def stations(self) -> list[str]:
-        return list(self.pieces)
-
-    def spans(self, station: str) -> list[tuple[float, float]]:
-        return [
-            (p.stats.starttime.timestamp, p.stats.endtime.timestamp) for p in self.pieces[station]
-        ]
-
-    def require_overlap(self) -> None:
-        latest: dict[str, float] = {}
-        for start, end, station in sorted(
-            (*span, name) for name in self.pieces for span in self.spans(name)
-        ):
-            if any(other != station and until > start for other, until in latest.items()):
-                return
-            latest[station] = max(end, latest.get(station, end))
-        times = "; ".join(
-            f"{station} from {min(p.stats.starttime for p in own)} "
-            f"to {max(p.stats.endtime for p in own)}"
-            for station, own in self.pieces.items()
-        )
-        raise TapwiseError(
-            f"The records do not overlap in time ({times}). Give simultaneous records."
-        )
-
-    def segments(self, station: str, start: float, end: float) -> list[Segment]:
-        """The unbroken runs of samples between two times, joined across files."""
-        own = self.pieces[station]
-        margin = 2 * max(piece.stats.delta for piece in own)
-        first, last = obspy.UTCDateTime(start - margin), obspy.UTCDateTime(end + margin)
-        readers = {
-            p.source: p.read for p in own if p.stats.starttime < last and p.stats.endtime > first
-        }
-        traces = [trace for read in readers.values() for trace in read(first, last)]
-        segments: list[Segment] = []
-        for trace in sorted(traces, key=lambda trace: trace.stats.starttime):
-            if trace.id != channel_id(own[0].stats) or not len(trace):
-                continue
-            values = np.ma.filled(trace.data.astype(float), np.nan)
-            new = Segment(trace.stats.starttime.timestamp, trace.stats.sampling_rate, values)
-            if segments and segments[-1].rate == new.rate:
-                old = segments[-1]
-                overlap = len(old.values) - (new.start - old.start) * old.rate
-                if round(overlap) >= 0 and abs(overlap - round(overlap)) < JOINING_TOLERANCE:
-                    joined = np.concatenate([old.values, values[round(overlap) :]])
-                    segments[-1] = Segment(old.start, old.rate, joined)
-                    continue
-            segments.append(new)
-        return segments
+    return [Piece(trace.stats, id(trace), partial(read, trace)) for trace in traces]
 
 
-def _is_vertical(stats: Any) -> bool:
-    component, inclination = stats.channel[-1:].upper(), stats.get("sac", {}).get("cmpinc")
-    if component in ("Z", "N", "E", "R", "T", "1", "2"):
-        return component == "Z"
-    return inclination == 0 or (inclination is None and not component)
+def _files(paths: Sequence[Path]) -> Iterator[tuple[Path, bool]]:
+    """Each file, and whether it was named itself."""
+    for path in paths:
+        if not path.is_dir():
+            yield path, True
+            continue
+        inside = sorted(glob.glob("**", root_dir=path, recursive=True))
+        found = [path / name for name in inside if os.path.isfile(path / name)]
+        if not found:
+            raise TapwiseError(f"The folder {path} holds no files. Name the one with the records.")
+        yield from ((own, False) for own in found)
+
+
+def _read(path: Path, *times: Any) -> Any:
+    """All of a file; with two times, what lies between them; with two Nones, only its headers."""
+    options = dict(zip(("starttime", "endtime"), times, strict=False))
+    try:
+        with warnings.catch_warnings():
+            if times and times[0] is None:
+                options = {"headonly": True}
+            if not times or times[0] is None:
+                warnings.simplefilter("ignore")
+            return _read_unpacked(str(path), **options)
+    except Exception as error:  # ObsPy raises many kinds, plain Exception among them
+        raise multichannel.unreadable(path) from error
+
+
+@uncompress_file
+def _read_unpacked(name: str, **options: Any) -> Any:
+    known = next(own for own in FORMATS if _recogniser(own)(name))
+    return obspy.read(glob.escape(name), known, check_compression=False, **options)
+
+
+@cache
+def _recogniser(name: str) -> Callable[[str], bool]:
+    group = ENTRY_POINTS["waveform"][name].dist.entry_points.select(
+        group=f"obspy.plugin.waveform.{name}"
+    )
+    return group["isFormat"].load()

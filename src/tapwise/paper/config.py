@@ -298,6 +298,9 @@ class Stations(Section):
     one_bit: bool = False
     estimator: Literal["mir", "ccf"] = "mir"
     reference: str | None = None
+    channel: str | None = None
+    sample_rate: PositiveFloat | None = None
+    per_pair: bool = False
 
 
 class Config(Section):

@@ -10,6 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from tapwise.lti.posterior import Posterior
 from tapwise.ltv.law.estimate import with_law
 from tapwise.present import style
+from tapwise.present.dispersion_plot import dispersion_page
 from tapwise.present.fit_rows import Z, time_unit
 from tapwise.present.law_plot import doppler_spectrum, power_profile
 from tapwise.present.long_plot import long_responses
@@ -30,7 +31,9 @@ MOST_TIMES = 2000
 
 
 def draw_result(result: xr.Dataset) -> Figure:
-    return {"fit": _fit, "track": _track, "dispersion": _dispersion}[result.attrs["kind"]](result)
+    return {"fit": _fit, "track": _track, "dispersion": dispersion_page}[result.attrs["kind"]](
+        result
+    )
 
 
 def _channels(result: xr.Dataset, most: int) -> tuple[dict[tuple[int, int], str], str]:
@@ -157,69 +160,3 @@ def _track(result: xr.Dataset) -> Figure:
             power_profile(powers, result.isel(output=output), source)
             doppler_spectrum(spectrum, result.isel(output=output))
     return figure
-
-
-def _dispersion(result: xr.Dataset) -> Figure:
-    estimator = result.attrs["estimator"]
-    figure = new_figure(8.0, f"Rayleigh phase velocity from {result.sizes['station']} stations")
-    panels = figure.subplot_mosaic([["mir", "ccf"], ["image", "curve"]])
-    for name in ("mir", "ccf"):
-        _section(panels[name], result, name)
-    image, curve = panels["image"], panels["curve"]
-    image.grid(False)
-    mesh = image.pcolormesh(
-        result.misfit_frequency,
-        result.trial_velocity,
-        result.misfit.T,
-        cmap="Greys",
-        vmin=0,
-        vmax=2,
-        rasterized=True,
-    )
-    figure.colorbar(mesh, ax=image, label="Misfit")
-    image.plot(result.frequency, result.velocity, color=style.BLUE)
-    other = "ccf" if estimator == "mir" else "mir"
-    band(curve, result.frequency, (result.velocity_lower, result.velocity_upper), label="95% band")
-    curve.plot(
-        result.frequency,
-        result.velocity.where(result.resolved),
-        label=estimator.upper(),
-        linewidth=2,
-    )
-    if not result.resolved.all():
-        curve.plot(result.frequency, result.velocity, ":", color=style.BLUE, label="unresolved")
-    alternative = result[f"velocity_{other}"].where(result[f"resolved_{other}"])
-    curve.plot(
-        result.frequency, alternative, "--", color=style.RED, linewidth=1, label=other.upper()
-    )
-    slowest, fastest = result.attrs["velocity_range"]
-    low, high = float(result.velocity.min()), float(result.velocity.max())
-    for axes, title, reach in ((image, "Misfit to J0", 2.0), (curve, "Fitted curve", 1.25)):
-        limits = (max(low / reach, min(slowest, low)), min(high * reach, max(fastest, high)))
-        axes.set(
-            title=title,
-            xlabel="Frequency (Hz)",
-            ylabel="Phase velocity (m/s)",
-            xscale="log",
-            yscale="log",
-        )
-        axes.set(xlim=result.attrs["band"], ylim=limits)
-        plain_log_axis(axes.xaxis)
-        plain_log_axis(axes.yaxis)
-    legend_below(figure)
-    return figure
-
-
-def _section(axes: Any, result: xr.Dataset, name: str) -> None:
-    """Each pair's response, drawn at the height of its distance."""
-    unit, scale = ("km", 1000) if result.distance.max() > 5000 else ("m", 1)
-    distance = result.distance.values / scale
-    height = max(np.ptp(distance), 0.2 * distance.max()) / min(len(distance), 14)
-    for level, response in zip(distance, result[name].values, strict=True):
-        # The responses are sampled near their highest frequency, so interpolate them for the eye.
-        fine = np.fft.irfft(np.fft.rfft(response), 4 * len(response))[:-3]
-        times = np.linspace(float(result.lag_time[0]), float(result.lag_time[-1]), len(fine))
-        axes.plot(
-            times, level + height * fine / np.abs(fine).max(), color=style.BLACK, linewidth=0.5
-        )
-    axes.set(title=f"{name.upper()} responses", xlabel="Lag (s)", ylabel=f"Distance ({unit})")

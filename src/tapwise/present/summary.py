@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from tapwise.ltv.law.estimate import with_law
+from tapwise.present.dispersion_rows import dispersion_rows
 from tapwise.present.fit_rows import response_rows
 from tapwise.present.law_rows import law_rows
 
@@ -16,7 +17,7 @@ def printable(text: object) -> str:
 
 
 def summarize(result: xr.Dataset) -> str:
-    lines = _dispersion(result) if result.attrs["kind"] == "dispersion" else _posterior(result)
+    lines = dispersion_rows(result) if result.attrs["kind"] == "dispersion" else _posterior(result)
     return printable("\n".join(lines))
 
 
@@ -48,34 +49,3 @@ def _posterior(result: xr.Dataset) -> list[str]:
             rows.append(("held-out fit", "too few samples" if np.isnan(fit) else f"{fit:.1f}%"))
         lines += [f"{own.output.item()}:", *(f"  {key:<13} {value}" for key, value in rows)]
     return lines + [f"Note: {note}" for note in result.attrs.get("notes", "").splitlines()]
-
-
-def _dispersion(result: xr.Dataset) -> list[str]:
-    attrs = result.attrs
-    responses = "removed" if attrs["responses_removed"] else "not removed"
-    lines = [
-        f"Station pairs: {result.sizes['pair']}, {float(result.distance.min()):,.0f} to "
-        f"{float(result.distance.max()):,.0f} m apart "
-        f"(coordinates in {attrs['coordinate_units']}); "
-        f"instrument responses {responses}",
-        f"Windows of {attrs['window_seconds']:.4g} s:",
-        result.windows.to_pandas().rename_axis(index=None, columns=None).to_string(),
-        f"Phase velocity from {attrs['estimator'].upper()}, resolved at "
-        f"{float(result.resolved.mean()):.0%} of frequencies:",
-        f"{'Hz':>9}{'m/s':>8}  95% band",
-    ]
-    flags = result["flags"]
-    meanings = dict(
-        zip(flags.attrs["flag_masks"], flags.attrs["flag_meanings"].split(), strict=True)
-    )
-    for index in np.linspace(0, result.sizes["frequency"] - 1, 10).round().astype(int):
-        own = result.isel(frequency=index)
-        why = ", ".join(
-            name.replace("_", " ") for mask, name in meanings.items() if flags[index] & mask
-        )
-        band = f"{float(own.velocity_lower):.0f} to {float(own.velocity_upper):.0f}"
-        lines.append(
-            f"{float(own.frequency):9.3g}{float(own.velocity):8.0f}  {band}"
-            + (why and f"  unresolved: {why}")
-        )
-    return lines

@@ -1,0 +1,102 @@
+"""Whether the bands of `dispersion` hold, on simulated arrays in uneven noise and with faults.
+
+Usage: python benchmarks/small_arrays.py [RUNS [FIRST_SEED]]
+"""
+
+import itertools
+import sys
+import warnings
+from collections.abc import Sequence
+from concurrent.futures import ProcessPoolExecutor
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from measure import show
+from noise_field import BAND, FAULTS, LAYOUTS, NOISES, faulty_record, random_site, record
+
+import tapwise
+from tapwise.core.arrays import Array
+
+# What the warning about each fault says.
+WORDS = dict(
+    zip(FAULTS, ("polarity", "clock", "sensor r", "share noise", "tones", "One mode"), strict=True)
+)
+
+
+def scores(result: xr.Dataset, truth: Array) -> pd.DataFrame:
+    """A row for each frequency."""
+    lower, velocity, upper = (result[f"velocity{end}"].values for end in ("_lower", "", "_upper"))
+    return pd.DataFrame(
+        {
+            "resolved": result.resolved.values,
+            "held": (lower <= truth) & (truth <= upper),
+            "error": np.abs(velocity / truth - 1),
+            "half-width": (upper - lower) / 2 / velocity,
+            "warnings": result.attrs["warnings"],
+        }
+    )
+
+
+def pooled(runs: Sequence[pd.DataFrame]) -> dict[str, float]:
+    """In percent. All but the first are over the resolved frequencies of all runs."""
+    table = pd.concat(runs)
+    resolved = table[table.resolved]
+    return {
+        "resolved": 100 * table.resolved.mean(),
+        "held": 100 * resolved.held.mean(),
+        "median error": 100 * resolved.error.median(),
+        "median half-width": 100 * resolved["half-width"].median(),
+    }
+
+
+def run(layout: str, noise: str, seed: int, fault: str | None = None) -> pd.DataFrame:
+    site = random_site(layout, noise, seed)
+    stream = faulty_record(site, fault, seed) if fault else record(site, seed)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", tapwise.TapwiseWarning)
+        result = tapwise.dispersion(stream, site.positions, band=BAND)
+    return scores(result, site.velocity(result.frequency.values))
+
+
+def runs_saying(runs: Sequence[pd.DataFrame], *words: str) -> int:
+    """How many runs have a warning with one of `words`, besides that of being wholly unresolved."""
+    lines = (
+        [line for line in own.warnings[0].split("\n") if "every frequency" not in line]
+        for own in runs
+    )
+    return sum(any(word in line for word in words for line in own) for own in lines)
+
+
+def main(count: int = 20, first: int = 0) -> None:
+    seeds, rows = range(first, first + count), []
+    with ProcessPoolExecutor() as pool:
+
+        def each(jobs: list[tuple[Any, ...]]) -> list[pd.DataFrame]:
+            return list(pool.map(run, *zip(*jobs, strict=True)))
+
+        for layout, noise in itertools.product(LAYOUTS, NOISES):
+            runs = each([(layout, noise, seed) for seed in seeds])
+            alarms = runs_saying(runs, *WORDS.values(), "left out")
+            rows.append({"layout": layout, "noise": noise, **pooled(runs), "false alarms": alarms})
+        show(f"Sound stations, {count} runs each, in percent", rows)
+        rows = []
+        for fault, (name, layouts) in itertools.product(
+            FAULTS, {"2": LAYOUTS[:1], "3 to 9": LAYOUTS[1:]}.items()
+        ):
+            cells = itertools.cycle(itertools.product(layouts, NOISES))
+            runs = each([(*cell, seed, fault) for cell, seed in zip(cells, seeds, strict=False)])
+            rows.append(
+                {
+                    "fault": fault,
+                    "stations": name,
+                    **pooled(runs),
+                    "named": runs_saying(runs, WORDS[fault]),
+                }
+            )
+        show(f"One fault, {count} runs each over the layouts and noises", rows)
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))
