@@ -6,7 +6,7 @@ second mode, one at a time, and each pays for its rarity. Those that come close 
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,7 +23,8 @@ from tapwise.ambient.spread import correlation_length
 from tapwise.ambient.station_faults import FEW_STATIONS, RARITY, Fault, suspects
 from tapwise.core.arrays import Array
 
-SECOND_FIELD_RARITY = np.log(300)
+SECOND_FIELD_RARITY, USUAL_RARITY = np.log(300), np.log(10)
+BEAM_HINT, HEARD_Z, MOST_STATIONS_WITH_GAINS = 0.3, 4.0, 6
 SLOWNESS_RATIOS = (0.4, 0.55, 0.7)
 LEAST_SECOND_FIELD = 0.15  # of the coherent power, somewhere in the band
 MOST_CHANGES = 4
@@ -37,17 +38,20 @@ class Account(NamedTuple):
 
     faults: tuple[Fault, ...] = ()
     second: float | None = None
+    has_beam: bool = False
+    has_gains: bool = False
     left_out: tuple[int, ...] = ()
 
     @property
     def name(self) -> tuple[object, ...]:
         faults = frozenset((own.station, own.phase.tobytes()) for own in self.faults)
-        return faults, self.second and "mode"
+        return faults, self.second and "mode", self.has_beam, self.has_gains
 
     @property
     def rarity(self) -> float:
         faults = sum(RARITY[fault.kind] for fault in self.faults)
-        return float(faults + SECOND_FIELD_RARITY * (self.second is not None))
+        second = SECOND_FIELD_RARITY * (self.second is not None)
+        return float(faults + second + USUAL_RARITY * (self.has_beam + self.has_gains))
 
 
 class Attempt(NamedTuple):
@@ -83,8 +87,9 @@ class Problem:
 
     def fit(self, power: Array) -> ArrayFit:
         """`power` (station, frequency) helps to recognise a different sensor."""
-        attempts = [self.attempt(Account())]
-        best, tried = attempts[0], {Account().name}
+        plain = Account(left_out=_deaf_stations(self.coherency))
+        attempts = [self.attempt(plain)]
+        best, tried = attempts[0], {plain.name}
         for _ in range(MOST_CHANGES):
             for account in self._changes(best, power):
                 if account.name not in tried:
@@ -94,10 +99,13 @@ class Problem:
             if best.account is previous.account:
                 break
         fit = self._finished([best, *rivals])
-        if np.all(fit.curve.flags & Flag.NO_SIGNAL) or not (weak := _weak_stations(best.search)):
+        if np.all(fit.curve.flags & Flag.NO_SIGNAL):
+            return self._finished(attempts[:1])
+        if not (weak := _weak_stations(best.search)):
             return fit
         faults = tuple(fault for fault in best.account.faults if fault.station not in weak)
-        return self._finished([self.attempt(Account(faults, best.account.second, weak))])
+        without = best.account._replace(faults=faults, left_out=plain.left_out + weak)
+        return self._finished([self.attempt(without)])
 
     def fit_like(self, other: ArrayFit) -> ArrayFit:
         """Under the accounts that were found for another estimate of the same coherency."""
@@ -124,7 +132,12 @@ class Problem:
         level = np.abs(coherency.values * coherency.usable).max()
         curves = SmoothCurves(frequency, self.velocity_range, self.reference, level)
         free = [fault for fault in account.faults if fault.kind != "polarity"]
-        terms = Terms(account.second, tuple((own.station, own.freedom(frequency)) for own in free))
+        terms = Terms(
+            account.second,
+            tuple((own.station, own.freedom(frequency)) for own in free),
+            account.has_beam,
+            account.has_gains,
+        )
         starts = [*known, *self._starts(coherency, account)[: None if widely else FEW_STARTS]]
         modes = explain(
             CoxModel(coherency, curves, Harmonics(coherency), terms), starts, widely=widely
@@ -144,32 +157,41 @@ class Problem:
 
     def _changes(self, attempt: Attempt, power: Array) -> Iterator[Account]:
         """The accounts that differ by one step, and are worth a fit."""
-        (faults, second, _), search = attempt.account, attempt.search
+        account, search = attempt.account, attempt.search
+        faults, second = account.faults, account.second
         coherency, stations = (
             search.model.coherency,
             len(np.unique(search.model.coherency.stations)),
         )
         # A second field can stand in for a fault, and the reverse. Each must win alone.
         if second is not None:
-            yield Account(faults[:-1], second)
+            yield account._replace(faults=faults[:-1])
+        if not account.has_beam and (stations <= FEW_STATIONS or search.model.harmonics.is_line):
+            if _unevenness(search) > BEAM_HINT:
+                yield Account(has_beam=True, left_out=account.left_out)
+                yield account._replace(has_beam=True)
+        if not account.has_gains and 2 < stations <= MOST_STATIONS_WITH_GAINS:
+            if _gain_with(search, has_gains=True) > 0:
+                yield Account(has_gains=True, left_out=account.left_out)
+                yield account._replace(has_gains=True)
         known = {fault.station for fault in faults}
         if len(known) < stations // 2:
             for new in suspects(search, power):
                 if new and known.isdisjoint(fault.station for fault in new):
-                    yield Account(faults + new)
+                    yield account._replace(faults=faults + new, second=None)
         if second is None:
             # A wrong curve can fit a few pairs, or shared noise. Then its residuals say little.
             if _shared_part(coherency) > LEAST_SECOND_FIELD / 3 * search.model.curves.level:
-                yield Account(faults, 0.0)
+                yield account._replace(second=0.0)
             for ratios in ((0.0,), SLOWNESS_RATIOS):
-                gain, ratio = max((_gain_of_second_field(search, own), own) for own in ratios)
+                gain, ratio = max((_gain_with(search, second=own), own) for own in ratios)
                 if gain > (0 if stations <= FEW_STATIONS else SECOND_FIELD_RARITY):
-                    yield Account(faults, ratio)
+                    yield account._replace(second=ratio)
 
     def _if_promising(self, account: Account, attempts: list[Attempt]) -> list[Attempt]:
         """A quick attempt first, and the full search only if that comes close."""
         attempt = _ranked(attempts)[0]
-        for widely in (False, True):
+        for widely in (True,) if account.has_beam else (False, True):
             attempt = self.attempt(account, [attempt.search.log_velocity], widely=widely)
             velocity, (low, high) = np.exp(attempt.search.log_velocity), self.velocity_range
             is_slight = account.second is not None and (
@@ -187,9 +209,9 @@ def _shared_part(coherency: Coherency) -> float:
     return float(coherency.real.values[longer, len(coherency.frequency) // 2 :].mean())
 
 
-def _gain_of_second_field(search: Search, ratio: float) -> float:
-    """In log evidence, with the model linear about the fit that has no such field."""
-    model = replace(search.model, terms=search.model.terms._replace(second=ratio))
+def _gain_with(search: Search, **terms: Any) -> float:
+    """In log evidence, with the model linear about the fit that lacks these `terms`."""
+    model = replace(search.model, terms=search.model.terms._replace(**terms))
     start = np.zeros(model.blocks.size)
     for name, block in search.model.blocks.items():
         start[model.blocks[name].own] = search.parameters[block.own]
@@ -224,6 +246,24 @@ def _ranked(attempts: list[Attempt]) -> list[Attempt]:
     ]
     ranked.sort(key=lambda attempt: -attempt.log_evidence)
     return [own for own in ranked if own.log_evidence > ranked[0].log_evidence - RIVAL_LOG_ODDS]
+
+
+def _unevenness(search: Search) -> float:
+    """The size of the first two harmonics."""
+    values = search.model.blocks.evaluate("harmonics", search.parameters)
+    return float(np.linalg.norm(values[:, search.model.harmonics.orders <= 2], axis=1).mean())
+
+
+def _deaf_stations(coherency: Coherency) -> tuple[int, ...]:
+    """Those that are coherent with no other, if some other pair is."""
+    squares = np.sum(
+        np.abs(coherency.values) ** 2 / coherency.scatter() - 2, 1, where=coherency.usable
+    )
+    # Of pure noise, each term has the mean 0 and the variance 4.
+    z = squares / np.sqrt(4 * np.maximum(coherency.usable.sum(1), 1))
+    if z.max() < 4 * HEARD_Z:
+        return ()
+    return tuple(np.setdiff1d(coherency.stations, coherency.stations[z > HEARD_Z]))
 
 
 def _weak_stations(search: Search) -> tuple[int, ...]:

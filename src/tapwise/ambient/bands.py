@@ -61,6 +61,9 @@ def _plain_flags(search: Search, frequency: Array, velocity: Array) -> Array:
     flags[(velocity < slowest) | (velocity > fastest)] |= Flag.OUTSIDE_VELOCITY_RANGE
     block = model.blocks["amplitude"]
     wave, measured = best.weighted[:, block.patterns.start].T, model.coherency.frequency
+    if model.terms.has_beam:
+        size = model.blocks.evaluate("beam", search.parameters)
+        wave = wave + (size * best.weighted[:, model.blocks["beam"].patterns.start]).T
     flags[~stands_out(wave, best.residual.T, measured, frequency, block.own.stop)] |= Flag.NO_SIGNAL
     return flags
 

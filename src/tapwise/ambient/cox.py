@@ -12,6 +12,7 @@ import numpy as np
 from scipy import linalg
 from scipy.special import j0
 
+from tapwise.ambient import beam
 from tapwise.ambient.bessel import bessel
 from tapwise.ambient.blocks import Blocks
 from tapwise.ambient.coherency import Coherency
@@ -21,6 +22,7 @@ from tapwise.core.arrays import Array
 
 SECOND_FIELD_SPREAD, SECOND_FIELD_OCTAVES = 0.3, 3.0  # the spread in units of the curves' level
 SECOND_MODE_AT_FIRST, SLOWNESS_RATIO_SPREAD = 0.2, 0.15
+BEAM_SPREAD, GAIN_SPREAD = 0.7, 0.25
 PATH_OCTAVES = 6.0
 LIMIT_SPREAD = 0.01  # of log A above zero, and of B below it
 
@@ -40,11 +42,13 @@ class Terms(NamedTuple):
     mode from the same directions or, with q = 0, noise that the channels share. `phases` holds a
     station and a basis (frequency, term) for each small unknown phase, whose terms are standard
     normal. With `paths`, each pair's log velocity may differ from the curve; these differences are
-    linearised at zero.
+    linearised at zero. A beam is as in `beam`. Gains let each station's coherent share differ.
     """
 
     second: float | None = None
     phases: tuple[tuple[int, Array], ...] = ()
+    has_beam: bool = False
+    has_gains: bool = False
     paths: bool = False
 
 
@@ -85,12 +89,22 @@ class CoxModel:
             "velocity": self.curves.climbs,
             "amplitude": self.curves.amplitude_basis / limit_spread,
         }
+        log_frequency = np.log(coherency.frequency)
+        line = np.vander(log_frequency - log_frequency.mean(), 2)
         if self.terms.second is not None:
             shapes["second"] = (slow, 1)
             self._ceilings["second"] = -slow / (limit_spread * self.curves.level)
         if self.terms.second:
-            log_frequency = np.log(coherency.frequency)
-            shapes["ratio"] = (np.vander(log_frequency - log_frequency.mean(), 2), 1)
+            shapes["ratio"] = (SLOWNESS_RATIO_SPREAD * line, 1)
+        if self.terms.has_beam:
+            shapes["beam"] = (slow, 1)
+            shapes["heading"] = (line * [beam.TURN_SPREAD, beam.HEADING_SPREAD], 1)
+            shapes["concentration"] = (line[:, 1:] * beam.CONCENTRATION_SPREAD, 1)
+            self._ceilings["beam"] = -slow / (limit_spread * self.curves.level)
+        if self.terms.has_gains:
+            members = np.abs([coherency.side(own) for own in np.unique(coherency.stations)])
+            self._members = members - members.mean(0)  # what all share is the amplitude's
+            shapes["gains"] = (GAIN_SPREAD * line, len(members))
         shapes |= {f"phase {k}": (basis, 1) for k, (_, basis) in enumerate(self.terms.phases)}
         if self.terms.paths:
             shapes["paths"] = (slow, len(coherency.distance))
@@ -114,7 +128,20 @@ class CoxModel:
         parameters = np.zeros(self.blocks.size)
         parameters[self.blocks["velocity"].own] = self.curves.following(log_velocity, phase.max(1))
         parameters[self.blocks["amplitude"].own] = np.log(np.minimum(amplitude, 0.9))
+        if self.terms.has_beam:
+            weighted = complex_form(self.data * weight**2).T
+            heading = beam.likeliest_heading(weighted, phase, self.coherency.azimuth)
+            parameters[self.blocks["heading"].own] = 0, heading / beam.HEADING_SPREAD
+            parameters[self.blocks["beam"].own] = self.curves.level / 2
+            parameters[self.blocks["amplitude"].own] = np.log(self.curves.level / 3)
         return parameters
+
+    def beam_at(self, parameters: Array, phase: Array) -> beam.Beam:
+        heading, spread = (
+            self.blocks.evaluate(own, parameters) for own in ("heading", "concentration")
+        )
+        concentration = beam.USUAL_CONCENTRATION * np.exp(spread)
+        return beam.beam(phase, self.coherency.azimuth, heading, concentration)
 
     def at(self, parameters: Array) -> Point:
         value = {name: self.blocks.evaluate(name, parameters) for name in self.blocks}
@@ -146,6 +173,24 @@ class CoxModel:
             by["second"][:, 0, 0] = 1
         if self.terms.second is not None:
             model += value["second"][..., None, None] * by["second"]
+        if self.terms.has_beam:
+            size = value["beam"][..., None, None]
+            unit, *changed = (
+                np.stack([own.real, own.imag], 1)[:, None]
+                for own in self.beam_at(parameters, phase)
+            )
+            by["beam"][:], by["heading"][:], by["concentration"][:] = (
+                unit,
+                size * changed[1],
+                size * changed[2],
+            )
+            by["velocity"] -= size * changed[0]
+            model += size * unit
+        if self.terms.has_gains:
+            gain = np.exp(value["gains"] @ self._members)[:, None, None].astype(np.float32)
+            for own in (model, patterns, *changes.values()):
+                own *= gain
+            by["gains"][:] = model * self._members[:, None]
         for number, (station, _) in enumerate(self.terms.phases):
             side = self.coherency.side(station)
             for own in (model, patterns, *changes.values()):
@@ -178,8 +223,9 @@ class CoxModel:
                 spread *= np.linspace(SECOND_MODE_AT_FIRST, 1, harmonics.knots)
             shape = harmonics.wandering(SECOND_FIELD_OCTAVES)
             precisions["second"] = linalg.inv(np.outer(spread, spread) * shape)
-        if self.terms.second:
-            precisions["ratio"] = np.eye(2) / SLOWNESS_RATIO_SPREAD**2
+        if self.terms.has_beam:
+            variance = (BEAM_SPREAD * self.curves.level) ** 2
+            precisions["beam"] = linalg.inv(variance * harmonics.wandering(SECOND_FIELD_OCTAVES))
         if self.terms.paths:
             each = linalg.inv(habits.path_spread**2 * harmonics.wandering(PATH_OCTAVES))
             precisions["paths"] = np.kron(np.eye(len(self.coherency.distance)), each)

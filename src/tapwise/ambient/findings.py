@@ -7,14 +7,12 @@ import numpy as np
 import xarray as xr
 
 from tapwise.ambient.array_fit import Account, ArrayFit, Attempt
-from tapwise.ambient.bessel import ORDERS
 from tapwise.ambient.curve import Flag
-from tapwise.ambient.laplace import Search
+from tapwise.ambient.direction import direction_variables
 from tapwise.ambient.sums import plan_of
 from tapwise.core.arrays import Array, runs
 from tapwise.core.stored_form import quantity
 
-BEARINGS = np.arange(0.0, 360, 5)
 STEADY_TONE = 0.5  # of a station's windows: a tone in fewer is masked without a warning
 CAUSES = {
     "polarity": "reversed polarity",
@@ -30,7 +28,7 @@ def findings(fit: ArrayFit, sums: xr.Dataset, frequency: Array) -> dict[str, Any
         size = best.search.model.blocks.evaluate("second", best.search.parameters)[:, 0]
         shared = np.interp(frequency, measured, size.clip(min=0))
     return {
-        **_direction(best.search, frequency),
+        **direction_variables(best.search, frequency),
         **_stations(best, sums.sizes["station"]),
         **_tones(sums),
         "shared_noise": quantity("frequency", shared),
@@ -44,27 +42,8 @@ def doubts_of(result: xr.Dataset, fit: ArrayFit) -> list[str]:
     return doubts
 
 
-def _direction(search: Search, frequency: Array) -> dict[str, Any]:
-    harmonics = search.model.harmonics
-    unknowns = search.parameters[search.model.blocks["harmonics"].own].reshape(-1, harmonics.knots)
-    values = harmonics.spline(np.log(frequency)) @ unknowns.T
-    # Lanczos's factors keep the cut-off series from ringing. A wave travels away from its source.
-    waves = harmonics.waves(np.radians(BEARINGS + 180)) * np.sinc(harmonics.orders / (ORDERS + 1))
-    power = np.maximum(1 + 2 * values @ waves.T, 0)
-    axis = np.degrees(harmonics.axis) % 180 if harmonics.is_line else np.nan
-    return {
-        "back_azimuth": quantity("back_azimuth", BEARINGS, "degrees"),
-        "noise_power": quantity("frequency back_azimuth", power),
-        "noise_direction": quantity("frequency", BEARINGS[power.argmax(1)], "degrees"),
-        "one_sidedness": quantity(
-            "frequency", np.linalg.norm(values[:, harmonics.orders == 1], axis=1)
-        ),
-        "line_azimuth": quantity("", axis, "degrees"),
-    }
-
-
 def _stations(attempt: Attempt, count: int) -> dict[str, Any]:
-    (faults, _, left_out), search = attempt.account, attempt.search
+    faults, left_out, search = attempt.account.faults, attempt.account.left_out, attempt.search
     having = {kind: [own.station for own in faults if own.kind == kind] for kind in CAUSES}
     offsets, highest = np.zeros(count), search.model.coherency.frequency[-1]
     for number, fault in enumerate(own for own in faults if own.kind != "polarity"):

@@ -13,7 +13,8 @@ from tapwise.ambient.harmonics import Unevenness
 from tapwise.ambient.laplace import Search, solve
 from tapwise.core.arrays import Array
 
-ALWAYS_HIDDEN = Unevenness(0.2, 5.0, 4.0)
+# From one pair. It falls with the fourth root of their number.
+ALWAYS_HIDDEN = Unevenness(0.22, 5.0, 4.0)
 # Noise that is seen to be uneven is also uneven in ways that are not seen.
 HIDDEN_PER_SEEN, HIDDEN_OCTAVES, SEEN_ORDERS = 2.0, 1.0, 4
 LEAST_ROUGHNESS = 0.5
@@ -70,7 +71,9 @@ def cautious_habits(search: Search) -> Habits:
     seen = np.sqrt(np.mean(harmonics**2, axis=0).sum() / np.sum(1 / orders[low]))
     hidden = Unevenness(HIDDEN_PER_SEEN * seen, np.inf, HIDDEN_OCTAVES)
     rougher = smoothness._replace(roughness=max(smoothness.roughness, LEAST_ROUGHNESS))
-    return Habits(rougher, (*unevenness, ALWAYS_HIDDEN, hidden))
+    pairs = len(search.model.coherency.distance)
+    always = ALWAYS_HIDDEN._replace(spread=ALWAYS_HIDDEN.spread / pairs**0.25)
+    return Habits(rougher, (*unevenness, always, hidden))
 
 
 def _jackknife_variance(search: Search, basis: Array, precision: Array) -> Array:

@@ -19,7 +19,7 @@ from tapwise.ambient.smooth_curves import spline
 from tapwise.core.arrays import Array
 
 # Minus the log prior odds of a fault. Those that come in many sizes pay for the choice.
-RARITY = {"polarity": np.log(300), "clock": np.log(300 * 10), "sensor": np.log(300 * 10)}
+RARITY = {"polarity": np.log(100), "clock": np.log(100 * 10), "sensor": np.log(100 * 10)}
 LEAST_PHASE = 0.5  # radians: the ground under a station can add as much
 CLOCK_SPREAD, SENSOR_SPREAD = 1.0, 0.25  # radians that the fit may add to a suggested phase
 CLOCK_STEPS = 16  # in a period of the highest frequency
