@@ -18,7 +18,7 @@ TAIL = (1 - LEVEL) / 2
 LONGEST_WAVELENGTH = 5.0  # in units of the longest pair's distance
 WIDEST_BAND = 2.0  # upper bound over lower
 SECOND_ZERO = 5.52  # of J0
-LARGEST_SECOND_MODE, SECOND_MODE_Z = 0.15, 2.0  # of the two modes' power
+LARGEST_SECOND_MODE = 0.15  # of the two modes' power
 LARGEST_MISFIT, MISFIT_Z = 1.0, 4.0  # the power that the fit leaves beyond noise, over its own
 
 Spread = Callable[[Search, Array], Array]
@@ -94,11 +94,8 @@ def _is_not_one_mode(search: Search, frequency: Array) -> Array:
     unexplained = _is_unexplained(coherency, complex_form(search.best.point.model), frequency)
     if not search.model.terms.second:
         return unexplained
-    blocks, own = search.model.blocks, search.model.blocks["second"].own
-    error = np.sqrt(blocks.local_covariance("second", search.covariance()[own, own]))[:, 0]
-    is_seen = (blocks.evaluate("second", search.parameters) > SECOND_MODE_Z * error)[:, 0]
-    is_large = is_seen & (second_share(search) > LARGEST_SECOND_MODE)
-    return unexplained | (np.interp(frequency, coherency.frequency, is_large) > 0)
+    share = np.interp(frequency, coherency.frequency, second_share(search))
+    return unexplained | (share > LARGEST_SECOND_MODE)
 
 
 def _is_unexplained(coherency: Coherency, fitted: Array, frequency: Array) -> Array:

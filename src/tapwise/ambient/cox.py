@@ -21,7 +21,7 @@ from tapwise.ambient.smooth_curves import Prior, SmoothCurves, Smoothness
 from tapwise.core.arrays import Array
 
 SECOND_FIELD_SPREAD, SECOND_FIELD_OCTAVES = 0.3, 3.0  # the spread in units of the curves' level
-SECOND_MODE_AT_FIRST, SLOWNESS_RATIO_SPREAD = 0.2, 0.15
+SECOND_MODE_RISE, SLOWNESS_RATIO_SPREAD = 0.4, 0.15  # the first as a share of the band
 BEAM_SPREAD, GAIN_SPREAD = 0.7, 0.25
 PATH_OCTAVES = 6.0
 LIMIT_SPREAD = 0.01  # of log A above zero, and of B below it
@@ -38,17 +38,19 @@ class Habits(NamedTuple):
 class Terms(NamedTuple):
     """What is added to Cox's relation.
 
-    `second` is the starting q of a second field, of power B(f) and with qx in place of x: another
-    mode from the same directions or, with q = 0, noise that the channels share. `phases` holds a
-    station and a basis (frequency, term) for each small unknown phase, whose terms are standard
-    normal. With `paths`, each pair's log velocity may differ from the curve; these differences are
-    linearised at zero. A beam is as in `beam`. Gains let each station's coherent share differ.
+    `second` is the starting q of a second field, of power B(f) and with qx in place of x. That is
+    another mode from the same directions, which begins at the share `onset` of the band; or, with
+    q = 0, noise that the channels share. `phases` holds a station and a basis (frequency, term)
+    for each small unknown phase, whose terms are standard normal. A beam is as in `beam`. Gains
+    let each station's coherent share differ. With `paths`, each pair's log velocity may differ
+    from the curve; these differences are linearised at zero.
     """
 
     second: float | None = None
     phases: tuple[tuple[int, Array], ...] = ()
     has_beam: bool = False
     has_gains: bool = False
+    onset: float = 0.0
     paths: bool = False
 
 
@@ -220,7 +222,8 @@ class CoxModel:
         if self.terms.second is not None:
             spread = SECOND_FIELD_SPREAD * self.curves.level * np.ones(harmonics.knots)
             if self.terms.second:  # higher modes begin at some frequency
-                spread *= np.linspace(SECOND_MODE_AT_FIRST, 1, harmonics.knots)
+                beyond = np.linspace(0, 1, harmonics.knots) - self.terms.onset
+                spread *= np.clip(beyond / SECOND_MODE_RISE, 0.02, 1)
             shape = harmonics.wandering(SECOND_FIELD_OCTAVES)
             precisions["second"] = linalg.inv(np.outer(spread, spread) * shape)
         if self.terms.has_beam:

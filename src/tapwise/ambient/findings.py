@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from tapwise.ambient.array_fit import Account, ArrayFit, Attempt
+from tapwise.ambient.accounts import Account
+from tapwise.ambient.array_fit import ArrayFit, Attempt
 from tapwise.ambient.curve import Flag
 from tapwise.ambient.direction import direction_variables
 from tapwise.ambient.sums import plan_of
@@ -14,6 +15,7 @@ from tapwise.core.arrays import Array, runs
 from tapwise.core.stored_form import quantity
 
 STEADY_TONE = 0.5  # of a station's windows: a tone in fewer is masked without a warning
+NOTABLE_SHARE = 0.1  # of the frequencies: fewer are flagged without a warning
 CAUSES = {
     "polarity": "reversed polarity",
     "clock": "a clock offset",
@@ -24,7 +26,7 @@ CAUSES = {
 def findings(fit: ArrayFit, sums: xr.Dataset, frequency: Array) -> dict[str, Any]:
     best = fit.attempts[0]
     measured, shared = best.search.model.coherency.frequency, np.zeros(len(frequency))
-    if best.account.second == 0:
+    if best.account.terms.second == 0:
         size = best.search.model.blocks.evaluate("second", best.search.parameters)[:, 0]
         shared = np.interp(frequency, measured, size.clip(min=0))
     return {
@@ -113,7 +115,9 @@ def _wavefield(result: xr.Dataset) -> Iterator[str]:
             "power, which the fit allows for. Check their wiring and power supply."
         )
     frequency = result.frequency.values
-    if len(spans := runs(result["flags"].values & Flag.NOT_ONE_MODE > 0)):
+    is_flagged = result["flags"].values & Flag.NOT_ONE_MODE > 0
+    if is_flagged.mean() >= NOTABLE_SHARE:
+        spans = runs(is_flagged)
         where = ", ".join(
             f"{frequency[low]:.3g} to {frequency[high - 1]:.3g}" for low, high in spans
         )

@@ -24,7 +24,8 @@ LEAST_PHASE = 0.5  # radians: the ground under a station can add as much
 CLOCK_SPREAD, SENSOR_SPREAD = 1.0, 0.25  # radians that the fit may add to a suggested phase
 CLOCK_STEPS = 16  # in a period of the highest frequency
 DAMPING, CORNERS_PER_OCTAVE = 0.7, 4
-SPECTRUM_TOLERANCE = 0.1  # in log amplitude
+UNSEEN_RARITY = np.log(30)
+SPECTRUM_TOLERANCE, VISIBLE_TILT = 0.1, 0.3  # in log amplitude
 FEW_STATIONS, MANY_STATIONS = 4, 10
 LEAST_EVEN_SHARE = 0.5
 LEAST_RELIEF = 0.3  # of a station's misfit
@@ -32,12 +33,21 @@ LEAST_EVEN_FIT, MOST_SUSPECTS = 0.9, 3
 
 
 class Fault(NamedTuple):
-    """`station` adds about `phase` (frequency,). `size` is a clock's offset, in seconds."""
+    """`station` adds about `phase` (frequency,).
+
+    `size` is a clock's offset in seconds, or the range of a sensor's log amplitude.
+    """
 
     station: int
     kind: str
     phase: Array
     size: float = 0.0
+
+    @property
+    def rarity(self) -> float:
+        """A sensor that the spectra do not show needs more from the phases."""
+        is_unseen = self.kind == "sensor" and self.size < VISIBLE_TILT
+        return float(RARITY[self.kind] + UNSEEN_RARITY * is_unseen)
 
     def freedom(self, frequency: Array) -> Array:
         """The basis (frequency, term) of what the fit may add to `phase`."""
@@ -104,7 +114,7 @@ def _families(coherency: Coherency, station: int, power: Array) -> list[Family]:
     return [
         Family(station, "polarity", np.full((1, len(frequency)), np.pi), np.zeros(1)),
         Family(station, "clock", -2 * np.pi * np.outer(offsets, frequency), offsets),
-        Family(station, "sensor", sensors, np.zeros(len(sensors))),
+        Family(station, "sensor", sensors, np.tile(np.ptp(np.log(np.abs(alike)), axis=1), 2)),
     ]
 
 
