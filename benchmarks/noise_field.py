@@ -50,13 +50,21 @@ def coherency(positions: Positions, frequency: Array, velocity: Array, lobe: Lob
     return (waves * power[:, None]) @ waves.conj().mT
 
 
-def record(site: Site, seed: int, seconds: int = 1200) -> obspy.Stream:
+def coherency_at(site: Site, frequency: Array) -> Array:
+    matrix = coherency(site.positions, frequency, site.velocity(frequency), site.lobe)
+    if site.second_mode:
+        faster = coherency(site.positions, frequency, 1.6 * site.velocity(frequency), site.lobe)
+        matrix += site.second_mode * expit(3 * (frequency - 6))[:, None, None] * (faster - matrix)
+    return matrix
+
+
+def record(
+    site: Site, seed: int, seconds: int = 1200, instead: Callable[[Array], Array] | None = None
+) -> obspy.Stream:
+    """With the site's coherency, or the one that `instead` gives for each frequency."""
     rng, count = np.random.default_rng(seed), len(site.positions)
     coarse, frequency = np.arange(0, 13.01, 0.01), np.arange(13 * seconds) / seconds
-    matrix = coherency(site.positions, coarse, site.velocity(coarse), site.lobe)
-    if site.second_mode:
-        faster = coherency(site.positions, coarse, 1.6 * site.velocity(coarse), site.lobe)
-        matrix += site.second_mode * expit(3 * (coarse - 6))[:, None, None] * (faster - matrix)
+    matrix = instead(coarse) if instead else coherency_at(site, coarse)
     roots = np.linalg.cholesky(site.coherent * matrix + (1 - site.coherent) * np.eye(count))
     sources = rng.standard_normal((len(frequency), count, 2)).view(complex)
     spectra = (roots[np.rint(100 * frequency).astype(int)] @ sources)[..., 0].T / (0.5 + frequency)

@@ -2,11 +2,47 @@
 
 import numpy as np
 import obspy
+from noise_field import Lobe, Site
 from scipy.special import j0
+
+import tapwise
 
 START = obspy.UTCDateTime(2024, 3, 1, 10)
 POSITIONS = {"A": (0, 0), "B": (35, 5), "C": (-10, 60), "D": (70, 75), "E": (-45, -20)}
 BAND = (2, 10)
+
+
+def ring(radius, count):
+    angles = 2 * np.pi * np.arange(count) / count
+    return list(zip(radius * np.cos(angles), radius * np.sin(angles), strict=True))
+
+
+LAYOUTS = {
+    name: {f"S{number}": point for number, point in enumerate(points)}
+    for name, points in {
+        "pair": [(0, 0), (36, 0)],
+        "triangle": ring(24, 3),
+        "four": [(0, 0), *ring(26, 3)],
+        "ring": [(0, 0), *ring(26, 6)],
+        "line": [(8 * number, 0) for number in range(9)],
+    }.items()
+}
+
+
+def site_of(layout, lobe=None):
+    return Site(LAYOUTS[layout], true_velocity, lobe or Lobe(), 0.8)
+
+
+def fit(stream, layout, **options):
+    return tapwise.dispersion(stream, LAYOUTS[layout], band=BAND, **options)
+
+
+def held(result):
+    """The share of the resolved frequencies at which the band holds the truth."""
+    truth = true_velocity(result.frequency)
+    return ((result.velocity_lower < truth) & (truth < result.velocity_upper))[
+        result.resolved
+    ].mean()
 
 
 def true_velocity(frequency):

@@ -82,11 +82,11 @@ def test_independent_noise_is_unresolved(seed, count):
     assert (result.velocity_upper > 10 * result.velocity_lower).all()
 
 
-@pytest.mark.parametrize("fault", ["own noise", "reversed"])
-def test_a_station_that_does_not_match_is_left_out(fault):
+@pytest.mark.parametrize("fault", ["is left out", "has reversed polarity"])
+def test_a_station_that_does_not_match_is_named(fault):
     stream = simulate(2)
-    stream[2].data = -stream[2].data if fault == "reversed" else simulate(3)[2].data
-    with pytest.warns(tapwise.TapwiseWarning, match="XX.C is left out"):
+    stream[2].data = -stream[2].data if "reversed" in fault else simulate(3)[2].data
+    with pytest.warns(tapwise.TapwiseWarning, match=f"XX.C {fault}"):
         assert error(tapwise.dispersion(stream, POSITIONS, band=BAND)) < 0.02
 
 
@@ -122,7 +122,7 @@ def test_days_add_even_when_stations_come_and_go():
     together = sum_records(pieces_of_stream(days[0] + days[1]), POSITIONS, **OPTIONS)
     added = add_sums(parts)
     assert added.sizes["pair"] == 9
-    for name in ("auto", "cross", "ccf", "count", "distance"):
+    for name in ("auto", "cross", "skew", "ccf", "count", "distance", "azimuth"):
         assert_allclose(added[name], together[name].sel(pair=added.pair), atol=1e-6)
 
 

@@ -111,15 +111,19 @@ class Problem:
         model = CoxModel(
             coherency, curves, Harmonics(coherency), account.having(phases=phases).terms
         )
-        starts = self._starts(coherency, account)[: None if widely else FEW_STARTS]
-        return Attempt(account, explain(model, [*known, *starts], widely=widely))
-
-    def _starts(self, coherency: Coherency, account: Account) -> list[Array]:
         by_length = np.argsort(coherency.distance)
         some = coherency.of_pairs(by_length[:: -(-len(by_length) // PAIRS_TO_START_FROM)])
+        starts = [*known, *self._starts(some, account)[: None if widely else FEW_STARTS]]
+        if len(by_length) > 2 * PAIRS_TO_START_FROM:
+            # Some of so many pairs find the branches, in far less time and memory.
+            branches = explain(replace(model, coherency=some), starts, widely=widely)
+            starts, widely = [mode.search.log_velocity for mode in branches], False
+        return Attempt(account, explain(model, starts, widely=widely))
+
+    def _starts(self, coherency: Coherency, account: Account) -> list[Array]:
         if account.terms.second == 0:
-            some = replace(some, values=some.values - shared_part(coherency))
-        return candidate_curves(some.real, some.scatter(), self.velocity_range)
+            coherency = replace(coherency, values=coherency.values - shared_part(coherency))
+        return candidate_curves(coherency.real, coherency.scatter(), self.velocity_range)
 
     def _finished(self, attempts: list[Attempt]) -> ArrayFit:
         modes = [mode for attempt in attempts for mode in attempt.modes]

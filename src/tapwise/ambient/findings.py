@@ -15,7 +15,8 @@ from tapwise.core.arrays import Array, runs
 from tapwise.core.stored_form import quantity
 
 STEADY_TONE = 0.5  # of a station's windows: a tone in fewer is masked without a warning
-NOTABLE_SHARE = 0.1  # of the frequencies: fewer are flagged without a warning
+# Of the frequencies. Misfit at fewer, as is usual at the top of a band, is only flagged.
+NOTABLE_SHARE = 1 / 3
 CAUSES = {
     "polarity": "reversed polarity",
     "clock": "a clock offset",
@@ -38,7 +39,11 @@ def findings(fit: ArrayFit, sums: xr.Dataset, frequency: Array) -> dict[str, Any
 
 
 def doubts_of(result: xr.Dataset, fit: ArrayFit) -> list[str]:
-    doubts = [*_left_out(result), *_corrections(result, fit), *_wavefield(result)]
+    doubts = [
+        *_left_out(result),
+        *_corrections(result, fit),
+        *_wavefield(result, fit.attempts[0].account),
+    ]
     if not result.resolved.any():
         doubts.append(f"The curve is unresolved at every frequency. {_cure(result, fit)}")
     return doubts
@@ -105,7 +110,7 @@ def _has(account: Account, station: int, kind: str) -> bool:
     return any((own.station, own.kind) == (station, kind) for own in account.faults)
 
 
-def _wavefield(result: xr.Dataset) -> Iterator[str]:
+def _wavefield(result: xr.Dataset, account: Account) -> Iterator[str]:
     if len(tones := result.tone.values[result.tone_share.values >= STEADY_TONE]):
         where = ", ".join(f"{own:.3g}" for own in tones)
         yield f"Steady tones, as from a machine, are masked at {where} Hz."
@@ -116,7 +121,7 @@ def _wavefield(result: xr.Dataset) -> Iterator[str]:
         )
     frequency = result.frequency.values
     is_flagged = result["flags"].values & Flag.NOT_ONE_MODE > 0
-    if is_flagged.mean() >= NOTABLE_SHARE:
+    if is_flagged.mean() >= NOTABLE_SHARE or (is_flagged.any() and account.terms.second):
         spans = runs(is_flagged)
         where = ", ".join(
             f"{frequency[low]:.3g} to {frequency[high - 1]:.3g}" for low, high in spans

@@ -57,7 +57,7 @@ def dispersion(
         each pair, and a tally of the windows.
     """
     return dispersion_of(
-        _pieces(stream, sample_rate),
+        pieces_of(stream, sample_rate),
         coordinates,
         band=band,
         units=units,
@@ -70,7 +70,7 @@ def dispersion(
     )
 
 
-def _pieces(records: Any, sample_rate: float | None) -> "list[Piece]":
+def pieces_of(records: Any, sample_rate: float | None) -> "list[Piece]":
     # Imported here, so that `from tapwise import *` works without ObsPy.
     from tapwise.io.multichannel import stream_of_table
     from tapwise.io.obspy_import import obspy

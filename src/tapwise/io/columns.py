@@ -19,6 +19,7 @@ class Column:
     values: Callable[[], Array]
     aliases: tuple[str, ...] = ()
     moments: Callable[[], Array] | None = None
+    is_text: bool = False
 
 
 @dataclass(frozen=True)

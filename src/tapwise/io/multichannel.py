@@ -41,7 +41,7 @@ def read_columns(path: Path, sample_rate: float | None) -> Any:
     except TapwiseError as error:
         raise unreadable(path, f" ({error})") from error
     clocks = list(filter(sampling.is_time, sheet.columns))
-    signals = [column for column in sheet.columns if column not in clocks]
+    signals = [column for column in sheet.columns if column not in clocks and not column.is_text]
     if len(signals) < 2:
         raise unreadable(path)
     if sample_rate is None:

@@ -40,7 +40,10 @@ def read_table(path: Path, *, decimal: str | None = None, encoding: str | None =
             if header[index : index + 1] not in ([], [""])
         ]
         values, moments = partial(table.numbers, index), partial(table.moments, index)
-        columns.append(Column(path, names[0] if names else "", values, tuple(names[1:]), moments))
+        cells = [cell for row in table.layout.sample for cell in row[index : index + 1]]
+        is_text = not any(is_number(cell) or cell.lower() in MISSING for cell in cells)
+        name, *aliases = names or [""]
+        columns.append(Column(path, name, values, tuple(aliases), moments, is_text))
     return Sheet(columns)
 
 

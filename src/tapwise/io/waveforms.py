@@ -38,7 +38,7 @@ MOST_NAMED = 5
 class Piece:
     """A trace's header, and how to get the traces of its source between two times.
 
-    `is_chosen` is false for one that was only found in a folder.
+    `is_chosen` is false for one that was only found in a folder, or among a table's columns.
     """
 
     stats: Any
@@ -80,18 +80,18 @@ def pieces_of_files(paths: Sequence[Path], sample_rate: float | None = None) -> 
         names = ", ".join(passed_over[:MOST_NAMED]) + ", ..." * (len(passed_over) > MOST_NAMED)
         message = f"Files that ObsPy cannot read were left out ({len(passed_over)}): {names}"
         warnings.warn(message, TapwiseWarning, stacklevel=2)
-    return pieces + _held(multichannel.numbered(unnamed + tables))
+    return pieces + _held(multichannel.numbered(unnamed + tables), is_chosen=False)
 
 
 def channel_id(stats: Any) -> str:
     return ".".join(stats[key] for key in ("network", "station", "location", "channel"))
 
 
-def _held(traces: Iterable[Any]) -> list[Piece]:
+def _held(traces: Iterable[Any], is_chosen: bool = True) -> list[Piece]:
     def read(trace: Any, start: Any, end: Any) -> list[Any]:
         return [trace.slice(start, end)]
 
-    return [Piece(trace.stats, id(trace), partial(read, trace)) for trace in traces]
+    return [Piece(trace.stats, id(trace), partial(read, trace), is_chosen) for trace in traces]
 
 
 def _files(paths: Sequence[Path]) -> Iterator[tuple[Path, bool]]:

@@ -8,6 +8,7 @@ import xarray as xr
 from tapwise.core.stored_form import flag_names
 
 EVEN_ENOUGH = 1.5  # the strongest direction's power over the mean
+ALONG_THE_LINE = 0.1  # radians
 
 
 def dispersion_rows(result: xr.Dataset) -> list[str]:
@@ -52,7 +53,8 @@ def _noise(result: xr.Dataset) -> Iterator[str]:
     if power.max() < EVEN_ENOUGH:
         where = "about even" + (", as far as one line can tell" if np.isfinite(line) else "")
     else:
-        mirrored = f" or {(2 * line - source) % 360:.0f}°" if np.isfinite(line) else ""
+        is_off_line = abs(np.sin(np.radians(source - line))) > ALONG_THE_LINE
+        mirrored = f" or {(2 * line - source) % 360:.0f}°" if is_off_line else ""
         where = (
             f"strongest from {source:.0f}°{mirrored}, at {float(power.max()):.1f} times the mean"
         )

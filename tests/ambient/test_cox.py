@@ -1,0 +1,114 @@
+"""The model and its algebra, against sums over directions, SciPy and dense matrices."""
+
+import numpy as np
+import pytest
+from noise_field import Lobe, coherency
+from numpy.testing import assert_allclose
+from scipy import stats
+from scipy.special import ive, jv, jvp
+
+from tapwise.ambient.beam import beam
+from tapwise.ambient.bessel import ORDERS, bessel
+from tapwise.ambient.coherency import Coherency
+from tapwise.ambient.cox import CoxModel, Terms, complex_form
+from tapwise.ambient.explanation import SEARCH_HABITS
+from tapwise.ambient.harmonics import Harmonics
+from tapwise.ambient.laplace import Search, inverse
+from tapwise.ambient.smooth_curves import SmoothCurves
+
+FREQUENCY = np.linspace(2, 8, 13)
+POSITIONS = {"A": (0, 0), "B": (30, 5), "C": (-8, 22)}
+PAIRS = np.array([[0, 1], [0, 2], [1, 2]])
+EAST, NORTH = np.diff(np.array(list(POSITIONS.values()))[PAIRS], axis=1)[:, 0].T
+DISTANCE, AZIMUTH = np.hypot(EAST, NORTH), np.arctan2(EAST, NORTH)
+EVERYTHING = Terms(0.6, ((1, FREQUENCY[:, None] / 8),), has_beam=True, has_gains=True)
+
+
+def summed(lobe):
+    return coherency(POSITIONS, FREQUENCY, 300.0, lobe)[:, PAIRS[:, 1], PAIRS[:, 0]].T
+
+
+def model_and_start(terms, values=None):
+    values = 0.8 * summed(Lobe(0.4, 70)) if values is None else values
+    usable = np.ones(values.shape, bool)
+    data = Coherency(FREQUENCY, DISTANCE, AZIMUTH, PAIRS, values, np.zeros((1, 3, 13)), usable)
+    curves = SmoothCurves(FREQUENCY, np.array([50, 6000]), None, 0.8)
+    model = CoxModel(data, curves, Harmonics(data), terms)
+    return model, model.start_from(np.full(13, np.log(300)), np.ones((13, 6)))
+
+
+def test_the_table_matches_scipy(rng):
+    x, orders = rng.uniform(0, 1, (30, 20)) ** 3 * 900, np.arange(ORDERS + 1)[:, None]
+    values, slopes = bessel(x)
+    assert_allclose(values, jv(orders, x[:, None]), atol=1e-5)
+    assert_allclose(slopes, jvp(orders, x[:, None]), atol=3e-3)
+
+
+def test_harmonics_give_the_sum_over_directions():
+    model, parameters = model_and_start(Terms())
+    harmonics, blocks = model.harmonics, model.blocks
+    sizes = 0.6 * ive(harmonics.orders, 5) / ive(0, 5) * harmonics.waves(np.radians([70 + 180]))[0]
+    parameters[blocks["velocity"].own], parameters[blocks["amplitude"].own] = np.log(300), 0
+    parameters[blocks["harmonics"].own] = sizes.repeat(harmonics.knots)
+    assert_allclose(complex_form(model.at(parameters).model), summed(Lobe(0.6, 70, 5)), atol=1e-4)
+
+
+@pytest.mark.parametrize("concentration", [2.0, 60.0])
+def test_a_beam_gives_the_sum_over_directions(concentration):
+    phase = 2 * np.pi * np.outer(DISTANCE, FREQUENCY) / 300
+    value = beam(phase, AZIMUTH[:, None], np.radians(70 + 180), concentration).value
+    assert_allclose(value, summed(Lobe(1, 70, concentration)), atol=1e-8)
+
+
+@pytest.mark.parametrize("terms", [Terms(), Terms(second=0.0), EVERYTHING])
+def test_the_normal_equations_are_those_of_a_numerical_jacobian(terms, rng):
+    model, start = model_and_start(terms)
+    at = start + 0.05 * rng.standard_normal(len(start))
+    steps = 2e-3 * np.eye(len(at))
+    jacobian = [(model.at(at + own).model - model.at(at - own).model).ravel() for own in steps]
+    jacobian, residual = np.array(jacobian).T / 4e-3, rng.standard_normal((13, 6, 1))
+    patterns, dense = model.at(at).patterns, jacobian.T @ jacobian
+    scale = (
+        np.sqrt(np.outer(dense.diagonal(), dense.diagonal())) + 1e-2
+    )  # the model is in single precision
+    assert_allclose(model.blocks.information(patterns) / scale, dense / scale, atol=0.02)
+    assert_allclose(
+        model.blocks.pull(patterns, residual)[0], residual.ravel() @ jacobian, atol=0.03
+    )
+
+
+def test_the_cost_integrates_the_harmonics_out(rng):
+    """With the curves fixed, the data are Gaussian. Its density is taken with dense matrices."""
+    model, start = model_and_start(Terms(), 0.7 * summed(Lobe(0.1, 70)))
+    weight, own, offsets = np.full((13, 6), 20.0), model.blocks["harmonics"].own, []
+    prior, identity = model.prior(SEARCH_HABITS), np.eye(len(start))
+    for shift in (-0.03, 0, 0.03):
+        at = start + shift * (np.arange(len(start)) < own.start)
+        even = model.at(at).model.ravel()
+        columns = np.array([model.at(at + step).model.ravel() - even for step in identity[own]]).T
+        covariance = (
+            columns @ np.linalg.solve(prior.precision[own, own], columns.T) + np.eye(78) / 400
+        )
+        left = model.data.ravel() - even
+        dense = -stats.multivariate_normal.logpdf(left, cov=covariance)
+        dense += (at - prior.mean) @ prior.precision @ (at - prior.mean) / 2
+        at[own] = np.linalg.solve(
+            prior.precision[own, own], columns.T @ np.linalg.solve(covariance, left)
+        )
+        offsets.append(Search(model, at, weight, SEARCH_HABITS).best.cost - dense)
+    assert np.ptp(offsets) < 0.02
+
+
+@pytest.mark.parametrize("terms", [Terms(), Terms(second=0.6)])
+def test_the_slope_of_the_harmonics_volume(terms, rng):
+    model, start = model_and_start(terms)
+    at, weight = start + 0.05 * rng.standard_normal(len(start)), np.full((13, 6), 20.0)
+
+    def volume(parameters):
+        best = Search(model, parameters, weight, SEARCH_HABITS).best
+        return best.cost - best.joint
+
+    numerical = [(volume(at + own) - volume(at - own)) / 0.02 for own in 0.01 * np.eye(len(at))]
+    best = Search(model, at, weight, SEARCH_HABITS).best
+    slope = model.volume_slope(best.point, weight, inverse(best.root))
+    assert_allclose(slope, numerical, atol=0.02, rtol=0.02)

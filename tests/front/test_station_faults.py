@@ -1,0 +1,67 @@
+"""Faults at one station are named, and corrected where the data determine them."""
+
+import numpy as np
+import pytest
+from noise_field import Lobe, record
+from stations import fit, held, site_of
+
+import tapwise
+
+
+def assert_right(result):
+    assert result.resolved.mean() > 0.75
+    assert held(result) > 0.9
+
+
+@pytest.mark.parametrize(
+    ("layout", "reversed_ones"),
+    [("pair", [1]), ("triangle", [0]), ("four", [1]), ("line", [1, 3, 7])],
+)
+def test_reversed_polarity(layout, reversed_ones):
+    stream = record(site_of(layout), 0)
+    for number in reversed_ones:
+        stream[number].data *= -1
+    with pytest.warns(tapwise.TapwiseWarning, match=r"XX.S\d has reversed polarity"):
+        result = fit(stream, layout)
+    assert np.flatnonzero(result["reversed"]).tolist() == reversed_ones
+    assert_right(result)
+
+
+@pytest.mark.parametrize(
+    ("layout", "offset", "lobe"), [("pair", 0.4, 0), ("four", -0.03, 0.3), ("ring", 0.9, 0.3)]
+)
+def test_a_clock_offset(layout, offset, lobe):
+    stream = record(site_of(layout, Lobe(lobe, 40)), 0)
+    stream[1].stats.starttime += offset
+    word = "ahead" if offset > 0 else "behind"
+    with pytest.warns(tapwise.TapwiseWarning, match=f"XX.S1 has a clock offset .*{word}"):
+        result = fit(stream, layout)
+    assert result.clock_offset[1] == pytest.approx(offset, abs=0.003)
+    assert_right(result)
+
+
+@pytest.mark.parametrize(("layout", "corner"), [("pair", 4.5), ("triangle", 10), ("ring", 2)])
+def test_a_geophone_among_broadband_sensors(layout, corner):
+    stream = record(site_of(layout), 0)
+    s = 1j * np.fft.rfftfreq(len(stream[1]), stream[1].stats.delta) / corner
+    stream[1].data = np.fft.irfft(np.fft.rfft(stream[1].data) * s**2 / (s**2 + 1.2 * s + 1))
+    with pytest.warns(tapwise.TapwiseWarning, match="XX.S1 has a different sensor"):
+        result = fit(stream, layout)
+    assert np.flatnonzero(result.different_sensor).tolist() == [1]
+    assert_right(result)
+
+
+def test_a_noisier_station_is_used_without_a_word():
+    stream = record(site_of("four"), 0)
+    stream[1].data += record(site_of("four"), 1)[0].data
+    assert_right(fit(stream, "four"))
+
+
+@pytest.mark.parametrize("layout", ["triangle", "ring"])
+def test_a_clock_that_is_far_off_leaves_its_station_out(layout):
+    stream = record(site_of(layout), 0)
+    stream[1].stats.starttime += 18
+    with pytest.warns(tapwise.TapwiseWarning, match="XX.S1 is left out.* clock"):
+        result = fit(stream, layout, per_pair=True)
+    assert held(result) > 0.9
+    assert not result.pair_resolved.sel(pair="XX.S0 XX.S1").any()
