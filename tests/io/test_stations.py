@@ -188,7 +188,7 @@ def write_segy(stream, path):
 
 
 def write_seg2(stream, path):
-    """Revision 1 (Pullan 1990), with 32-bit integers."""
+    """Revision 1, with 32-bit integers."""
 
     def strings(*lines):
         text = b"".join(struct.pack("<H", len(own) + 3) + own.encode() + b"\0" for own in lines)

@@ -1,7 +1,8 @@
 """A beam: noise from one source, too narrow and strong for a few harmonics to describe.
 
-Its power over direction is a von Mises lobe of concentration κ. A pair at the angle δ to it has the
-coherency I0(z) / I0(κ), where z² = κ² - x² - 2iκx·cos δ (Abdi, Barger and Kaveh 2002).
+Its power over direction is a von Mises lobe of concentration κ. The mean over θ of
+exp(a·cos θ + b·sin θ) is I0(√(a² + b²)). So a pair at the angle δ to the beam has the coherency
+I0(z) / I0(κ), where z² = κ² - x² - 2iκx·cos δ.
 """
 
 from typing import NamedTuple
