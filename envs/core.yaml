@@ -6,16 +6,17 @@ dependencies:
   - python=3.11
   - pip
   - pip:
+      - certifi==2026.10.19.post1
+      - cftime==1.6.7
       - contourpy==1.3.3
       - cycler==0.12.1
       - fonttools==4.69.1
-      - h5netcdf==1.9.0
-      - h5py==3.14.0
       - jinja2==3.1.6
       - kiwisolver==1.5.1
       - llvmlite==0.50.0
       - markupsafe==3.0.4
       - matplotlib==3.11.2
+      - netcdf4==1.7.6
       - numba==0.68.1
       - numpy==2.4.6
       - packaging==25.0

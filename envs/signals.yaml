@@ -8,18 +8,20 @@ dependencies:
   - pip:
       - certifi==2026.10.19.post1
       - cffi==2.1.1
+      - cftime==1.6.7
       - charset-normalizer==3.5.3
       - contourpy==1.3.3
       - cycler==0.12.1
       - decorator==5.3.2
       - fonttools==4.69.1
       - greenlet==3.5.6
-      - h5netcdf==1.9.0
       - h5py==3.14.0
       - idna==3.22
       - kiwisolver==1.5.1
       - lxml==6.2.1
       - matplotlib==3.11.2
+      - netcdf4==1.7.6
+      - nptdms==1.14.0
       - numpy==2.4.6
       - obspy==1.5.2
       - packaging==25.0
@@ -27,7 +29,9 @@ dependencies:
       - pillow==13.0.0
       - pycparser==3.12
       - pyparsing==3.3.4
+      - python-calamine==0.11.0
       - python-dateutil==4.0.0
+      - pyuff==2.5.8
       - requests==2.34.2
       - scipy==1.17.1
       - setuptools==84.2.1

@@ -10,6 +10,7 @@ dependencies:
       - astunparse==1.6.3
       - attrs==26.1.0
       - certifi==2026.10.19.post1
+      - cftime==1.6.7
       - charset-normalizer==3.5.3
       - cloudpickle==3.1.3
       - decorator==5.3.2
@@ -18,7 +19,6 @@ dependencies:
       - gast==0.7.0
       - google-pasta==0.2.0
       - grpcio==1.86.1
-      - h5netcdf==1.9.0
       - h5py==3.14.0
       - idna==3.22
       - keras==3.16.0
@@ -27,6 +27,7 @@ dependencies:
       - mdurl==0.1.2
       - ml-dtypes==0.7.0
       - namex==0.1.0
+      - netcdf4==1.7.6
       - numpy==2.4.6
       - opt-einsum==3.4.0
       - optree==0.20.0
@@ -38,6 +39,7 @@ dependencies:
       - requests==2.34.2
       - rich==15.0.0
       - scipy==1.17.1
+      - setuptools==84.2.1
       - six==1.17.0
       - tensorflow==2.22.0
       - tensorflow-probability==0.25.0

@@ -1,6 +1,8 @@
 import errno
+import fcntl
 import os
 
+import numpy as np
 import pytest
 import xarray as xr
 from helpers import noise
@@ -8,6 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import tapwise
 from tapwise.core import stored_form
+from tapwise.io.netcdf import read
 
 
 @pytest.mark.parametrize("estimate", [tapwise.fit, tapwise.track])
@@ -36,8 +39,8 @@ def test_files_that_cannot_be_loaded_are_explained(tmp_path):
         "not a NetCDF file": lambda: path.write_text("text"),
         "not written by tapwise": lambda: xr.Dataset().to_netcdf(path),
         "Upgrade": lambda: stored_form.write(xr.Dataset(attrs={"format_version": 99}), path),
-        "not a posterior": lambda: stored_form.write(xr.Dataset(), path),
-        "cut short": lambda: path.write_bytes(path.read_bytes()[:500]),
+        "not a posterior": lambda: stored_form.write(xr.Dataset({"x": ("n", range(999))}), path),
+        "cut short": lambda: path.write_bytes(path.read_bytes()[:5000]),
     }
     for message, prepare in cases.items():
         prepare()
@@ -54,3 +57,19 @@ def test_a_full_disk_leaves_the_old_file_and_no_other(tmp_path, monkeypatch):
     with pytest.raises(tapwise.TapwiseError, match="No space left"):
         stored_form.write(xr.Dataset({"x": 1}), tmp_path / "a.nc")
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("a.nc", "old")]
+
+
+def test_another_library_reads_complex_values_of_both_widths(tmp_path):
+    values = np.array([1 + 2j, -0.5j])
+    dataset = xr.Dataset({"wide": ("n", values), "narrow": ("n", values.astype("complex64"))})
+    stored_form.write(dataset, tmp_path / "a.nc")
+    xr.testing.assert_equal(xr.load_dataset(tmp_path / "a.nc", engine="h5netcdf"), dataset)
+
+
+def test_a_lock_on_the_file_stops_neither_reading_nor_writing(tmp_path):
+    stored_form.write(xr.Dataset({"x": 1}), tmp_path / "a.nc")
+    with (tmp_path / "a.nc").open("rb") as file:
+        fcntl.flock(file, fcntl.LOCK_EX)
+        assert read(tmp_path / "a.nc").x == 1
+        stored_form.write(xr.Dataset({"x": 2}), tmp_path / "a.nc")
+    assert read(tmp_path / "a.nc").x == 2

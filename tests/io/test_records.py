@@ -11,7 +11,8 @@ from scipy.io import savemat
 
 from tapwise import TapwiseError, TapwiseWarning
 from tapwise.io.coordinates import read_positions, read_reference
-from tapwise.io.records import Selection, read_record
+from tapwise.io.records import read_record
+from tapwise.io.selection import Selection
 
 U, Y = [0.5, -1.25, 0.125, 2.0], [1500.5, -2.5, 3.75, 0.25]
 CLEAN = "time,volts,température\n0.0,0.5,1500.5\n0.1,-1.25,-2.5\n0.2,0.125,3.75\n0.3,2.0,0.25\n"
@@ -45,6 +46,8 @@ VARIANTS = {
     "milliseconds": "Time (ms),Volts [V],température\n"
     "0,0.5,1500.5\n100,-1.25,-2.5\n200,0.125,3.75\n300,2,0.25",
     "timestamps": CLEAN.replace("\n0.", "\n2024-05-03 10:00:00."),
+    "tabs, dates and a title": "Run 7\n"
+    + CLEAN.replace("\n0.", "\n2024-05-03 10:00:00.").replace(",", "\t"),
     "index column": "\n".join(
         f"{'' if k == 0 else k},{line}" for k, line in enumerate(CLEAN.splitlines())
     ),
@@ -81,7 +84,7 @@ def test_columns_by_number_and_other_code_pages(tmp_path):
 
 
 def test_gaps_complex_cells_and_rounded_times(tmp_path):
-    gappy = read(tmp_path, CLEAN.replace("-1.25", "").replace("3.75", "#N/A"))
+    gappy = read(tmp_path, CLEAN.replace("-1.25", "").replace("3.75", "n/a"))
     assert np.isnan(gappy.u.iloc[1, 0]) and np.isnan(gappy.y.iloc[2, 0])
     assert read(tmp_path, "u,y\n1+2j,3\n(0.5-1e-1j),2-4i\n", "u", "y").y.iloc[1, 0] == 2 - 4j
     thirds = "t,u,y\n" + "".join(f"{k / 3:.2f},{k},1.5\n" for k in range(31))
@@ -93,9 +96,9 @@ def test_gaps_complex_cells_and_rounded_times(tmp_path):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (CLEAN.replace("0.3,", "0.5,"), "'time'.*uneven sampling.*after sample 3"),
-        (CLEAN.replace("0.125", "oops"), "line 4, column 2: 'oops'"),
-        (CLEAN.replace("0.5,", "#REF!,", 1), "line 2, column 2"),
+        (CLEAN.replace("0.2,", "-7.0,"), "'time'.*goes back after sample 2.*--sample-rate"),
+        (CLEAN.replace("0.125", "0.1.25"), "line 4, column 2: '0.1.25'"),
+        (CLEAN.replace("0.5,", "0.5V,", 1), "line 2, column 2"),
         (CLEAN.replace("3.75", "3,75"), "line 4 does not have 3 cells"),
         (CLEAN.replace("0.125,", "").replace(",", " "), "line 4 does not have 3 cells"),
         ("volts;température\n1,234;2,500\n3,100;4,750\n", "--decimal"),

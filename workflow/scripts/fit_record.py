@@ -5,7 +5,8 @@ from job import running, save
 
 from tapwise.core.atomic import write_bytes
 from tapwise.front.analysis import analyse
-from tapwise.io.records import Selection, read_record
+from tapwise.io.records import read_record
+from tapwise.io.selection import Selection
 from tapwise.present.summary import summarize
 
 with running(snakemake):

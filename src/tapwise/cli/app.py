@@ -27,8 +27,8 @@ Files = Annotated[
     list[Path],
     typer.Argument(
         metavar="FILE...",
-        help="A table, WAV, FLAC, NPY, NPZ, MAT or NetCDF file. "
-        "The columns of several files stand side by side.",
+        help="A table, an instrument's export, or XLSX, TDMS, UFF, WAV, FLAC, NPY, NPZ, MAT or "
+        "NetCDF. The columns of several files stand side by side.",
     ),
 ]
 Inputs = Annotated[
@@ -76,7 +76,12 @@ Separate = Annotated[
 Time = Annotated[
     str | None, option(metavar="COL", help="The time column, if its name does not show it.")
 ]
-SampleRate = Annotated[float | None, option(metavar="HZ", help="Overrides the rate in the file.")]
+TimeUnit = Annotated[
+    str | None, option(metavar="UNIT", help="Of the time column: ns, us, ms, s, min, h or d.")
+]
+SampleRate = Annotated[
+    float | None, option(metavar="HZ", help="Overrides the file's rate, and irregular times.")
+]
 Decimal = Annotated[
     str | None, option(metavar="MARK", help="A table's decimal mark, if it is ambiguous.")
 ]
@@ -121,6 +126,7 @@ def fit(
     at_rest: AtRest = False,
     records: Separate = False,
     time: Time = None,
+    time_unit: TimeUnit = None,
     sample_rate: SampleRate = None,
     decimal: Decimal = None,
     encoding: Encoding = None,
@@ -148,6 +154,7 @@ def track(
     at_rest: AtRest = False,
     records: Separate = False,
     time: Time = None,
+    time_unit: TimeUnit = None,
     sample_rate: SampleRate = None,
     decimal: Decimal = None,
     encoding: Encoding = None,

@@ -33,7 +33,8 @@ def run_signals(
 ) -> None:
     from tapwise.front.analysis import analyse
     from tapwise.io.export import check_form, write_result
-    from tapwise.io.records import Selection, at_one_rate, read_record
+    from tapwise.io.records import at_one_rate, read_record
+    from tapwise.io.selection import Selection
 
     out = list(dict.fromkeys(out or []))
     plot = checked_destinations(files, out, plot)

@@ -134,6 +134,16 @@ def with_verdict(
     return checked.assign_attrs(warnings="\n".join(dict.fromkeys(messages)), notes="\n".join(notes))
 
 
+def with_remarks(dataset: xr.Dataset, messages: list[str], notes: list[str]) -> xr.Dataset:
+    """With the warnings and notes from reading the records, ahead of its own."""
+    return dataset.assign_attrs(
+        {
+            name: "\n".join(dict.fromkeys(added + dataset.attrs[name].splitlines()))
+            for name, added in (("warnings", messages), ("notes", notes))
+        }
+    )
+
+
 def issue_warnings(dataset: xr.Dataset) -> None:
     """Raise each as from the caller of `fit` or `track`."""
     for message in dataset.attrs["warnings"].splitlines():

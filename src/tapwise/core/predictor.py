@@ -10,11 +10,12 @@ import xarray as xr
 from scipy import fft, signal
 
 from tapwise.core.arrays import Array, batches
+from tapwise.core.clock.indexes import gridded_input
 from tapwise.core.gram import Lagged, usable_rows
 from tapwise.core.posterior_dataset import with_drift
 from tapwise.core.quantities import Estimate
 from tapwise.core.resampling import resampled
-from tapwise.core.signals import as_records, opening_level, signature
+from tapwise.core.signals import opening_level, signature
 from tapwise.errors import TapwiseError
 
 WEAKEST_CORRELATION = 0.2
@@ -27,6 +28,7 @@ class Probe(NamedTuple):
 
     `known` is false at gaps and outside the record. Sample n of the record is at `n + lead`.
     `fitted_as` is the number of the fitted record that this one repeats or carries on, if any.
+    `given` are the samples that the user's rows stand for, which differ if an index has gaps.
     """
 
     values: Array
@@ -36,6 +38,7 @@ class Probe(NamedTuple):
     lags: range
     record: int
     fitted_as: int | None
+    given: Array | slice = slice(None)
 
     def rows(self, times: Array) -> Array:
         """Regression rows (time, input · lag)."""
@@ -109,7 +112,7 @@ class Predictor(ABC):
     ) -> Any:
         """A `quantity` over time, for each record and output, shaped like `y`."""
         outputs = range(self._data.sizes["output"])
-        results = [np.column_stack([quantity(p, output) for output in outputs]) for p in probes]
+        results = [np.column_stack([quantity(p, k) for k in outputs])[p.given] for p in probes]
         if self._data.attrs["output_is_vector"]:
             results = [result[:, 0] for result in results]
         return results if is_list else results[0]
@@ -123,7 +126,7 @@ class Predictor(ABC):
         return array.isel(bare).values.copy()[()]
 
     def _probes(self, u: Any) -> tuple[list[Probe], bool]:
-        records, inputs = as_records(u, "u"), self._data.sizes["input"]
+        (records, given), inputs = gridded_input(u), self._data.sizes["input"]
         if len(records.names) != inputs:
             raise TapwiseError(
                 f"The posterior has {inputs} input channels and u has {len(records.names)}. "
@@ -148,7 +151,9 @@ class Predictor(ABC):
             values = np.where(known, values - self._data.input_level.values[:, None], 0)
             for own in zip(values, known, self._data.input_autocovariance.values, strict=True):
                 _fill_unknown(*own)
-            probes.append(Probe(values, known, lead, len(array), lags, number, fitted_as))
+            probes.append(
+                Probe(values, known, lead, len(array), lags, number, fitted_as, given[number])
+            )
         return probes, records.is_list
 
     def _recall(self, array: Array) -> int | None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import fft
 
 from tapwise.core.arrays import Array
@@ -54,6 +55,8 @@ def _numeric(item: Any, label: str) -> Array:
         raise TapwiseError(f"{label} has over {MOST_VALUES:,} values. Decimate or shorten it.")
     try:
         array = np.asarray(item)
+        if array.dtype.kind == "O":
+            array = np.where(pd.isna(array), np.nan, array)
         if array.dtype.kind not in "biufcO":
             raise TypeError
         array = array.astype(complex if np.iscomplexobj(array) else float, copy=False)

@@ -11,13 +11,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from tapwise.core.posterior_dataset import issue_warnings
+from tapwise.core.clock.timing import common_rate
+from tapwise.core.posterior_dataset import issue_warnings, with_remarks
 from tapwise.core.screening import Screening
 from tapwise.core.signals import paired_records
 from tapwise.errors import TapwiseError
 from tapwise.front import held_out
 from tapwise.front.decimation import decimated
-from tapwise.io.records import Record, common_rate
+from tapwise.io.records import Record
 from tapwise.lti import fit
 from tapwise.lti.posterior import Posterior, stored
 from tapwise.ltv import track
@@ -47,10 +48,11 @@ def analyse(
         result = stored(Posterior(result))
     else:
         result, screening = track.analysed(inputs, outputs, rate, **options)
-    notes = [note for record in records for note in record.notes] + result.attrs[
-        "notes"
-    ].splitlines()
-    result.attrs["notes"] = "\n".join(dict.fromkeys(notes))
+    result = with_remarks(
+        result,
+        [message for record in records for message in record.warnings],
+        [note for record in records for note in record.notes],
+    )
     if holdout:
         log.info("checking on held-out data")
         result = _with_held_out_fit(result, screening)

@@ -1,28 +1,53 @@
 """What every signal reader returns."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from importlib import import_module
 from pathlib import Path
+from typing import Any
+
+import pandas as pd
 
 from tapwise.core.arrays import Array
+from tapwise.core.signals import MOST_VALUES
+from tapwise.errors import TapwiseError
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Column:
     """One channel, converted only if it is chosen. `aliases` select it too.
 
-    `values` gives numbers. `moments` also accepts dates and clock times, as seconds.
+    `values` gives numbers. A column of dates or clock times has `moments`, its cells as they stand.
+    `unit` is the file's own word for it, and `sample_rate` this channel's own.
     """
 
     path: Path
     name: str
     values: Callable[[], Array]
     aliases: tuple[str, ...] = ()
-    moments: Callable[[], Array] | None = None
+    moments: Callable[[], pd.Series] | None = None
     is_text: bool = False
+    unit: str = ""
+    sample_rate: float | None = None
 
 
 @dataclass(frozen=True)
 class Sheet:
     columns: list[Column] = field(default_factory=list)
     sample_rate: float | None = None
+    notes: tuple[str, ...] = ()
+
+
+def check_size(path: Path, sizes: Iterable[Any]) -> None:
+    if sum(sizes) > MOST_VALUES:
+        raise TapwiseError(f"{path} holds over {MOST_VALUES:,} values. Decimate or shorten it.")
+
+
+def optional_reader(package: str, path: Path) -> Any:
+    try:
+        return import_module(package)
+    except ImportError:
+        raise TapwiseError(
+            f"Reading {path} needs {package}. Run: pip install {package} (or pip install "
+            '".[instruments]" in a tapwise checkout).'
+        ) from None

@@ -1,6 +1,7 @@
 """Records whose channels have no station codes: SEG-2, SEG-Y, and tables with a column for each."""
 
 import itertools
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -8,10 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tapwise.errors import TapwiseError
-from tapwise.io import sampling
+from tapwise.core.clock.timing import common_rate
+from tapwise.errors import TapwiseError, TapwiseWarning
+from tapwise.io.clocks import Timebase, find_clocks
 from tapwise.io.obspy_import import obspy
-from tapwise.io.records import Selection, common_rate, read_sheet
+from tapwise.io.records import read_sheet
+from tapwise.io.selection import Selection
 
 FOOT = 0.3048
 PAUSE = 1.0  # seconds between recordings that are laid end to end
@@ -40,13 +43,17 @@ def read_columns(path: Path, sample_rate: float | None) -> Any:
         sheet = read_sheet(path, Selection())
     except TapwiseError as error:
         raise unreadable(path, f" ({error})") from error
-    clocks = list(filter(sampling.is_time, sheet.columns))
-    signals = [column for column in sheet.columns if column not in clocks and not column.is_text]
+    clocks = find_clocks(sheet.columns)
+    others = [clock.column for clock in clocks]
+    signals = [column for column in sheet.columns if column not in others and not column.is_text]
     if len(signals) < 2:
         raise unreadable(path)
-    if sample_rate is None:
-        sample_rate = common_rate([*map(sampling.sample_rate, clocks), sheet.sample_rate])
-    return _stream([(own.name, own.values()) for own in signals], sample_rate, str(path))
+    timed = Timebase(sheet.columns, clocks, sheet.sample_rate, sample_rate).timed(signals)
+    for message in dict.fromkeys(message for own in timed.values() for message in own.warnings):
+        message = message.replace("Set another unit with --time-unit", "If not, give --sample-rate")
+        warnings.warn(message, TapwiseWarning, stacklevel=2)
+    sample_rate = sample_rate or common_rate([own.rate for own in timed.values()])
+    return _stream([(own.name, timed[own].values) for own in signals], sample_rate, str(path))
 
 
 def stream_of_table(table: Any, sample_rate: float | None) -> Any:

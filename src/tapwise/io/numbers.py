@@ -32,6 +32,13 @@ def decimal_mark(cells: Iterable[str], source: object) -> str:
     return "."
 
 
+def is_status(cell: str) -> bool:
+    """Whether it is a word or an error code in place of a reading, and not a mistyped number."""
+    if cell.lower() in MISSING:
+        return cell.startswith("#")
+    return not is_number(cell) and not re.match(r"[(+\-$€£ ]*[.,]?\d", cell)
+
+
 def parse_number(cell: str, mark: str) -> float | complex:
     """NaN for a missing value. Raises ValueError for anything else that is not a number."""
     if cell.lower() in MISSING:

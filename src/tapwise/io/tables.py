@@ -4,6 +4,7 @@ import io
 import itertools
 import re
 import warnings
+from collections import Counter
 from functools import cached_property, partial
 from pathlib import Path
 
@@ -13,7 +14,8 @@ import pandas as pd
 from tapwise.core.arrays import Array
 from tapwise.errors import TapwiseError, TapwiseWarning
 from tapwise.io.columns import Column, Sheet
-from tapwise.io.numbers import decimal_mark, parse_number
+from tapwise.io.exports import plain_table
+from tapwise.io.numbers import decimal_mark, is_status, parse_number
 from tapwise.io.text import (
     COMMENT,
     MISSING,
@@ -28,32 +30,47 @@ from tapwise.io.text import (
 
 SPARE_COLUMNS = 8
 LONGEST_FOOTER = 10
+MOST_WORDS_SHOWN = 3
 
 
 def read_table(path: Path, *, decimal: str | None = None, encoding: str | None = None) -> Sheet:
-    table = _Table(path, decimal, encoding)
-    columns = []
+    return table_of_text(read_text(path, encoding), path, decimal)
+
+
+def table_of_text(
+    text: str, path: Path, decimal: str | None, separator: str | None = None
+) -> Sheet:
+    plain = plain_table(text)
+    table, columns = _Table(plain.text, path, decimal, separator), []
     for index in range(table.layout.width):
         names = [
             header[index]
             for header in table.layout.headers
             if header[index : index + 1] not in ([], [""])
         ]
-        values, moments = partial(table.numbers, index), partial(table.moments, index)
-        cells = [cell for row in table.layout.sample for cell in row[index : index + 1]]
-        is_text = not any(is_number(cell) or cell.lower() in MISSING for cell in cells)
         name, *aliases = names or [""]
-        columns.append(Column(path, name, values, tuple(aliases), moments, is_text))
-    return Sheet(columns)
+        cells = [cell for row in table.layout.sample for cell in row[index : index + 1]]
+        is_dated = 2 * sum(bool(MOMENT.match(own)) and not is_number(own) for own in cells)
+        is_text = not any(is_number(cell) or cell.lower() in MISSING for cell in cells)
+        columns.append(
+            Column(
+                path,
+                name,
+                partial(table.numbers, index, name),
+                tuple(aliases),
+                partial(table.cells, index) if is_dated > len(cells) else None,
+                is_text or name in plain.ignored,
+            )
+        )
+    return Sheet(columns, plain.sample_rate, tuple(f"{path}: {note}" for note in plain.notes))
 
 
 class _Table:
-    def __init__(self, path: Path, decimal: str | None, encoding: str | None) -> None:
+    def __init__(self, text: str, path: Path, decimal: str | None, separator: str | None) -> None:
         if decimal not in (None, ".", ","):
             raise TapwiseError(f"The decimal mark is . or , and not {decimal!r}.")
-        text = read_text(path, encoding)
         self._path, self._decimal = path, decimal
-        self.layout = layout = find_layout(text, path, decimal)
+        self.layout = layout = find_layout(text, path, decimal, separator)
         body = text.split("\n", layout.first_line)[-1]
         # Comments and empty rows are blanked rather than removed, so that line numbers stay true.
         body = re.sub(rf"(?m)^{COMMENT}.*$", "", body).rstrip()
@@ -68,38 +85,43 @@ class _Table:
             )
         self._body = re.sub(r"(?m)^[ \t]+$", "", body)
 
-    def numbers(self, index: int) -> Array:
+    def numbers(self, index: int, name: str) -> Array:
         plain = self._frame[index]
         if self._mark == "." and plain.dtype.kind in "iuf":
             return plain.to_numpy(float)
-        values = []
-        for line, cell in self._cells(index):
+        cells, values, words = self.cells(index), [], {}
+        for row, cell in cells.items():
             try:
+                if is_status(cell):
+                    words[self._line_numbers[row]], cell = cell[:40], ""
                 values.append(parse_number(cell, self._mark))
             except ValueError:
                 raise TapwiseError(
-                    f"{self._path}, line {line}, column {index + 1}: {cell[:40]!r} is not a number "
-                    f"with the decimal mark {self._mark!r}. Correct it, or write NaN for a gap."
+                    f"{self._path}, line {self._line_numbers[row]}, column {index + 1}: "
+                    f"{cell[:40]!r} is not a number with the decimal mark {self._mark!r}. "
+                    "Correct it, or write NaN for a gap."
                 ) from None
+        if words:
+            self._report(words, f"{name!r}" if name else f"Column {index + 1}", np.array(values))
         return np.array(values)
 
-    def moments(self, index: int) -> Array:
-        if not any(MOMENT.match(row[index]) for row in self.layout.sample):
-            return self.numbers(index)
-        cells = pd.Series([cell for _, cell in self._cells(index)]).str.replace(",", ".")
-        readings = []
-        for day_first in (False, True):
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
-                stamps = pd.to_datetime(
-                    cells, format="mixed", dayfirst=day_first, utc=True, errors="coerce"
-                )
-            readings.append((stamps - stamps.iloc[0]).dt.total_seconds().to_numpy())
-            if cells[0][:4].isdigit():
-                break
-        # Only one order of day and month gives even steps.
-        return min(
-            readings, key=lambda seconds: np.nan_to_num(np.ptp(np.diff(seconds)), nan=np.inf)
+    def cells(self, index: int) -> pd.Series:
+        """By row, without the headers that joining files repeats."""
+        return self._text_frame[index][self._is_data].map(tidy)
+
+    def _report(self, words: dict[int, str], name: str, values: Array) -> None:
+        usual = Counter(words.values()).most_common(MOST_WORDS_SHOWN)
+        examples = ", ".join(repr(word) for word, _ in usual)
+        if np.isnan(values).all():
+            raise TapwiseError(
+                f"{name} of {self._path} holds words ({examples}) and no numbers. Choose another "
+                "column, or replace the words with numbers."
+            )
+        warnings.warn(
+            f"{name} of {self._path} has a status word or an error in {len(words):,} of its rows "
+            f"({examples}), first in line {min(words)}. These were taken as gaps.",
+            TapwiseWarning,
+            stacklevel=2,
         )
 
     def _without_footer(self, body: str) -> str:
@@ -130,19 +152,22 @@ class _Table:
 
     @cached_property
     def _frame(self) -> pd.DataFrame:
-        return self._parse()
+        return self._parse(keep_default_na=False, na_values=["", "NaN", "nan", "NA"])
 
     @cached_property
     def _text_frame(self) -> pd.DataFrame:
         return self._parse(dtype=str, na_filter=False)
 
-    def _cells(self, index: int) -> list[tuple[int, str]]:
-        """Line numbers and cells, without the headers that joining files repeats."""
-        names = {
-            header[index] for header in self.layout.headers if header[index : index + 1] != []
-        } - {""}
-        cells = zip(self._line_numbers, map(tidy, self._text_frame[index]), strict=False)
-        return [(line, cell) for line, cell in cells if cell not in names]
+    @cached_property
+    def _is_data(self) -> Array:
+        frame, is_data = self._text_frame, np.ones(len(self._text_frame), bool)
+        for header in self.layout.headers:
+            rows = np.arange(len(frame))
+            for index, name in zip(frame, header, strict=False):
+                matching = [own for own in frame[index].iloc[rows].unique() if _is_name(own, name)]
+                rows = rows[frame[index].iloc[rows].isin(matching)]
+            is_data[rows] = False
+        return is_data
 
     @cached_property
     def _line_numbers(self) -> list[int]:
@@ -177,3 +202,8 @@ class _Table:
                 "like the other rows. Correct it, and write NaN for a missing value."
             )
         return frame.iloc[:, :width]
+
+
+def _is_name(cell: str, name: str) -> bool:
+    """Plain digits need no tidying, which saves most of the time."""
+    return cell == name or (not cell[:1].isdigit() and tidy(cell) == name)

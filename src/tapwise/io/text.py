@@ -12,6 +12,7 @@ from tapwise.errors import TapwiseError
 
 LARGEST_TEXT = 2**29
 SAMPLED_LINES = 400
+TAB_SHARE = 0.8
 WHITESPACE = " "
 SEPARATORS = ("\t", ";", ",", "|", WHITESPACE)
 BYTE_ORDER_MARKS = (
@@ -21,7 +22,8 @@ BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-COMMENT = r"[ \t]*(?:#(?!N/A|DIV/|VALUE|NUM|REF)|%|//)"
+# A spreadsheet's errors, such as #DIV/0!, begin like comments.
+COMMENT = r"[ \t]*(?:#(?!N/[AD]|NV\b|[A-Z/0]+[!?])|%|//)"
 MISSING = frozenset(["", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "?"])
 # Digits with any grouping and decimal marks. Which mark is which is settled over the whole table.
 UNSIGNED = r"(?:\d{1,3}(?:[ ,.'’]\d{3})+(?:[.,]\d*)?|\d+(?:[.,]\d*)?|[.,]\d+)(?:[eEdD][+-]?\d+)?"
@@ -29,7 +31,7 @@ NUMBER = re.compile(rf"[+-]?(?:{UNSIGNED}|inf)|\(?[+-]?(?:{UNSIGNED}[+-])?{UNSIG
 MOMENT = re.compile(
     r"(?:\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|\d{1,2}[- ][A-Z][a-z]{2,8}[- ]\d{2,4}"
     r"|[A-Z][a-z]{2,8} \d{1,2},? \d{4})(?:,?[ T]\d[\d:.,+ APMZapm-]*)?"
-    r"|\d{1,2}:\d\d(?::\d\d)?(?:[.,]\d+)?"
+    r"|(?:-?\d+ days?,? \+?)?\d{1,4}:\d\d?(?::\d\d?)?(?:[.,:]\d+)?(?: ?[AaPp]\.?[Mm]\.?)?"
 )
 
 
@@ -45,7 +47,7 @@ def read_text(path: Path, encoding: str | None = None) -> str:
     text = text.rstrip("\x1a\0").replace("\ufeff", "")
     if len(re.findall("[\0-\x08]", text[:2000])) > 2:
         raise TapwiseError(
-            f"{path} is not a text table. Save it as CSV, WAV, FLAC, NPY, NPZ, MAT or NetCDF."
+            f"{path} is not a text table. Save it as CSV, or give it the ending of its format."
         )
     return re.sub("\r+\n|[\r\x85\u2028]", "\n", text).replace("\0", "\ufffd")
 
@@ -119,14 +121,14 @@ class Layout:
     sample: list[list[str]]
 
 
-def find_layout(text: str, path: Path, decimal: str | None = None) -> Layout:
+def find_layout(
+    text: str, path: Path, decimal: str | None = None, separator: str | None = None
+) -> Layout:
     lines = {
         n: line for n, line in enumerate(text[: 2**20].split("\n")[:SAMPLED_LINES]) if line.strip()
     }
     uncommented = {n: line for n, line in lines.items() if not re.match(COMMENT, line)}
-    separator = max(
-        SEPARATORS, key=lambda each: _score([split(x, each) for x in uncommented.values()])
-    )
+    separator = separator or _likeliest_separator(list(uncommented.values()))
     rows = {n: split(line, separator) for n, line in uncommented.items()}
     if separator == "," and _is_one_decimal_column(list(rows.values()), uncommented, decimal):
         separator, rows = ";", {n: [tidy(line)] for n, line in uncommented.items()}
@@ -162,18 +164,38 @@ def find_layout(text: str, path: Path, decimal: str | None = None) -> Layout:
     if not data_lines:
         raise TapwiseError(f"{path} has no complete row of numbers. Check its separators.")
     first = data_lines[0]
-    # A damaged first row lies between the header and the data. It must be reported, not skipped.
-    previous = [n for n in rows if n < first]
-    if len(previous) > 1 and len(rows[previous[-1]]) == len(rows[previous[-2]]) == len(rows[first]):
-        cells = rows[previous[-1]]
-        if (
-            2 * sum(is_number(cells[k]) for k in values) >= len(values) > 0
-            and previous[-1] in lines
-        ):
-            first = previous[-1]
+    # Rows with status words or damage may lie between the header and the first complete row.
+    previous = [n for n in rows if n < first and n in lines]
+    while len(previous) > 1 and _is_incomplete(rows[previous[-1]], rows[first], values):
+        if len(rows[previous[-2]]) < width:
+            break
+        first = previous.pop()
     above = [re.sub(f"^{COMMENT}", "", line) for n, line in lines.items() if n < first]
     headers = _headers(above, separator, width)
     return Layout(separator, max([width, *map(len, headers[:1])]), first, headers, sample)
+
+
+def _is_incomplete(row: list[str], model: list[str], values: list[int]) -> bool:
+    """Whether it is a row of data like `model`, though not all of its `values` are numbers."""
+    if len(row) != len(model) or not values or row[0].lower() == "x-axis":
+        return False
+    return (
+        bool(MOMENT.match(row[0]))
+        or is_number(row[0])
+        or (2 * sum(is_number(row[k]) for k in values) >= len(values))
+    )
+
+
+def _likeliest_separator(lines: list[str]) -> str:
+    scores = {own: _score([split(line, own) for line in lines]) for own in SEPARATORS}
+    best = max(scores, key=scores.__getitem__)
+    if best != WHITESPACE or scores["\t"] < TAB_SHARE * scores[best]:
+        return best
+    # Spaces also find the numbers in a title, but would part a date from its time. Tabs win, unless
+    # they merely align the columns.
+    tabs, count = Counter(line.strip().count("\t") for line in lines).most_common(1)[0]
+    is_aligned = sum("\t\t" in line for line in lines) > len(lines) / 2
+    return "\t" if tabs and count > TAB_SHARE * len(lines) and not is_aligned else best
 
 
 def _score(rows: list[list[str]]) -> float:
@@ -220,5 +242,6 @@ def _headers(above: list[str], separator: str, width: int) -> list[list[str]]:
 
 
 def _are_units(names: list[str]) -> bool:
-    unit = r"[\[(].*[\])]|[kmμn]?(s|V|A|Pa|Hz|N|W|g|m)|m/s\S*|°.|%|-|sec|min|volts?|"
+    unit = r"[\[(].*[\])]|[kmμun]?(s|V|A|Pa|Hz|N|W|g|m)|m/s\S*|(°|deg ?).|%|-|"
+    unit += r"(?i:m?sec|seconds?|min|minutes|hours|hr|volts?|amperes?|amps?)|"
     return all(re.fullmatch(unit, name) for name in names)

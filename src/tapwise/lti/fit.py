@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from tapwise.core.clock.indexes import paired_by_index
 from tapwise.core.drift import Drift, drift_left
 from tapwise.core.noise import check_order
 from tapwise.core.posterior_dataset import (
@@ -13,12 +14,13 @@ from tapwise.core.posterior_dataset import (
     posterior_dataset,
     with_drift,
     with_rate,
+    with_remarks,
     with_verdict,
 )
 from tapwise.core.preparation import USUAL_LAGS, Prepared, prepare, shortened
 from tapwise.core.resampling import slope
 from tapwise.core.screening import Screening
-from tapwise.core.signals import Records, check_sample_rate, paired_records, signature, whole_number
+from tapwise.core.signals import Records, check_sample_rate, signature, whole_number
 from tapwise.errors import TapwiseError
 from tapwise.lti.estimator import Estimator, Fit
 from tapwise.lti.operating_point import about_integrator_balance
@@ -54,7 +56,7 @@ def fit(
 
     Args:
         u, y: (time,) or (time, channels), real or complex, with NaN at gaps. Lists of such arrays
-            are several records of one system.
+            are several records of one system. pandas and xarray objects are paired by their index.
         taps: The number of lags. By default it is chosen from the data.
         first_lag: The earliest lag, which may be negative. By default it is 0, unless the whole
             record's lags show the response elsewhere.
@@ -64,7 +66,8 @@ def fit(
         offset: Whether the output has an unknown constant level.
         at_rest: Whether the input was zero before each record. If not, the data say whether the
             record starts steady.
-        sample_rate: In Hz. It labels frequencies; lags stay in samples.
+        sample_rate: In Hz; by default from a time index. It labels frequencies, and lags stay in
+            samples.
         trim: Whether records of unequal length are used from their common start, or refused.
         drift: Whether to look for a difference between the two clocks, and remove it if clear.
 
@@ -73,7 +76,9 @@ def fit(
     """
     options: dict[str, Any] = {"noise_order": noise_order, "offset": offset, "at_rest": at_rest}
     options |= {"taps": taps, "first_lag": first_lag, "prior": prior, "trim": trim, "drift": drift}
-    dataset, _ = analysed(*paired_records(u, y), sample_rate, **options)
+    paired = paired_by_index(u, y, sample_rate)
+    dataset, _ = analysed(paired.inputs, paired.outputs, paired.sample_rate, **options)
+    dataset = with_remarks(dataset, paired.warnings, paired.notes)
     issue_warnings(dataset)
     return Posterior(dataset)
 

@@ -8,16 +8,18 @@ import numpy as np
 import xarray as xr
 
 from tapwise.core import checks
+from tapwise.core.clock.indexes import paired_by_index
 from tapwise.core.noise import check_order
 from tapwise.core.posterior_dataset import (
     issue_warnings,
     with_drift,
     with_rate,
+    with_remarks,
     with_verdict,
 )
 from tapwise.core.preparation import Prepared, prepare, shortened
 from tapwise.core.screening import Screening
-from tapwise.core.signals import Records, Signals, check_sample_rate, paired_records, whole_number
+from tapwise.core.signals import Records, Signals, check_sample_rate, whole_number
 from tapwise.errors import TapwiseError
 from tapwise.ltv import estimator, length
 from tapwise.ltv.knots import SPAN
@@ -53,7 +55,9 @@ def track(
     """
     options: dict[str, Any] = {"noise_order": noise_order, "offset": offset, "at_rest": at_rest}
     options |= {"taps": taps, "first_lag": first_lag, "trim": trim, "drift": drift}
-    dataset, _ = analysed(*paired_records(u, y), sample_rate, **options)
+    paired = paired_by_index(u, y, sample_rate)
+    dataset, _ = analysed(paired.inputs, paired.outputs, paired.sample_rate, **options)
+    dataset = with_remarks(dataset, paired.warnings, paired.notes)
     issue_warnings(dataset)
     return TrackPosterior(dataset)
 

@@ -40,7 +40,9 @@ def _channels(result: xr.Dataset, most: int) -> tuple[dict[tuple[int, int], str]
     """Labels by (output, input), and a remark if some are not shown."""
     pairs = list(np.ndindex(result.sizes["output"], result.sizes["input"]))
     labels = {
-        (o, i): printable(f"{result.input.values[i][:30]} → {result.output.values[o][:30]}")
+        (o, i): style.as_label(
+            printable(f"{result.input.values[i][:30]} → {result.output.values[o][:30]}")
+        )
         for o, i in pairs[:most]
     }
     return labels, f" (first {most} of {len(pairs)} channels)" if len(pairs) > most else ""

@@ -47,6 +47,11 @@ def new_figure(height: float, title: str = "") -> Figure:
     return figure
 
 
+def as_label(name: str) -> str:
+    """Matplotlib leaves a label that begins with an underscore out of the legend."""
+    return f" {name}" if name.startswith("_") else name
+
+
 def band(axes: Any, x: Any, bounds: Any, color: str = BLUE, label: str = "") -> None:
     axes.fill_between(x, *bounds, color=color, alpha=0.25, linewidth=0, label=label)
 

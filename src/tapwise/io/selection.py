@@ -1,0 +1,96 @@
+"""The user's choice of columns, and the default choice."""
+
+import re
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from tapwise.errors import TapwiseError, TapwiseWarning
+from tapwise.io.clocks import Clock, numbers_if_any
+from tapwise.io.columns import Column
+from tapwise.io.text import tidy
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Columns are names, or numbers that count from 1 across the files."""
+
+    input: Sequence[str] = ()
+    output: Sequence[str] = ()
+    time: str | None = None
+    sample_rate: float | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    time_unit: str | None = None
+
+
+def chosen_signals(
+    names: dict[Column, str], clocks: list[Clock], selection: Selection
+) -> tuple[list[Column], list[Column]]:
+    if selection.input and selection.output:
+        wanted = [*selection.input, *selection.output]
+        inputs, outputs = (
+            choose(names, own, wanted) for own in (selection.input, selection.output)
+        )
+        if both := [column for column in inputs if column in outputs]:
+            raise TapwiseError(
+                f"{names[both[0]]!r} is both an input and an output. {_listing(names)}"
+            )
+        return inputs, outputs
+    kinds = {clock.column: clock.kind for clock in clocks}
+    signals = [column for column in names if kinds.get(column) != "certain"]
+    if len(signals) > 2:
+        signals = [own for own in signals if np.isfinite(numbers_if_any(own)).any()]
+    if len(signals) > 2:
+        signals = [column for column in signals if column not in kinds]
+    if selection.input or selection.output or len(signals) != 2:
+        raise TapwiseError(f"Choose columns with both --input and --output. {_listing(names)}")
+    return signals[:1], signals[1:]
+
+
+def choose(names: dict[Column, str], wanted: Sequence[str], every: Sequence[str]) -> list[Column]:
+    """Some scopes name their channels 1, 2, …. `every` choice shows whether those are meant."""
+    columns, chosen = list(names), []
+    are_names = bool(every) and set(every) <= set(names.values())
+    # As a number, 1 would then be the time column.
+    by_name = are_names and "1" in every and not columns[0].name.isdecimal()
+    for text in map(tidy, wanted):
+        if by_name or not (text.isdecimal() and 1 <= int(text) <= len(columns)):
+            chosen += _called(names, text)
+            continue
+        chosen.append(columns[int(text) - 1])
+        if are_names and names[chosen[-1]] != text:
+            message = f"{text} was taken as a column's number, not its name. {_listing(names)}"
+            warnings.warn(message, TapwiseWarning, stacklevel=2)
+    return list(dict.fromkeys(chosen))
+
+
+def _called(names: dict[Column, str], text: str) -> list[Column]:
+    tests = (
+        lambda own: names[own] == text,
+        lambda own: text in own.aliases,
+        lambda own: _loose(names[own]) == _loose(text),
+    )
+    found = next(filter(None, (list(filter(test, names)) for test in tests)), [])
+    if not found:
+        raise TapwiseError(f"There is no column {text!r}. {_listing(names)}")
+    if len({_loose(names[column]) for column in found}) < len(found):
+        raise TapwiseError(
+            f"Several columns are called {text!r}. Choose one by number, or pass --records if "
+            f"each file is a record of its own. {_listing(names)}"
+        )
+    return found
+
+
+def _loose(name: str) -> str:
+    """Without case, spacing or a unit in brackets."""
+    return re.sub(r"[\[(].*[\])]$|[\s_]", "", name.casefold())
+
+
+def _listing(names: dict[Column, str]) -> str:
+    listed = ", ".join(f"{k} {name!r}" for k, name in enumerate(list(names.values())[:30], 1))
+    if not listed.isascii():
+        listed += " (if these look wrong, name the file's --encoding)"
+    return f"The columns are: {listed or 'none that hold numbers'}."
