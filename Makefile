@@ -1,4 +1,5 @@
-PYTHON ?= $(shell command -v python3.11 || command -v python3)
+# Empty means the first of python3.11, 3.12 and 3.13 that is here; see tools/setup.sh.
+PYTHON ?=
 CORES ?= all
 ARGS ?=
 # Named after the pins, so that the environment is rebuilt when they change, and only then.
@@ -34,8 +35,6 @@ pins: $(READY)
 setup: $(READY)
 
 $(READY):
-	test -x .venv/bin/pip || "$(PYTHON)" -m venv .venv
-	.venv/bin/python -m pip install --quiet --no-deps --requirement requirements.txt
-	.venv/bin/python -m pip install --quiet --no-deps --no-build-isolation --editable .
+	tools/setup.sh $(if $(PYTHON),"$(PYTHON)")
 	rm -f .venv/ready-*
 	touch $@

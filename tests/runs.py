@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import xarray as xr
 
 ROOT = Path(__file__).parents[1]
@@ -13,6 +14,15 @@ TAPWISE = [sys.executable, "-m", "tapwise"]
 # Results that TensorFlow computes, or that derive from those.
 TRAINED = ("lti/posterior", "lti/summary", "ltv/summary", "ltv/fits/amortized", "ltv/fits/printed")
 TRAINED_TOLERANCE = 1e-4
+
+
+ODD_NAME = "a b,c $HOME 'd' \"e\" `touch ran` $(touch ran)"
+
+
+def write_record(path, gain):
+    u, noise = np.random.default_rng(0).standard_normal((2, 300))
+    path.parent.mkdir(parents=True, exist_ok=True)
+    np.savetxt(path, np.transpose([u, gain * u + noise / 100]), delimiter=",", header="u,y")
 
 
 def copy_project(folder):

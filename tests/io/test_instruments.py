@@ -98,7 +98,7 @@ def test_labview(tmp_path, columns, segments):
         assert_is_the_record(read(tmp_path / "a.lvm", content), 2000)
 
 
-def test_a_workbook_with_a_title_dates_an_error_and_another_sheet(tmp_path):
+def test_a_workbook_with_a_title_dates_an_error_and_another_sheet(tmp_path, cli):
     book, start = openpyxl.Workbook(), datetime.datetime(2024, 3, 1, 23, 59)
     book.active.append(["Gain", 3])
     sheet = book.create_sheet("Log")
@@ -112,6 +112,7 @@ def test_a_workbook_with_a_title_dates_an_error_and_another_sheet(tmp_path):
         record = read(tmp_path / "a.xlsx", None)
     assert_is_the_record(record, 2, gaps=[9])
     assert len(record.warnings) == 2 and "'Log' was read" in record.notes[0]
+    assert "at 2 Hz" in cli("fit", "a.xlsx", "--taps", 2)[1]
     assert_is_the_record(read(tmp_path / "text.xls", table("t,u,y", ROWS).replace(",", "\t")), 1)
 
 

@@ -136,7 +136,13 @@ def test_a_table_without_names(path):
     names = ("column 2", "column 3")
     assert_is_the_record(read(path, table("", ROWS / 4)), 4, names)
     assert_is_the_record(read(path, table("", ROWS)), None, names)
-    assert (*read(path, "x,y\n0.1,3\n0.2,5\n0.3,4\n0.4,1\n").u,) == ("x",)
+
+
+def test_a_time_column_never_silently_stands_in_for_a_signal(path):
+    with pytest.warns(TapwiseWarning, match="rises like a time column"):
+        assert (*read(path, "x,y\n0.1,3\n0.2,5\n0.3,4\n0.4,1\n").u,) == ("x",)
+    with pytest.raises(TapwiseError, match="line 3, column 3"):
+        read(path, "x,u,y\n0.1,3,1\n0.2,5,2V\n0.3,4,0\n0.4,1,1\n")
 
 
 @pytest.mark.parametrize("name", ["T", "T_min", "t_out", "hours"])

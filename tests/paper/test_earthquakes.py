@@ -31,6 +31,7 @@ BODIES = {
     "/silent": GOOD,
     "/corrupt": GOOD.replace(b"2.25", b"9.25"),
     "/other": zipped({"Earthquakes_TRAIN.txt": TEXT.replace("2.25", "9.25")}),
+    "/ts": b"#About\n@problemName Earthquakes\n@data\n-0.5,2.25:1\r\n1.5,3:0\n",
     "/page": b"<html>Moved</html>",
 }
 
@@ -90,6 +91,11 @@ def test_when_all_fail_each_is_explained_and_nothing_is_kept(get, tmp_path):
         assert f"/{name}: " in line and reason in line
     assert str(tmp_path / "cache" / "Earthquakes_TRAIN.txt") in lines[-1]
     assert not (tmp_path / "cache").exists()
+
+
+def test_the_ts_format_gives_the_same_table_and_is_cached(get):
+    assert np.array_equal(get("ts")[0], TABLE)
+    assert get()[1] == "the cache"
 
 
 def test_a_damaged_cache_is_replaced(get, tmp_path):

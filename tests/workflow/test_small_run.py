@@ -12,6 +12,8 @@ import xarray as xr
 import yaml
 from runs import ROOT, TAPWISE, assert_same_results, planned, run, snakemake
 
+from tapwise.paper.config_files import settings_in
+from tapwise.paper.full_results import first_full_result
 from tapwise.paper.robustness import over_seeds, scores
 from tapwise.paper.verdicts import judge
 
@@ -249,5 +251,10 @@ def test_killed_and_resumed_on_one_core_gives_the_same_arrays(finished, tmp_path
     assert len([line for line in printed.splitlines() if " jobs done" not in line]) < 30
     assert {path: path.stat().st_mtime_ns for path in done} == done
     assert not shard.exists()
-    assert (tmp_path / "config.yaml").read_text() == (ROOT / "config.yaml").read_text()
+    assert not any(yaml.safe_load((tmp_path / "config.yaml").read_text()).values())
     assert_same_results(tmp_path, finished)
+
+
+def test_small_results_do_not_count_as_full_ones(finished):
+    configs = map(settings_in, (ROOT / "config.yaml", ROOT / "workflow/small.yaml"))
+    assert first_full_result(finished / "results", *configs) is None

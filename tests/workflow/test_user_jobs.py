@@ -3,7 +3,7 @@ import pytest
 import xarray as xr
 import yaml
 from numpy.testing import assert_allclose
-from runs import TAPWISE, run
+from runs import TAPWISE, run, write_record
 from stations import BAND, POSITIONS, START, simulate, write, write_positions
 
 import tapwise
@@ -15,16 +15,9 @@ def reproduce(folder, config, *arguments, **options):
     return run([*TAPWISE, "reproduce", "--cores", 2, *arguments], folder, **options)
 
 
-def test_each_record_is_a_job(tmp_path, rng):
-    (tmp_path / "data").mkdir()
+def test_each_record_is_a_job(tmp_path):
     for name, gain in (("first run", 2.0), ("it's; $(odd)", -1.0)):
-        u = rng.standard_normal(300)
-        np.savetxt(
-            tmp_path / "data" / f"{name}.csv",
-            np.transpose([u, gain * u + rng.normal(0, 0.01, 300)]),
-            delimiter=",",
-            header="u,y",
-        )
+        write_record(tmp_path / "data" / f"{name}.csv", gain)
     fixed = {"files": "data/*.csv", "input": "u", "output": [2], "taps": 4}
     moving = fixed | {"files": "data/first run.csv", "method": "track"}
     reproduce(tmp_path, {"records": {"fixed": fixed, "moving": moving}}, "records")

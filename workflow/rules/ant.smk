@@ -19,8 +19,8 @@ rule simulate_ant:
         environment("core")
     threads: 1
     resources:
-        mem_mb=500,
-        runtime=5,
+        mem_mb=growing(500),
+        runtime=growing(10),
     params:
         field=ANT["field"],
         shard=ANT["shard"],
@@ -43,8 +43,8 @@ rule sum_ant_statistics:
         environment("core")
     threads: 1
     resources:
-        mem_mb=500,
-        runtime=5,
+        mem_mb=growing(500),
+        runtime=growing(10),
     params:
         step=ANT["step"],
         lags=pick(ANT, "taps", "kept_lags"),
@@ -69,8 +69,8 @@ rule fit_ant_mir:
     threads: 1
     resources:
         gpu=gpus(ANT["model"]["solver"]),
-        mem_mb=2000 if MIR_TRAINS else 500,
-        runtime=30 if MIR_TRAINS else 5,
+        mem_mb=growing(2000 if MIR_TRAINS else 500),
+        runtime=growing(30 if MIR_TRAINS else 10),
     params:
         model=mir_model,
         seed=run_seed,
@@ -92,8 +92,8 @@ rule fit_ant_exact:
         environment("core")
     threads: 1
     resources:
-        mem_mb=500,
-        runtime=5,
+        mem_mb=growing(500),
+        runtime=growing(10),
     params:
         model=model_settings(ANT["model"], solver="exact"),
         seed=run_seed,
@@ -116,8 +116,8 @@ rule fit_ant_ccf:
         environment("core")
     threads: 1
     resources:
-        mem_mb=500,
-        runtime=5,
+        mem_mb=growing(500),
+        runtime=growing(10),
     params:
         seed=run_seed,
         code=code("fit_ant_ccf"),
@@ -143,8 +143,8 @@ rule fit_ant_steps:
         environment("core")
     threads: 1
     resources:
-        mem_mb=500,
-        runtime=5,
+        mem_mb=growing(500),
+        runtime=growing(10),
     params:
         labels={"estimator": ANT_ESTIMATORS, "quantization": QUANTIZATIONS},
         pairs=PAIR_COUNTS,
@@ -173,8 +173,8 @@ rule map_ant_misfit:
         environment("core")
     threads: 1
     resources:
-        mem_mb=500,
-        runtime=5,
+        mem_mb=growing(500),
+        runtime=growing(10),
     params:
         field=pick(ANT["field"], "sample_rate", "distance", "velocity_anchors"),
         grid=pick(ANT, "band", "velocity_range", "velocity_points"),
@@ -198,8 +198,8 @@ rule fit_ant_dispersion:
         environment("core")
     threads: 1
     resources:
-        mem_mb=500,
-        runtime=5,
+        mem_mb=growing(500),
+        runtime=growing(10),
     params:
         field=pick(ANT["field"], "sample_rate", "distance"),
         grid=pick(ANT, "band", "velocity_range"),
@@ -221,8 +221,8 @@ rule fit_ant_limit:
         environment("core")
     threads: 1
     resources:
-        mem_mb=500,
-        runtime=5,
+        mem_mb=growing(500),
+        runtime=growing(10),
     params:
         field=ANT["field"],
         grid=pick(ANT, "band", "velocity_range", "kept_lags"),
@@ -255,8 +255,8 @@ rule summarize_ant:
         environment("core")
     threads: 1
     resources:
-        mem_mb=500,
-        runtime=5,
+        mem_mb=growing(500),
+        runtime=growing(10),
     params:
         estimators=ANT_ESTIMATORS,
         quantizations=QUANTIZATIONS,
@@ -282,8 +282,8 @@ rule resample_ant:
         environment("core")
     threads: 1
     resources:
-        mem_mb=500,
-        runtime=5,
+        mem_mb=growing(500),
+        runtime=growing(10),
     params:
         shown_pairs=ANT["shown_pairs"],
         field=pick(ANT["field"], "sample_rate", "distance", "velocity_anchors"),

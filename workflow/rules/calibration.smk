@@ -23,8 +23,8 @@ rule replicate_lti:
     threads: 1
     resources:
         gpu=gpus(config["calibration"]["solver"]),
-        mem_mb=2000 if config["calibration"]["solver"] == "flipout" else 500,
-        runtime=720 if config["calibration"]["solver"] == "flipout" else 5,
+        mem_mb=growing(2000 if config["calibration"]["solver"] == "flipout" else 500),
+        runtime=growing(720 if config["calibration"]["solver"] == "flipout" else 10),
     params:
         model=calibration_model,
         replicates=calibration_replicates,
@@ -49,8 +49,8 @@ rule summarize_calibration:
         environment("core")
     threads: 1
     resources:
-        mem_mb=500,
-        runtime=5,
+        mem_mb=growing(500),
+        runtime=growing(10),
     params:
         levels=config["calibration"]["levels"],
         seed=config["seed"],

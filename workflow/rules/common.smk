@@ -6,15 +6,18 @@ from pathlib import Path
 
 import yaml
 
-ROOT = Path(workflow.basedir)
+ROOT = Path(str(workflow.current_basedir)).parents[1]
 sys.path.insert(0, str(ROOT / "src") if (ROOT / "src").is_dir() else str(ROOT.parents[1]))
 
 from tapwise.core.atomic import write_bytes
 from tapwise.errors import TapwiseError
 from tapwise.io.file_patterns import files_by_day, files_by_name
+from tapwise.io.job_names import PLAIN, alias, described, plain_paths, result_name
 from tapwise.paper.code_digest import code_digest
 from tapwise.paper.config import validated
+from tapwise.paper.config_files import layered, settings_in, with_absolute_paths
 from tapwise.paper.progress import show_brief_progress
+from tapwise.paper.schedulers import watch_jobs
 
 # Snakemake puts the interpreter's path into shell commands unquoted, so give it one that needs none.
 if shlex.quote(sys.executable) != sys.executable:
@@ -24,26 +27,39 @@ if shlex.quote(sys.executable) != sys.executable:
     )
     sys.executable = str(wrapper)
 
-
-# The packaged defaults come first, so that a config from an earlier release stays complete.
-configfile: str(ROOT / "config.yaml")
-
-
-if Path("config.yaml").exists() and not Path("config.yaml").samefile(ROOT / "config.yaml"):
-
-    configfile: "config.yaml"
-
+# As a module, this workflow has only the config that it is given, and leaves the terminal be.
+IS_MAIN = workflow.modifier.is_main_snakefile()
+PREFIX = workflow.modifier.path_modifier.prefix or ""
+DEFAULTS = settings_in(ROOT / "config.yaml")
 
 try:
-    config = validated(config)
+    own_file = Path("config.yaml")
+    own_settings = settings_in(own_file) if IS_MAIN and own_file.exists() else {}
+    config = validated(layered(DEFAULTS, own_settings, config))
+    if PREFIX:
+        config = with_absolute_paths(config)
     RECORD_FILES = {name: files_by_name(own["files"]) for name, own in config["records"].items()}
     STATION_FILES = {name: files_by_day(own["files"]) for name, own in config["stations"].items()}
+    DATA_FILE = described([config["data"]["file"]])
+    STATION_TABLES = {
+        name: {key: described([own[key]]) for key in ("coordinates", "reference")}
+        for name, own in config["stations"].items()
+    }
 except TapwiseError as error:
     sys.exit(f"Error: {error}")
 
-if workflow.is_main_process:
+if IS_MAIN and workflow.is_main_process:
     show_brief_progress(logger, workflow.output_settings)
 
+
+onstart:
+    watch_jobs(workflow.scheduler._executor, workflow.executor_settings, logger)
+
+
+RECORD_JOBS, DAY_JOBS = (
+    {name: {alias(key): files for key, files in own.items()} for name, own in section.items()}
+    for section in (RECORD_FILES, STATION_FILES)
+)
 EXPERIMENTS = ["lti", "calibration", "ant", "ltv"]
 ANT, LTV = config["ant"], config["ltv"]
 MIR_TRAINS = ANT["model"]["solver"] == "flipout"
@@ -64,12 +80,19 @@ wildcard_constraints:
     figure="|".join(FIGURES),
     name=r"[\w-]+",
     day=r"[^/]+",
+    # A record whose name is not plain is fitted under an alias, and then copied to that name.
+    place="records|aliases",
 
 
 def code(script, *modules, solver=None):
     """A param that changes whenever library code that the script reaches does."""
     unused = () if solver == "flipout" else ("tapwise.paper.lti.flipout",)
     return code_digest(ROOT / f"workflow/scripts/{script}.py", modules, unused)
+
+
+def growing(request):
+    """A request of time or memory that doubles with each retry."""
+    return lambda wildcards, attempt: request * 2 ** (attempt - 1)
 
 
 def environment(name):
@@ -167,7 +190,7 @@ def ltv_fits(wildcards):
 
 def changed_settings():
     """The sections of the reproduction whose settings are not the packaged ones."""
-    defaults = validated(yaml.safe_load((ROOT / "config.yaml").read_text(encoding="utf-8")))
+    defaults = validated(DEFAULTS)
     watched = {name: defaults[name] for name in ["data", *EXPERIMENTS]}
     # The other keys of these sections do not bear on the paper's claims.
     watched |= {"data": SERIES_KEYS, "ltv": ("system", "paper")}
@@ -183,6 +206,17 @@ def station_settings(wildcards, *keys):
 
 
 def station_days(wildcards):
-    return [
-        f"results/stations/{wildcards.name}/days/{day}.nc" for day in STATION_FILES[wildcards.name]
-    ]
+    return [f"results/stations/{wildcards.name}/days/{day}.nc" for day in DAY_JOBS[wildcards.name]]
+
+
+def day_files(wildcards):
+    return DAY_JOBS[wildcards.name][wildcards.day]
+
+
+def record_file(wildcards):
+    return [RECORD_JOBS[wildcards.name][wildcards.record]]
+
+
+def aliased_results(wildcards):
+    job = f"results/aliases/{wildcards.name}/{alias(wildcards.record)}"
+    return [f"{job}.{ending}" for ending in ("nc", "txt", "png")]

@@ -4,7 +4,7 @@
 rule download_earthquakes:
     """Runs on the submit host, since compute nodes often have no network."""
     input:
-        config["data"]["file"] or [],
+        plain_paths([config["data"]["file"]]),
     output:
         "results/data/earthquakes.nc",
     log:
@@ -17,10 +17,11 @@ rule download_earthquakes:
         environment("core")
     threads: 1
     resources:
-        mem_mb=500,
-        runtime=15,
+        mem_mb=growing(500),
+        runtime=growing(15),
     params:
         data=pick(config["data"], "file", "sources", "timeout", "cache"),
+        file=DATA_FILE,
         code=code("download_earthquakes"),
     script:
         "../scripts/download_earthquakes.py"
@@ -40,8 +41,8 @@ rule select_input:
         environment("core")
     threads: 1
     resources:
-        mem_mb=500,
-        runtime=5,
+        mem_mb=growing(500),
+        runtime=growing(10),
     params:
         data=pick(config["data"], *SERIES_KEYS),
         seed=config["seed"] if config["data"]["signal"] == "synthetic" else None,

@@ -21,8 +21,8 @@ rule simulate_lti:
         environment("core")
     threads: 1
     resources:
-        mem_mb=500,
-        runtime=5,
+        mem_mb=growing(500),
+        runtime=growing(10),
     params:
         system=config["lti"]["system"],
         seed=config["seed"],
@@ -45,8 +45,8 @@ rule fit_lti:
     threads: 1
     resources:
         gpu=gpus(config["lti"]["model"]["solver"]),
-        mem_mb=1500,
-        runtime=10,
+        mem_mb=growing(1500),
+        runtime=growing(10),
     params:
         model=model_settings(config["lti"]["model"]),
         seed=config["seed"],
@@ -70,8 +70,8 @@ rule evaluate_lti:
         environment("core")
     threads: 1
     resources:
-        mem_mb=500,
-        runtime=5,
+        mem_mb=growing(500),
+        runtime=growing(10),
     params:
         draws=config["lti"]["draws"],
         model=closed_form(config["lti"]["model"]),

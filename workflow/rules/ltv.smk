@@ -32,8 +32,8 @@ rule simulate_ltv:
         environment("core")
     threads: 1
     resources:
-        mem_mb=500,
-        runtime=5,
+        mem_mb=growing(500),
+        runtime=growing(10),
     params:
         system=LTV["system"],
         seed=run_seed,
@@ -59,8 +59,8 @@ rule train_ltv_amortized:
     threads: 1
     resources:
         gpu=config["gpus"],
-        mem_mb=12000 if LTV["amortized"]["posterior"] == "dense" else 1500,
-        runtime=2880 if LTV["amortized"]["posterior"] == "dense" else 15,
+        mem_mb=growing(12000 if LTV["amortized"]["posterior"] == "dense" else 1500),
+        runtime=growing(2880 if LTV["amortized"]["posterior"] == "dense" else 15),
     params:
         amortized=amortized_settings,
         seed=run_seed,
@@ -111,8 +111,8 @@ rule fit_ltv_gp:
         environment("core")
     threads: 1
     resources:
-        mem_mb=500,
-        runtime=5,
+        mem_mb=growing(500),
+        runtime=growing(10),
     params:
         seed=run_seed,
         code=code("fit_ltv_gp"),
@@ -134,8 +134,8 @@ rule fit_ltv_baselines:
         environment("core")
     threads: 1
     resources:
-        mem_mb=500,
-        runtime=5,
+        mem_mb=growing(500),
+        runtime=growing(10),
     params:
         forgetting=LTV["forgetting"],
         seed=run_seed,
@@ -158,8 +158,8 @@ rule replicate_ltv_gp:
         environment("core")
     threads: 1
     resources:
-        mem_mb=500,
-        runtime=5,
+        mem_mb=growing(500),
+        runtime=growing(10),
     params:
         replicates=LTV["gp_replicates"],
         seed=config["seed"],
@@ -183,8 +183,8 @@ rule summarize_ltv:
         environment("core")
     threads: 1
     resources:
-        mem_mb=500,
-        runtime=5,
+        mem_mb=growing(500),
+        runtime=growing(10),
     params:
         shown_window=LTV["shown_window"],
         paper=LTV["paper"],

@@ -26,8 +26,8 @@ rule draw_figure:
         environment("core")
     threads: 1
     resources:
-        mem_mb=500,
-        runtime=5,
+        mem_mb=growing(500),
+        runtime=growing(10),
     params:
         figure=lambda wildcards: FIGURES[wildcards.figure],
         code=lambda wildcards: code(
@@ -52,8 +52,8 @@ rule judge_claims:
         environment("core")
     threads: 1
     resources:
-        mem_mb=500,
-        runtime=5,
+        mem_mb=growing(500),
+        runtime=growing(10),
     params:
         experiments=EXPERIMENTS,
         study=robustness_study(),
@@ -83,8 +83,8 @@ rule write_report:
         environment("core")
     threads: 1
     resources:
-        mem_mb=500,
-        runtime=5,
+        mem_mb=growing(500),
+        runtime=growing(10),
     params:
         figures=FIGURES,
         changed=changed_settings(),

@@ -19,8 +19,8 @@ rule learn_rician_law:
         environment("core")
     threads: 1
     resources:
-        mem_mb=1000,
-        runtime=5,
+        mem_mb=growing(1000),
+        runtime=growing(10),
     params:
         rician=config["rician"],
         seed=config["seed"],

@@ -23,8 +23,8 @@ rule summarize_robustness:
         environment("core")
     threads: 1
     resources:
-        mem_mb=500,
-        runtime=5,
+        mem_mb=growing(500),
+        runtime=growing(10),
     params:
         study=robustness_study(),
         seed=config["seed"],

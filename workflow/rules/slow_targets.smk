@@ -28,7 +28,7 @@ def only_if_requested(target, inputs):
 
 
 def if_available(target, path):
-    return [path] if is_requested(target) or Path(path).exists() else []
+    return [path] if is_requested(target) or Path(PREFIX, path).exists() else []
 
 
 def paper_fit(wildcards):

@@ -4,7 +4,7 @@
 rule records:
     input:
         [
-            f"results/records/{name}/{record}.png"
+            f"results/records/{name}/{result_name(record)}.png"
             for name, files in RECORD_FILES.items()
             for record in files
         ],
@@ -19,31 +19,54 @@ rule stations:
 
 rule fit_record:
     input:
-        lambda wildcards: RECORD_FILES[wildcards.name][wildcards.record],
+        lambda wildcards: plain_paths(record_file(wildcards)),
     output:
-        posterior="results/records/{name}/{record}.nc",
-        summary="results/records/{name}/{record}.txt",
+        posterior="results/{place}/{name}/{record}.nc",
+        summary="results/{place}/{name}/{record}.txt",
     log:
-        "results/logs/fit_record/{name}/{record}.log",
+        "results/logs/fit_record/{place}/{name}/{record}.log",
     benchmark:
-        "results/benchmarks/fit_record/{name}/{record}.tsv"
+        "results/benchmarks/fit_record/{place}/{name}/{record}.tsv"
+    wildcard_constraints:
+        record=PLAIN,
     conda:
         environment("signals")
     threads: 1
     resources:
-        mem_mb=2000,
-        runtime=30,
+        mem_mb=growing(2000),
+        runtime=growing(30),
     params:
         record=lambda wildcards: {**config["records"][wildcards.name], "files": None},
+        files=lambda wildcards: described(record_file(wildcards)),
         code=code("fit_record"),
     script:
         "../scripts/fit_record.py"
 
 
+rule name_record:
+    """Runs on the submit host and without a shell, since its wildcard is a user's text."""
+    input:
+        aliased_results,
+    output:
+        multiext("results/records/{name}/{record}", ".nc", ".txt", ".png"),
+    log:
+        "results/logs/name_record/{name}/{record}.log",
+    wildcard_constraints:
+        record=r".*[^\w./+-].*",
+    localrule: True
+    conda:
+        environment("core")
+    threads: 1
+    params:
+        code=code("name_record"),
+    script:
+        "../scripts/name_record.py"
+
+
 rule sum_station_day:
     input:
-        files=lambda wildcards: STATION_FILES[wildcards.name][wildcards.day],
-        coordinates=lambda wildcards: config["stations"][wildcards.name]["coordinates"],
+        lambda wildcards: plain_paths(day_files(wildcards)),
+        lambda wildcards: plain_paths(station_settings(wildcards, "coordinates").values()),
     output:
         "results/stations/{name}/days/{day}.nc",
     log:
@@ -54,12 +77,14 @@ rule sum_station_day:
         environment("signals")
     threads: 1
     resources:
-        mem_mb=2000,
-        runtime=60,
+        mem_mb=growing(2000),
+        runtime=growing(60),
     params:
         stations=lambda wildcards: station_settings(
             wildcards, "band", "velocity_range", "one_bit", "units", "channel", "sample_rate"
         ),
+        files=lambda wildcards: described(day_files(wildcards)),
+        coordinates=lambda wildcards: STATION_TABLES[wildcards.name]["coordinates"],
         code=code("sum_station_day"),
     script:
         "../scripts/sum_station_day.py"
@@ -68,7 +93,7 @@ rule sum_station_day:
 rule fit_station_dispersion:
     input:
         days=station_days,
-        reference=lambda wildcards: config["stations"][wildcards.name]["reference"] or [],
+        reference=lambda wildcards: plain_paths(station_settings(wildcards, "reference").values()),
     output:
         curve="results/stations/{name}/dispersion.nc",
         table="results/stations/{name}/dispersion.csv",
@@ -81,10 +106,11 @@ rule fit_station_dispersion:
         environment("signals")
     threads: 1
     resources:
-        mem_mb=2000,
-        runtime=30,
+        mem_mb=growing(2000),
+        runtime=growing(30),
     params:
         stations=lambda wildcards: station_settings(wildcards, "estimator", "per_pair"),
+        reference=lambda wildcards: STATION_TABLES[wildcards.name]["reference"],
         code=code("fit_station_dispersion"),
     script:
         "../scripts/fit_station_dispersion.py"
@@ -100,13 +126,14 @@ rule draw_user_result:
     benchmark:
         "results/benchmarks/draw_user_result/{kind}/{result}.tsv"
     wildcard_constraints:
-        kind="records|stations",
+        kind="records|aliases|stations",
+        result=PLAIN,
     conda:
         environment("signals")
     threads: 1
     resources:
-        mem_mb=2000,
-        runtime=5,
+        mem_mb=growing(2000),
+        runtime=growing(10),
     params:
         code=code("draw_user_result"),
     script:

@@ -1,7 +1,6 @@
 from dataclasses import fields
-from pathlib import Path
 
-from job import running, save
+from job import paths, running, save
 
 from tapwise.core.atomic import write_bytes
 from tapwise.front.analysis import analyse
@@ -15,7 +14,7 @@ with running(snakemake):
     if options["method"] == "track":
         del options["prior"]
     selection = Selection(**{field.name: options.pop(field.name) for field in fields(Selection)})
-    result = analyse([read_record([Path(snakemake.input[0])], selection)], **options)
+    result = analyse([read_record(paths(snakemake.params.files), selection)], **options)
     save(snakemake, result)
     write_bytes(
         snakemake.output.summary, f"{summarize(result)}\n{result.attrs['warnings']}\n".encode()

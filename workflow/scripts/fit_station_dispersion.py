@@ -1,6 +1,6 @@
 from pathlib import Path
 
-from job import running, save
+from job import paths, running, save
 
 from tapwise.ambient.fit_sums import fit_sums
 from tapwise.ambient.sums import add_sums
@@ -11,7 +11,7 @@ from tapwise.io.netcdf import read
 from tapwise.present.summary import summarize
 
 with running(snakemake):
-    reference = reference_curve(str(snakemake.input.reference) or None)
+    reference = reference_curve(next(iter(paths(snakemake.params.reference)), None))
     sums = add_sums(map(read, snakemake.input.days))
     result = fit_sums(sums, reference=reference, **snakemake.params.stations)
     save(snakemake, result)

@@ -4,7 +4,6 @@ import gc
 import json
 import logging
 import os
-import resource
 import sys
 import traceback
 from collections.abc import Iterator
@@ -26,6 +25,7 @@ else:
 
 from tapwise.core import stored_form  # noqa: E402
 from tapwise.errors import TapwiseError  # noqa: E402
+from tapwise.paper.usage import usage  # noqa: E402
 
 log = logging.getLogger("tapwise.workflow")
 _terminal = os.fdopen(os.dup(2), "w")
@@ -46,11 +46,13 @@ def running(snakemake: Any) -> Iterator[None]:
         print(message, file=_terminal, flush=True)
         sys.exit(message)
     # Snakemake's benchmark samples every 30 s, and misses both the peak and the last seconds.
-    usage = resource.getrusage(resource.RUSAGE_SELF)
-    log.info(
-        "used %.2f core-seconds and %d MB", usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
-    )
+    log.info("%s", usage())
     gc.freeze()  # or the collection at exit walks every imported library, a quarter of start-up
+
+
+def paths(files: list[dict[str, Any]]) -> list[Path]:
+    """Users' files come as a parameter, since not every name may be an input."""
+    return [Path(own["path"]) for own in files]
 
 
 def is_current(

@@ -1,12 +1,10 @@
-from pathlib import Path
-
-from job import running, save
+from job import paths, running, save
 
 from tapwise.front.dispersion import sum_records
 from tapwise.io.waveforms import pieces_of_files
 
 with running(snakemake):
     settings = dict(snakemake.params.stations)
-    pieces = pieces_of_files(list(map(Path, snakemake.input.files)), settings.pop("sample_rate"))
-    coordinates = str(snakemake.input.coordinates)
+    pieces = pieces_of_files(paths(snakemake.params.files), settings.pop("sample_rate"))
+    (coordinates,) = paths(snakemake.params.coordinates)
     save(snakemake, sum_records(pieces, coordinates, part_of_survey=True, **settings))

@@ -240,6 +240,9 @@ def reproduce(
     small: Annotated[
         bool, option("--small", help="Run every rule at a small size, offline.")
     ] = False,
+    replace: Annotated[
+        bool, option("--replace", help="Let --small replace the results of a full run.")
+    ] = False,
     resume: Annotated[
         bool, option("--resume", help="First clear the lock that a killed run left.")
     ] = False,
@@ -247,11 +250,11 @@ def reproduce(
     """Reproduce the paper in the current folder.
 
     Writes an editable config.yaml if there is none. Other arguments go to Snakemake, for example
-    --cores 2, --dry-run, --profile slurm, or a target.
+    --cores 2, --dry-run, -d FOLDER, --profile slurm, or a target.
     """
     from tapwise.cli.reproduce import run_workflow
 
-    run_workflow(context.args, small=small, resume=resume)
+    run_workflow([*context.args, *(context.obj or [])], small=small, replace=replace, resume=resume)
 
 
 def _with_plot_name(arguments: list[str]) -> list[str]:
@@ -265,8 +268,11 @@ def _with_plot_name(arguments: list[str]) -> list[str]:
 
 def main(arguments: list[str] | None = None) -> None:
     arguments = sys.argv[1:] if arguments is None else arguments
+    # Typer would drop a bare --, which Snakemake needs between a list of values and the targets.
+    is_passed_on = arguments[:1] == ["reproduce"] and "--" in arguments
+    end = arguments.index("--") if is_passed_on else len(arguments)
     try:
-        app(_with_plot_name(arguments), prog_name="tapwise")
+        app(_with_plot_name(arguments[:end]), prog_name="tapwise", obj=arguments[end:])
     except TapwiseError as error:
         sys.exit(f"Error: {error}")
     except MemoryError:

@@ -36,7 +36,7 @@ def find_clocks(columns: Sequence[Column]) -> list[Clock]:
         if column.moments or units.is_time_name(column.name) or " since " in column.unit:
             clocks.append(Clock(column, "certain"))
         elif (column.name or not place) and units.may_be_time_name(column.name):
-            if not units.rises_like_a_clock(values := numbers_if_any(column)):
+            if not units.rises_like_a_clock(values := _numbers_if_any(column)):
                 continue
             words = set(units.words(column.name))
             counts = (
@@ -47,8 +47,8 @@ def find_clocks(columns: Sequence[Column]) -> list[Clock]:
     return clocks
 
 
-def numbers_if_any(column: Column) -> Array:
-    """Empty for a column that cannot be a signal."""
+def _numbers_if_any(column: Column) -> Array:
+    """Empty for a column that holds anything else."""
     try:
         return np.zeros(0) if column.is_text else _quietly(column)
     except TapwiseError:

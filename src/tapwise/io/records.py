@@ -116,7 +116,7 @@ def read_sheet(path: Path, selection: Selection) -> Sheet:
     suffix = path.suffix.lower()
     try:
         if suffix in WORKBOOKS and _is_binary(path):  # some loggers call their text files XLS
-            return read_workbook(path, selection.decimal, [*selection.input, *selection.output])
+            return read_workbook(path, selection.decimal, selection.columns)
         if suffix in READERS:
             return READERS[suffix](path)
     except TapwiseError:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tapwise.errors import TapwiseError, TapwiseWarning
-from tapwise.io.clocks import Clock, numbers_if_any
+from tapwise.io.clocks import Clock
 from tapwise.io.columns import Column
 from tapwise.io.text import tidy
 
@@ -25,14 +25,17 @@ class Selection:
     encoding: str | None = None
     time_unit: str | None = None
 
+    @property
+    def columns(self) -> list[str]:
+        return [*(self.input or ()), *(self.output or ())]
+
 
 def chosen_signals(
     names: dict[Column, str], clocks: list[Clock], selection: Selection
 ) -> tuple[list[Column], list[Column]]:
     if selection.input and selection.output:
-        wanted = [*selection.input, *selection.output]
         inputs, outputs = (
-            choose(names, own, wanted) for own in (selection.input, selection.output)
+            choose(names, own, selection.columns) for own in (selection.input, selection.output)
         )
         if both := [column for column in inputs if column in outputs]:
             raise TapwiseError(
@@ -42,11 +45,17 @@ def chosen_signals(
     kinds = {clock.column: clock.kind for clock in clocks}
     signals = [column for column in names if kinds.get(column) != "certain"]
     if len(signals) > 2:
-        signals = [own for own in signals if np.isfinite(numbers_if_any(own)).any()]
+        signals = [own for own in signals if own not in kinds and not own.is_text]
     if len(signals) > 2:
-        signals = [column for column in signals if column not in kinds]
+        signals = [own for own in signals if np.isfinite(own.values()).any()]
     if selection.input or selection.output or len(signals) != 2:
         raise TapwiseError(f"Choose columns with both --input and --output. {_listing(names)}")
+    if signals[0] in kinds:
+        message = (
+            f"The input {names[signals[0]]!r} rises like a time column. If it is one, the file has "
+            "only one signal: give the other's file too."
+        )
+        warnings.warn(message, TapwiseWarning, stacklevel=2)
     return signals[:1], signals[1:]
 
 

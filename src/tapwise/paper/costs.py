@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-USAGE = re.compile(r"used ([\d.]+) core-seconds and (\d+) MB")
+USAGE = re.compile(r"used ([\d.]+) core-seconds(?: and (\d+) MB)?")
 
 
 def rule_costs(results: Path) -> pd.DataFrame:
@@ -18,7 +18,7 @@ def rule_costs(results: Path) -> pd.DataFrame:
         usage = USAGE.search(log.read_text(errors="replace")) if log.exists() else None
         lines = benchmark.read_text().splitlines()
         if len(lines) > 1:
-            core_seconds, peak = map(float, usage.groups()) if usage else (np.nan, np.nan)
+            core_seconds, peak = map(float, usage.groups("nan")) if usage else (np.nan, np.nan)
             jobs.append((job.parts[0], float(lines[1].split()[0]), core_seconds, peak))
     return (
         pd.DataFrame(jobs, columns=["rule", "wall", "core", "peak"])

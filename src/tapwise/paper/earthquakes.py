@@ -5,6 +5,7 @@ import http.client
 import io
 import logging
 import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -24,7 +25,7 @@ from tapwise.errors import TapwiseError
 log = logging.getLogger(__name__)
 # Of the parsed table as little-endian float64, since the sources format their numbers differently.
 DIGEST = "6db8001f15d4747dc5b6f32752fc123ac1a8d1315c2dadd6d3717c0f4844f029"
-MEMBERS = ("Earthquakes_TRAIN.txt", "Earthquakes_TRAIN.tsv")
+MEMBERS = ("Earthquakes_TRAIN.txt", "Earthquakes_TRAIN.tsv", "Earthquakes_TRAIN.ts")
 LARGEST_DOWNLOAD = 200 * 2**20
 LONGEST_DOWNLOAD = 600  # seconds
 FAULTS = (OSError, ValueError, EOFError, http.client.HTTPException, zipfile.BadZipFile, zlib.error)
@@ -127,10 +128,16 @@ def _member(content: bytes) -> bytes:
     raise ValueError(f"the archive has no {MEMBERS[0]}")
 
 
+def _row(line: str) -> list[str]:
+    """The label first. The .ts format has it last, after a colon."""
+    values, colon, label = line.partition(":")
+    return (f"{label} {values}" if colon else line).split()
+
+
 def _verified(text: bytes, digest: str) -> Array:
     try:
         lines = text.decode("utf-8-sig").replace(",", " ").splitlines()
-        table = np.array([line.split() for line in lines if line.strip()], dtype="<f8")
+        table = np.array([_row(line) for line in lines if re.match(r"\s*[^\s#%@]", line)], "<f8")
     except ValueError as error:
         raise ValueError("it is not a complete table of numbers") from error
     if hashlib.sha256(table.tobytes()).hexdigest() != digest:

@@ -4,10 +4,12 @@ cluster-generic-submit-cmd: >-
   qsub -V -l select=1:ncpus={threads}:mem={resources.mem_mb}mb
   -l walltime=00:{resources.runtime}:00
 cluster-generic-cancel-cmd: qdel
+cluster-generic-status-cmd: job-status.py # for PBS and SLURM
 jobs: 50
 local-cores: 1
 latency-wait: 60
 rerun-incomplete: true
+retries: 2 # each with twice the time and memory
 default-resources:
   gpu: 0
 

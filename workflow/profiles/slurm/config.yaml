@@ -4,12 +4,11 @@ jobs: 50
 local-cores: 1
 latency-wait: 60
 rerun-incomplete: true
+retries: 2 # each with twice the time and memory
 slurm-init-seconds-before-status-checks: 5
 # default-resources:
 #   slurm_account: your-account
 #   slurm_partition: your-partition
-# Without accounting (sacct), the executor waits forever unless it asks squeue:
-# slurm-status-command: squeue
 
 # Jobs of a few seconds travel together. With one core per submission they run one after another.
 cores: 1
