@@ -222,3 +222,24 @@ def test_bands_hold_on_random_plants(kind):
         taps.append(coverage(mean, std, plant.taps[matter], 0.95))
     assert np.mean(gains) >= 0.75
     assert np.mean(taps) >= 0.8
+
+
+def test_an_integrator_goes_on_beside_a_longer_response(rng):
+    u = rng.choice([-1.0, 1.0], 20).repeat(15)
+    y = np.transpose([0.05 * np.cumsum(u), signal.lfilter([0.02], [1, -0.98], u)])
+    y += 0.01 * rng.standard_normal(y.shape)
+    with pytest.warns(tapwise.TapwiseWarning, match="integrates"):
+        posterior = tapwise.fit(u, y)
+    assert posterior.mean[0, -1] == pytest.approx(0.05, abs=0.001)
+    assert np.std(posterior.predict(u).mean[:, 0] - y[:, 0]) < 0.05
+
+
+@seeds
+def test_rows_lost_at_random_under_a_broadband_input(seed):
+    rng = np.random.default_rng(seed)
+    u = rng.standard_normal(1500)
+    y = signal.lfilter([0, 0, 0.05], [1, -0.95], u) + 0.02 * rng.standard_normal(1500)
+    lost = rng.random(1500) < 0.04
+    u[lost] = y[lost] = np.nan
+    gain = tapwise.fit(u, y).gain
+    assert abs(gain.mean - 1) < 3 * gain.std < 0.1

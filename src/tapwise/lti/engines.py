@@ -19,7 +19,7 @@ from tapwise.lti.response import Response, mix
 from tapwise.lti.selection import Kernel, tune_kernel
 
 log = logging.getLogger(__name__)
-MOST_STRETCHES = 256
+MOST_STRETCHES, LEAST_ROW_SHARE = 256, 0.5
 # A longer kernel takes seconds, so it is fitted only if the poles engine leaves a doubt.
 MOST_ROUTINE_TAPS = 256
 EFFORT_AFTER_A_GOOD_KERNEL = 0.2
@@ -129,10 +129,8 @@ def _posed(signals: Signals, output: int, request: Request, first_lag: int) -> P
     if not delays or signals.lengths.sum() * len(signals.u.values) > MOST_SAMPLES:
         return None
     problem = pose(signals, output, delays, request.noise_order, request.at_rest)
-    # Rows in stretches too short for the poles engine would be missing from its score.
-    usable = signals.rows(output, range(min(first_lag, 0), 1)).sum()
-    is_whole = problem.rows >= usable - 2 * SHORTEST_STRETCH
-    return problem if 0 < len(problem.stretches) <= MOST_STRETCHES and is_whole else None
+    has_most = problem.rows >= LEAST_ROW_SHARE * problem.measured_rows
+    return problem if 0 < len(problem.stretches) <= MOST_STRETCHES and has_most else None
 
 
 def _hints(kernel: Response, lags: range, is_whole: bool) -> Hints:
@@ -143,12 +141,16 @@ def _hints(kernel: Response, lags: range, is_whole: bool) -> Hints:
 
 def _poles(signals: Signals, problem: Problem, request: Request, hints: Hints) -> Response:
     lags = request.lags[: request.length]
-    return average(
-        plausible_models(problem, hints),
+    # Stretches that are too short are left out, and taken to score as the others do.
+    left_out = problem.measured_rows - problem.rows
+    scale = 1 + left_out / problem.rows * (left_out > 2 * SHORTEST_STRETCH)
+    response = average(
+        plausible_models(problem, hints._replace(rival=hints.rival / scale)),
         lags if request.length_is_given else lags[:MOST_ROUTINE_TAPS],
         choose_length=not request.length_is_given,
         samples=signals.y.values.shape[1],
     )
+    return replace(response, score=scale * response.score)
 
 
 def _with_free_taps(

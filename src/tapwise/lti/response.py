@@ -63,6 +63,17 @@ class Taps:
         padding = [(0, 0), (0, length - own), (0, 0)]
         return np.pad(factor.reshape(inputs, own, -1), padding).reshape(inputs * length, -1)
 
+    def continued(self, length: int, integrates: Array) -> "Taps":
+        """Up to `length` lags, over which the inputs that it `integrates` keep their last tap."""
+        inputs, own = self.mean.shape
+        if not integrates.any() or own == length:
+            return self
+        lags = np.arange(length)
+        source, is_kept = lags.clip(max=own - 1), (lags < own) | integrates[:, None]
+        factor = self.factor(own).reshape(inputs, own, -1)[:, source] * is_kept[..., None]
+        spread = factor.reshape(inputs * length, -1)
+        return replace(self, mean=self.mean[:, source] * is_kept, spread=spread, is_factor=True)
+
     def padded_mean(self, length: int) -> Array:
         return np.pad(self.mean, [(0, 0), (0, length - self.mean.shape[1])])
 

@@ -47,7 +47,8 @@ def _stacked(arrays: list[Array], fill: float = 0.0) -> Array:
 
 
 def _taps(responses: list[Response], units: Array, lags: range, dense: bool) -> dict[str, Any]:
-    taps, scales = [own.taps for own in responses], units.repeat(len(lags), axis=1)[..., None]
+    taps = [own.taps.continued(len(lags), own.integrates) for own in responses]
+    scales = units.repeat(len(lags), axis=1)[..., None]
     moments: dict[str, Any] = {
         "h_mean": ((*CHANNEL, "lag"), _stacked([own.mean for own in taps]) * units[..., None]),
         "h_std": ((*CHANNEL, "lag"), _stacked([own.std for own in taps]) * units[..., None]),

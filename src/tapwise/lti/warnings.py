@@ -106,7 +106,8 @@ def _input_doubts(
         found = diagnosis.excitation_doubts(excited, possible, len(signals.u.values))
         is_rounded = response.noise_variance < _sensor_step(signals, output) ** 2 / 12
         if checks.misses_the_test(signals, output, lags) or is_rounded:
-            cause = "the sensor's coarse steps" if is_rounded else "a step or hit so near the start"
+            cause = "the input's changes so near the start, or a gap"
+            cause = "the sensor's coarse steps" if is_rounded else cause
             cure = "Use the default prior, on a record with few gaps in its input."
             found.append(Doubt(f"A kernel prior cannot fit {name!r} with {cause}. {cure}"))
         return found

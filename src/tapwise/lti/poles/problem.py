@@ -48,7 +48,7 @@ class Problem:
     """One output, in standard units. `delays` are the dead times allowed.
 
     `zero` is the user's zero of each input. `noise_order` is the highest, or the only one if
-    `noise_is_given`.
+    `noise_is_given`. `measured_rows` also counts the stretches that were too short to use.
     """
 
     stretches: list[Stretch]
@@ -61,6 +61,7 @@ class Problem:
     is_complex: bool
     feedback: bool = False
     noise_floor: float = NOISE_FLOOR
+    measured_rows: int = 0
 
     @cached_property
     def rows(self) -> int:
@@ -165,6 +166,7 @@ def pose(
         noise_order is not None,
         signals.is_complex,
         noise_floor=max(NOISE_FLOOR, step**2 / 12),
+        measured_rows=int(signals.rows(output, range(min(delays[0], 0), 1)).sum()),
     )
 
 
