@@ -133,7 +133,7 @@ def _stamps(index: pd.Index) -> Stamps | None:
     if isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex):
         first = index.min()
         seconds = np.asarray((index - first).total_seconds())
-        if len(index) > 2 and (index.freq is not None or index.inferred_freq):
+        if index.freq is not None:
             seconds = np.linspace(seconds[0], seconds[-1], len(index))  # months, or working days
         return Stamps(seconds, Unit("s"), first.value / 1e9)
     name = str(index.name or "")
