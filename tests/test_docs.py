@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 import yaml
-from runs import ROOT, run
+from runs import ROOT, copy_project, run
 from stations import simulate, write
 
 from tapwise.paper.config import validated
@@ -45,6 +45,13 @@ def test_the_dispersion_page_runs_as_written(tmp_path, monkeypatch):
     exec(program, names)
     assert names["result"].resolved.mean() > 0.8
     assert (tmp_path / "curve.png").exists()
+
+
+def test_the_example_of_a_module_plans_a_run(tmp_path):
+    copy_project(tmp_path / "vendor/tapwise")
+    (tmp_path / "Snakefile").write_text(dict(blocks("configuration.md"))["snakemake"])
+    plan = run([sys.executable, "-m", "snakemake", "--dry-run", "tapwise_lti"], tmp_path)
+    assert "paper/results/lti/summary.nc" in plan
 
 
 def test_the_example_of_a_law_runs_as_written():

@@ -42,6 +42,7 @@ VARIANTS = {
     "trailing separators": CLEAN.replace("\n", ",\n"),
     "repeated header": CLEAN.replace("0.2,", f"{HEADER}\n0.2,"),
     "typographic minus": CLEAN.replace("-", "\u2212"),
+    "accountants' minus": CLEAN.replace("-1.25", "(1.25)").replace("-2.5", "2.5-"),
     "fortran exponent": CLEAN.replace("0.125", "1.25D-1"),
     "milliseconds": "Time (ms),Volts [V],température\n"
     "0,0.5,1500.5\n100,-1.25,-2.5\n200,0.125,3.75\n300,2,0.25",

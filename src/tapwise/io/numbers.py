@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 
 from tapwise.errors import TapwiseError
-from tapwise.io.text import MISSING, is_number
+from tapwise.io.text import ACCOUNTING, MISSING, is_number
 
 GROUPING = r"[ '’]"
 # What a number can look like under each decimal mark, once its sign and exponent are removed.
@@ -18,7 +18,7 @@ def decimal_mark(cells: Iterable[str], source: object) -> str:
     """The mark that the first unambiguous cell shows."""
     doubtful = None
     for cell in filter(is_number, cells):
-        digits = re.sub(rf"^[+-]|[eEdD].*|{GROUPING}", "", cell)
+        digits = re.sub(rf"^[+-]|[eEdD].*|{GROUPING}", "", _signed(cell))
         fitting = [mark for mark, form in FORMS.items() if form.fullmatch(digits)]
         if len(fitting) == 1:
             return fitting[0]
@@ -45,9 +45,14 @@ def parse_number(cell: str, mark: str) -> float | complex:
         return float("nan")
     if not is_number(cell):
         raise ValueError(cell)
-    plain = re.sub(GROUPING, "", cell).lower()
+    plain = re.sub(GROUPING, "", _signed(cell)).lower()
     if plain.rstrip(")").endswith(("i", "j")):
         return complex(plain.replace(mark, ".").replace("i", "j"))
     if "inf" not in plain and not FORMS[mark].fullmatch(re.sub(r"^[+-]|[ed].*", "", plain)):
         raise ValueError(cell)
     return float(plain.replace("," if mark == "." else ".", "").replace(",", ".").replace("d", "e"))
+
+
+def _signed(cell: str) -> str:
+    negative = ACCOUNTING.fullmatch(cell)
+    return f"-{negative[1] or negative[2]}" if negative else cell

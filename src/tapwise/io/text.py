@@ -27,7 +27,9 @@ COMMENT = r"[ \t]*(?:#(?!N/[AD]|NV\b|[A-Z/0]+[!?])|%|//)"
 MISSING = frozenset(["", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "?"])
 # Digits with any grouping and decimal marks. Which mark is which is settled over the whole table.
 UNSIGNED = r"(?:\d{1,3}(?:[ ,.'’]\d{3})+(?:[.,]\d*)?|\d+(?:[.,]\d*)?|[.,]\d+)(?:[eEdD][+-]?\d+)?"
-NUMBER = re.compile(rf"[+-]?(?:{UNSIGNED}|inf)|\(?[+-]?(?:{UNSIGNED}[+-])?{UNSIGNED}[ij]\)?", re.I)
+ACCOUNTING = re.compile(rf"\(({UNSIGNED})\)|({UNSIGNED})-")  # negative numbers
+COMPLEX = rf"\(?[+-]?(?:{UNSIGNED}[+-])?{UNSIGNED}[ij]\)?"
+NUMBER = re.compile(rf"[+-]?(?:{UNSIGNED}|inf)|{COMPLEX}|{ACCOUNTING.pattern}", re.I)
 MOMENT = re.compile(
     r"(?:\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|\d{1,2}[- ][A-Z][a-z]{2,8}[- ]\d{2,4}"
     r"|[A-Z][a-z]{2,8} \d{1,2},? \d{4})(?:,?[ T]\d[\d:.,+ APMZapm-]*)?"
