@@ -31,6 +31,9 @@ def path(tmp_path):
         ("Time (days)", 86400),
         ("Time (ns)", 1e-9),
         ("secs", 1),
+        ("Time (x10 ms)", 0.01),
+        ("Time [100ms]", 0.1),
+        ("Time of day (s)", 1),
     ],
 )
 def test_units_in_any_usual_spelling(path, header, seconds):
@@ -84,6 +87,10 @@ DATED = {
     "milliseconds after a colon": ("Time", 10, TENTHS.strftime("%X:%f").str[:-3]),
     "whole seconds": ("Time", 10, TENTHS.strftime("%Y-%m-%d %X")),
     "a spreadsheet's mm:ss.f": ("Time", 10, TENTHS.strftime("%M:%S.%f").str[:-5]),
+    "digits alone": ("Time", 1, MIDNIGHT.strftime("%H%M%S")),
+    "digits with the date": ("Time", 1, MIDNIGHT.strftime("%Y%m%d%H%M%S")),
+    "ISO's basic form": ("Time", 1, MIDNIGHT.strftime("%Y%m%dT%H%M%S")),
+    "ctime": ("Time", 1, MIDNIGHT.strftime("%a %b %d %X %Y")),
     "durations": ("Elapsed", 10, (TENTHS - TENTHS[0]).astype(str)),
     "with a zone": ("Time", 1 / 60, [own.isoformat() for own in AUTUMN]),
     "the end of summer time": ("Time", 1 / 60, AUTUMN.strftime("%Y-%m-%d %H:%M")),

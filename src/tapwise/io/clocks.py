@@ -33,12 +33,13 @@ def find_clocks(columns: Sequence[Column]) -> list[Clock]:
     """Among one file's columns."""
     clocks = []
     for place, column in enumerate(columns):
+        words = set(units.words(column.name))
+        is_named = bool(column.name or not place) and units.may_be_time_name(column.name)
         if column.moments or units.is_time_name(column.name) or " since " in column.unit:
-            clocks.append(Clock(column, "certain"))
-        elif (column.name or not place) and units.may_be_time_name(column.name):
+            clocks.append(Clock(column, "counter" if "samples" in words else "certain"))
+        elif is_named or (len(units.words(column.unit)) == 1 and units.unit_in(column.unit)):
             if not units.rises_like_a_clock(values := _numbers_if_any(column)):
                 continue
-            words = set(units.words(column.name))
             counts = (
                 words <= {"x"} and np.nanmedian(np.diff(values)) == 1 and not np.any(values % 1)
             )
@@ -169,7 +170,10 @@ class Timebase:
         except TapwiseError as error:
             raise _Unreadable(f"cannot be read ({str(error).rstrip('.')})") from error
         unit = self.time_unit or _stated_unit(column)
-        return Stamps(_without_wraps(values), Unit(unit) if unit else None)
+        if unit is None and (packed := moments.unpacked(values)):
+            return packed
+        multiple = 1.0 if self.time_unit else units.multiple_in(column.name)
+        return Stamps(multiple * _without_wraps(values), Unit(unit) if unit else None)
 
 
 class _Unreadable(Exception):

@@ -16,6 +16,10 @@ PARTS = re.compile(
     r"(?:(?P<mark>[.,:])(?P<fraction>\d+))? ?(?:(?P<half>[AaPp])\.? ?[Mm]\.?)?"
     r" ?(?:Z|[A-Z]{3,4})? ?(?:(?P<zone>[+-]\d\d):?(?P<zone_minutes>\d\d)?)?)?$"
 )
+OTHER_FORMS = {
+    r"^(\d{8})[T_ -](\d\d):?(\d\d):?(\d\d)": r"\1 \2:\3:\4",
+    r"^\w{3} (\w{3} +\d+) ([\d:.]+) (\d{4})$": r"\1 \3 \2",  # C's ctime
+}
 # Month first, day first, and a year of two digits first.
 DATE_ORDERS = ((False, False), (True, False), (False, True))
 
@@ -38,6 +42,9 @@ def stamps_of(cells: pd.Series, name: str, last_field: str | None) -> Stamps:
     if cells.dtype.kind in "mM":
         first = cells.min()
         return Stamps((cells - first).dt.total_seconds().to_numpy(), Unit("s"), first.value / 1e9)
+    for form, usual in OTHER_FORMS.items():
+        if re.match(form, cells.iloc[len(cells) // 2]):
+            cells = cells.str.replace(form, usual, regex=True)
     parts = cells.str.extract(PARTS)
     has_date, has_clock = parts.date.fillna("") != "", parts["first"].notna()
     unit, is_minutes = Unit("s"), False
@@ -58,6 +65,23 @@ def stamps_of(cells: pd.Series, name: str, last_field: str | None) -> Stamps:
     # Only the right order of day and month gives even steps.
     best = min(choices, key=lambda own: np.nanvar(np.diff(own.values)))
     return best._replace(values=_without_clock_change(best.values))
+
+
+def unpacked(values: Array) -> Stamps | None:
+    """Numbers such as 235959 or 20240301235959, if their steps are more even as clock times."""
+    date, clock = np.divmod(values, 1e6)
+    hours, minutes, seconds = clock // 1e4, clock // 100 % 100, clock % 100
+    if len(values) < 3 or not np.all((hours < 24) & (minutes < 60) & (seconds < 60)):
+        return None
+    times = HOUR * hours + 60 * minutes + seconds
+    if date.any():
+        days = pd.to_datetime(date.astype(int).astype(str), format="%Y%m%d", errors="coerce")
+        times += (days - pd.Timestamp(0)).total_seconds().to_numpy()
+    else:
+        times = _unwrapped(times, DAY)
+    as_times, as_numbers = (np.std(np.diff(own)) for own in (times, values))
+    is_better = as_times < as_numbers / 2 and as_numbers > 1
+    return Stamps(times, Unit("s", "was read as hhmmss")) if is_better else None
 
 
 def _starts_with_minutes(
@@ -121,7 +145,7 @@ def _unwrapped(seconds: Array, period: float) -> Array:
 
 
 def _without_clock_change(seconds: Array) -> Array:
-    """Local time jumps by an hour when summer time begins or ends."""
+    """Local time goes back an hour when summer time ends. Its jump forward looks like an outage."""
     steps = np.diff(seconds)
     usual = np.nanmedian(steps)
     jumps = np.abs(steps - usual + HOUR) < min(abs(usual), HOUR / 2) / 2

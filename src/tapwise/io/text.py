@@ -33,6 +33,7 @@ NUMBER = re.compile(rf"[+-]?(?:{UNSIGNED}|inf)|{COMPLEX}|{ACCOUNTING.pattern}", 
 MOMENT = re.compile(
     r"(?:\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|\d{1,2}[- ][A-Z][a-z]{2,8}[- ]\d{2,4}"
     r"|[A-Z][a-z]{2,8} \d{1,2},? \d{4})(?:,?[ T]\d[\d:.,+ APMZapm-]*)?"
+    r"|\d{8}[T_]\d\d:?\d\d:?\d\d[\d.,Z]*|(?:[A-Z][a-z]{2} +){2}\d\d? [\d:.]+ \d{4}"
     r"|(?:-?\d+ days?,? \+?)?\d{1,4}:\d\d?(?::\d\d?)?(?:[.,:]\d+)?(?: ?[AaPp]\.?[Mm]\.?)?"
 )
 
@@ -245,5 +246,5 @@ def _headers(above: list[str], separator: str, width: int) -> list[list[str]]:
 
 def _are_units(names: list[str]) -> bool:
     unit = r"[\[(].*[\])]|[kmμun]?(s|V|A|Pa|Hz|N|W|g|m)|m/s\S*|(°|deg ?).|%|-|"
-    unit += r"(?i:m?sec|seconds?|min|minutes|hours|hr|volts?|amperes?|amps?)|"
+    unit += r"(?i:(m|u|milli|micro)?sec(ond)?s?|min|minutes|hours|hr|volts?|amperes?|amps?)|TS|RN|"
     return all(re.fullmatch(unit, name) for name in names)

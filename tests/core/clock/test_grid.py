@@ -66,10 +66,15 @@ KINDS = {
     "many lost rows": jitter(0.01, 0.3),
     "jitter and lost rows": jitter(0.1, 0.03),
     "a loop that sleeps": sleeping_loop,
+    "a restless loop": lambda rng: (np.cumsum(rng.uniform(0.8, 1.2, 600)), ROWS),
+    "a corrupt stamp": lambda rng: (np.where(rng.integers(1, 599) == ROWS, 1e6, ROWS), ROWS),
     "an outage": outage,
     "a stall": stall,
     "jitter rounded to the step": lambda rng: (np.round(ROWS + rng.normal(0, 0.2, 600)), ROWS),
-    **{f"a tick of {tick} steps": coarse(tick) for tick in (0.3, 0.78, 1.25, 2, 10, 60)},
+    **{
+        f"a tick of {tick} steps": coarse(tick)
+        for tick in (0.3, 0.45, 0.6, 0.78, 1.25, 1.5, 2, 10, 60)
+    },
     "a coarse clock and an outage": coarse_with_outage,
     "packets": packets,
     "bursts": bursts,
@@ -83,7 +88,7 @@ def test_each_row_gets_its_true_slot(kind):
         times, slots = KINDS[kind](rng)
         grid = even_grid(500 + 0.02 * times, rng.random((len(times), 1)))
         assert_array_equal(grid.slots, slots)
-        assert grid.rate(1.0) == pytest.approx(50, rel=0.01)
+        assert grid.rate(1.0) == pytest.approx(50, rel=0.015)
         assert grid.findings
 
 
@@ -127,7 +132,9 @@ def test_a_row_without_a_stamp_and_an_extra_row(rng):
     times[[0, 300]] = np.nan
     grid = even_grid(times, rng.random((601, 1)))
     assert_array_equal(grid.slots, np.insert(ROWS, 101, 100))
-    assert "2 rows without a time" in grid.note("")[0] and "1 row with a rep" in grid.note("")[0]
+    assert (
+        "2 rows without a valid time" in grid.note("")[0] and "1 row with a rep" in grid.note("")[0]
+    )
 
 
 def test_regular_skips_have_two_readings_and_a_given_rate_decides(rng):

@@ -10,6 +10,7 @@ from tapwise.errors import TapwiseError
 
 EVEN = 0.01  # of a step
 COARSE_SHARE = 0.15  # with more odd steps than this, the clock is to blame and not the rows
+ROUGH = 0.18  # and so it is if the steps vary by this much
 FEWEST_FOR_A_PATTERN = 4
 LOOSEST_RATE = 0.002
 MOST_GAPS_PER_ROW = 3
@@ -65,7 +66,7 @@ def even_grid(times: Array, table: Array, expected_step: float | None = None) ->
 
     `expected_step` decides where the stamps fit two grids.
     """
-    times, findings = _completed(times)
+    times, findings = _completed(_without_glitches(times))
     order, reordering = _rising_order(times)
     times, is_new = times[order], np.ones(len(times), bool)
     repeats = np.flatnonzero(np.diff(times) == 0) + 1
@@ -85,6 +86,16 @@ def even_grid(times: Array, table: Array, expected_step: float | None = None) ->
     return Grid(slots, float(times[0]), spacing.step, precision, tuple(findings), other_step)
 
 
+def _without_glitches(times: Array) -> Array:
+    """NaN for a stamp that is far from two neighbours which have just room for it."""
+    if len(times) < 2 * FEWEST_FOR_A_PATTERN or not np.any(np.diff(times) < 0):
+        return times
+    step = np.nanmedian(np.diff(times))
+    has_room = np.abs(times[2:] - times[:-2] - 2 * step) < abs(step) / 2
+    is_far = np.abs(times[1:-1] - times[:-2] - step) > 3 * abs(step)
+    return np.where(np.pad(has_room & is_far, 1), np.nan, times)
+
+
 def _completed(times: Array) -> tuple[Array, list[str]]:
     """A row without a stamp gets one from its neighbours. At the end it may be mere padding."""
     rows, known = np.arange(len(times)), np.flatnonzero(np.isfinite(times))
@@ -95,7 +106,9 @@ def _completed(times: Array) -> tuple[Array, list[str]]:
     step = np.median(np.diff(times[known]) / np.diff(known))
     completed = np.interp(rows, known, times[known]) + step * (rows - rows.clip(*known[[0, -1]]))
     count = known[-1] + 1 - len(known)
-    return completed, [f"{_counted(count, 'row')} without a time stayed in place"] * bool(count)
+    return completed, [f"{_counted(count, 'row')} without a valid time stayed in place"] * bool(
+        count
+    )
 
 
 def _rising_order(times: Array) -> tuple[Array, list[str]]:
@@ -128,6 +141,7 @@ def _spacing(times: Array, expected_step: float | None) -> tuple[Spacing, float 
     advances = np.zeros(1) if fine is None else np.diff(fine.slots)
     odd = np.flatnonzero(advances != 1)
     is_mostly_odd = fine is None or len(odd) > max(COARSE_SHARE * len(times), FEWEST_FOR_A_PATTERN)
+    is_mostly_odd = is_mostly_odd or (fine is not None and len(odd) > 0 and fine.wobble > ROUGH)
     # Rounding skips or repeats a stamp at regular intervals, which lost rows seldom do.
     is_pattern = len(odd) >= FEWEST_FOR_A_PATTERN and np.ptp(advances[odd]) == 0
     is_pattern = is_pattern and np.ptp(np.diff(odd)) <= 1 + np.diff(odd).mean() / 10

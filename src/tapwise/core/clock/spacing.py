@@ -17,6 +17,7 @@ PHASE_ROWS, SETTLING_ROWS, TREND_ROWS = 9, 15, 33
 LARGEST_WOBBLE = 0.4  # of a step or a tick; rounding alone gives 0.29
 LARGEST_RATE_CHANGE, BLOCKS = 0.05, 8
 FEWEST_TICKS = 3
+LEAST_ODD_STEP = 0.4  # its difference from the usual one
 
 
 class Spacing(NamedTuple):
@@ -39,6 +40,8 @@ def by_fine_clock(times: Array) -> Spacing | None:
     behind = np.rint((times - times[0]) / usual - phase).astype(int) - rows
     # Lost rows put all later ones behind, and a late stamp only itself. A median keeps the first.
     missing = np.diff(ndimage.median_filter(behind, SETTLING_ROWS, mode="nearest"))
+    # Where no step is odd, the phase has merely slipped.
+    missing *= ndimage.maximum_filter1d(np.abs(steps / usual - 1), PHASE_ROWS) > LEAST_ODD_STEP
     advances = np.maximum(1 + _without_catching_up(missing), 0)
     slots = np.append(0, np.cumsum(advances))
     is_patchy = np.mean(advances != 1) > 1 / TREND_ROWS

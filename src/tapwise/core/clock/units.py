@@ -48,12 +48,20 @@ def words(name: str) -> list[str]:
 
 def unit_in(text: str) -> str | None:
     """The first unit of time that `text` names, as a key of `SECONDS`."""
-    bracketed = re.findall(r"[\[(]([^\])]*)", text)
-    for word in words(" ".join([*bracketed, text])):
+    bracketed = re.findall(r"[^\W\d]+", " ".join(re.findall(r"[\[(]([^\])]*)", text)))
+    for word in words(re.sub("(?i)of.day", "", " ".join([*bracketed, text]))):
         for unit, spelling in SPELLINGS.items():
             if re.fullmatch(rf"(?:time)?(?:{spelling})", word):
                 return unit
     return None
+
+
+def multiple_in(name: str) -> float:
+    """How many of its unit a name counts in, as in "Time (x10 ms)"."""
+    found = re.search(
+        r"[\[(] ?[x×*]? ?(\d+(?:[.,]\d+)?(?:e[+-]?\d+)?) ?([^\W\d]+)[\])]", name, re.I
+    )
+    return float(found[1].replace(",", ".")) if found and unit_in(found[2]) else 1.0
 
 
 def checked_unit(text: str | None) -> str | None:
