@@ -227,7 +227,11 @@ def test_tables_with_a_column_for_each_sensor(cli, tmp_path):
     )
     for records in (tmp_path / "bare.txt", values, frame):
         assert_same(sums(records, THREE, 50), expected)
-    assert_same(sums(tmp_path / "named.csv", THREE), expected)
+    timed = frame.set_index(pd.to_timedelta(stream[0].times(), "s"))
+    for records in (tmp_path / "named.csv", timed, timed.to_xarray()):
+        assert_same(sums(records, THREE), expected)
+    with_gap = timed.astype("Float64").drop(timed.index[5000:5010])
+    assert sums(with_gap, THREE).windows.sum() == expected.windows.sum() - len(THREE)
 
     command = (
         "dispersion",

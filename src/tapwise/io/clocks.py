@@ -4,7 +4,7 @@ import itertools
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -27,6 +27,14 @@ class Clock:
 
     column: Column
     kind: Literal["certain", "likely", "counter"]
+
+
+class Reading(NamedTuple):
+    """The signals by one clock. A lower `doubt` is better."""
+
+    clock: Clock
+    timed: Timed
+    doubt: tuple[bool, bool, int]
 
 
 def find_clocks(columns: Sequence[Column]) -> list[Clock]:
@@ -105,14 +113,15 @@ class Timebase:
             except (UnevenTimes, _Unreadable) as error:
                 faults.append((clock, f"{where} {error}."))
                 continue
-            readings.append(((clock.kind == "counter", stamps.unit is None), clock, timed))
+            doubt = clock.kind == "counter", stamps.unit is None, len(timed.notes)
+            readings.append(Reading(clock, timed, doubt))
             if not timed.notes + timed.warnings and clock.kind != "counter":
                 break
-        if best := self._best([own for own in readings if own[1].kind != "counter" or not faults]):
-            return best
-        if not faults:
-            return Timed(table, stated)
-        clock, fault = faults[0]
+        if readings := [own for own in readings if own.clock.kind != "counter" or not faults]:
+            return self._best(readings)
+        return self._despite(*faults[0], table, stated) if faults else Timed(table, stated)
+
+    def _despite(self, clock: Clock, fault: str, table: Array, stated: float | None) -> Timed:
         if self.sample_rate:
             note = f"{fault.partition('. ')[0].rstrip('.')}. Its rows were taken as evenly spaced."
             return Timed(table, stated, notes=(note,))
@@ -125,13 +134,11 @@ class Timebase:
         name = repr(column.name) if column.name else f"(number {self.columns.index(column) + 1})"
         return f"The time column {name} of {column.path}"
 
-    def _best(self, readings: list[tuple[tuple[bool, bool], Clock, Timed]]) -> Timed | None:
+    def _best(self, readings: list[Reading]) -> Timed:
         """The first clock's, unless one that adjoins it states its unit or is more even."""
-        if not readings:
-            return None
-        place = self.columns.index(readings[0][1].column)
-        near = [own for own in readings if abs(self.columns.index(own[1].column) - place) == 1]
-        return min([readings[0], *near], key=lambda own: (own[0], len(own[2].notes)))[2]
+        places = [self.columns.index(own.clock.column) for own in readings]
+        near = [own for own, k in zip(readings, places, strict=True) if abs(k - places[0]) <= 1]
+        return min(near, key=lambda own: own.doubt).timed
 
     def _by_clock(
         self, table: Array, stamps: Stamps, clock: Clock, where: str, stated: float | None
@@ -139,12 +146,11 @@ class Timebase:
         cure = "Set another unit with --time-unit."
         if clock.column.moments:
             cure = "--time-unit s or min sets the unit of its last field."
-        is_settled = stated or clock.kind == "counter"
-        rate = self.sample_rate or (stated or 1.0 if is_settled else None)
+        rate = 1.0 if clock.kind == "counter" else self.sample_rate or stated
         timed, grid = on_grid(table, stamps, where, cure, rate)
         if clock.kind == "counter":
             return timed._replace(rate=stated, start=None)
-        if stated and stamps.unit is None:
+        if stated and stamps.unit is None:  # the stated rate shows the unit, or that it counts rows
             for name, seconds in [*SECONDS.items(), ("s", 1 / stated)]:
                 if abs(grid.rate(seconds) / stated - 1) < SAME_AS_STATED:
                     return timed._replace(rate=stated, start=grid.start * seconds, unit=name)

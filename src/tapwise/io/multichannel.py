@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tapwise.core.clock.indexes import as_pandas, gridded
 from tapwise.core.clock.timing import common_rate
 from tapwise.errors import TapwiseError, TapwiseWarning
 from tapwise.io.clocks import Timebase, find_clocks
@@ -57,20 +58,25 @@ def read_columns(path: Path, sample_rate: float | None) -> Any:
 
 
 def stream_of_table(table: Any, sample_rate: float | None) -> Any:
-    """From a DataFrame or an array (time, sensor)."""
+    """From a DataFrame, an xarray object or an array (time, sensor)."""
+    table = as_pandas(table)
+    is_frame = isinstance(table, pd.DataFrame)
     try:
-        names = [str(own) for own in table] if isinstance(table, pd.DataFrame) else None
-        columns = np.asarray(table, float).T
-        if columns.ndim != 2 or len(columns) > columns.shape[1]:
+        values = table.to_numpy(float, na_value=np.nan) if is_frame else np.asarray(table, float)
+        if values.ndim != 2 or values.shape[1] > len(values):
             raise ValueError
     except (TypeError, ValueError):
         raise TapwiseError(
             "Give the records as an ObsPy Stream, as files or folders, or as a table of numbers "
             "with a column for each sensor."
         ) from None
-    if names is None or isinstance(table.columns, pd.RangeIndex):
-        names = [""] * len(columns)
-    return _stream(list(zip(names, columns, strict=True)), sample_rate, "The table")
+    is_named = is_frame and not isinstance(table.columns, pd.RangeIndex)
+    names = [str(own) for own in table] if is_named else [""] * values.shape[1]
+    timed, _ = gridded(table.index if is_frame else None, values, sample_rate)
+    for message in timed.warnings:
+        warnings.warn(message, TapwiseWarning, stacklevel=2)
+    columns = list(zip(names, timed.values.T, strict=True))
+    return _stream(columns, sample_rate or timed.rate, "The table")
 
 
 def numbered(files: Sequence[Any]) -> list[Any]:

@@ -29,7 +29,7 @@ class Paired(NamedTuple):
 def paired_by_index(u: Any, y: Any, sample_rate: float | None) -> Paired:
     """The records of `fit` and `track`, on even grids."""
     check_sample_rate(sample_rate)
-    u, y = _as_pandas(u), _as_pandas(y)
+    u, y = as_pandas(u), as_pandas(y)
     inputs, outputs = paired_records(u, y)
     sides = _indexes(u, inputs), inputs.arrays, _indexes(y, outputs), outputs.arrays
     pairs = [_paired(*own, sample_rate) for own in zip(*sides, strict=True)]
@@ -51,9 +51,9 @@ def paired_by_index(u: Any, y: Any, sample_rate: float | None) -> Paired:
 
 def gridded_input(u: Any) -> tuple[Records, list[Array | slice]]:
     """The records of an input to predict from, and where each one's own rows lie in it."""
-    u = _as_pandas(u)
+    u = as_pandas(u)
     records = as_records(u, "u")
-    found = [_gridded(*own, None) for own in zip(_indexes(u, records), records.arrays, strict=True)]
+    found = [gridded(*own, None) for own in zip(_indexes(u, records), records.arrays, strict=True)]
     return replace(records, arrays=[own.values for own, _ in found]), [rows for _, rows in found]
 
 
@@ -63,7 +63,7 @@ def _paired(
     remarks: dict[str, Any] = {}
     if u_index is None or y_index is None or u_index[: len(y)].equals(y_index[: len(u)]):
         if len(u) != len(y):
-            return [_gridded(u_index, u, rate)[0], _gridded(y_index, y, rate)[0]]
+            return [gridded(u_index, u, rate)[0], gridded(y_index, y, rate)[0]]
         index = y_index if u_index is None else u_index
     elif (index := _joint_index(u_index, y_index)) is not None:
         u = pd.DataFrame(u, u_index).reindex(index).to_numpy()
@@ -71,10 +71,10 @@ def _paired(
         remark = f"The indexes of u and y differ, so their rows were paired by index. {BY_POSITION}"
         remarks = {"notes" if _stamps(index) else "warnings": (remark,)}
     else:
-        return _without_shared_labels(_gridded(u_index, u, rate)[0], _gridded(y_index, y, rate)[0])
+        return _without_shared_labels(gridded(u_index, u, rate)[0], gridded(y_index, y, rate)[0])
     if index is None:
         return [Timed(u), Timed(y)]
-    both, _ = _gridded(index, np.hstack([u, y]), rate)
+    both, _ = gridded(index, np.hstack([u, y]), rate)
     halves = np.split(both.values, [u.shape[1]], axis=1)
     u, y = (
         np.ascontiguousarray(own if np.iscomplexobj(like) else own.real)
@@ -105,7 +105,7 @@ def _without_shared_labels(u: Timed, y: Timed) -> list[Timed]:
     return [u, y._replace(warnings=(*y.warnings, warning))]
 
 
-def _gridded(
+def gridded(
     index: pd.Index | None, table: Array, rate: float | None
 ) -> tuple[Timed, Array | slice]:
     """With each row's place on the grid."""
@@ -148,12 +148,12 @@ def _indexes(signal: Any, records: Records) -> list[pd.Index | None]:
     return [own.index if isinstance(own, pd.Series | pd.DataFrame) else None for own in items]
 
 
-def _as_pandas(signal: Any) -> Any:
+def as_pandas(signal: Any) -> Any:
     """For an xarray object, or a list of them. Each variable of a Dataset is a channel."""
     if isinstance(signal, list | tuple) and signal and hasattr(signal[0], "__len__"):
-        return list(map(_as_pandas, signal))
+        return list(map(as_pandas, signal))
     if isinstance(signal, xr.Dataset):
-        channels = [_as_pandas(own) for own in signal.data_vars.values() if own.ndim]
+        channels = [as_pandas(own) for own in signal.data_vars.values() if own.ndim]
         if not channels or len({len(own) for own in channels}) > 1:
             raise TapwiseError(
                 "The Dataset's variables do not lie along one time axis. Choose those that are "
