@@ -19,7 +19,7 @@ rule simulate_ant:
         environment("core")
     threads: 1
     resources:
-        mem_mb=growing(500),
+        mem_mb=growing(1000),
         runtime=growing(10),
     params:
         field=ANT["field"],
@@ -43,7 +43,7 @@ rule sum_ant_statistics:
         environment("core")
     threads: 1
     resources:
-        mem_mb=growing(500),
+        mem_mb=growing(1000),
         runtime=growing(10),
     params:
         step=ANT["step"],
