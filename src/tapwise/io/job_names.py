@@ -34,8 +34,8 @@ def result_name(name: str) -> str:
 
 
 def plain_paths(paths: Iterable[str | None]) -> list[str]:
-    """Those that may be a job's `input`."""
-    return [path for path in paths if path and is_plain(path)]
+    """Those that may be a job's `input`. One that begins with a dash would be read as an option."""
+    return [path for path in paths if path and is_plain(path) and path[0] != "-"]
 
 
 def described(paths: Iterable[str | None]) -> list[dict[str, Any]]:
@@ -43,7 +43,7 @@ def described(paths: Iterable[str | None]) -> list[dict[str, Any]]:
     files: list[dict[str, Any]] = []
     for path in filter(None, paths):
         files.append({"path": path})
-        if not is_plain(path):
+        if not plain_paths([path]):
             try:
                 status = os.stat(path)
             except OSError as error:
