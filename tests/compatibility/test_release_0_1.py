@@ -20,6 +20,7 @@ from stations import BAND, POSITIONS, simulate
 import tapwise
 from tapwise.cli.app import app
 from tapwise.paper.config import validated
+from tapwise.paper.config_files import layered
 
 RELEASE = Path(__file__).parent / "release_0_1"
 SURFACE = yaml.safe_load((RELEASE / "surface.yaml").read_text())
@@ -44,13 +45,6 @@ def assert_accepts(function, released):
 def members(section, kind):
     both, own = SURFACE[section]["both"], SURFACE[section][kind]
     return both | own if isinstance(both, dict) else both + own
-
-
-def layered(base, changes):
-    """`changes` over `base`, as Snakemake layers config files."""
-    if not (isinstance(base, dict) and isinstance(changes, dict)):
-        return changes
-    return base | {key: layered(base.get(key), value) for key, value in changes.items()}
 
 
 def todays_config(changes):

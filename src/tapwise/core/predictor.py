@@ -38,7 +38,7 @@ class Probe(NamedTuple):
     lags: range
     record: int
     fitted_as: int | None
-    given: Array | slice = slice(None)
+    given: Array | slice
 
     def rows(self, times: Array) -> Array:
         """Regression rows (time, input · lag)."""

@@ -32,9 +32,13 @@ class Records:
         return [len(array) for array in self.arrays]
 
 
+def is_list_of_records(signal: Any) -> bool:
+    return isinstance(signal, list | tuple) and len(signal) > 0 and hasattr(signal[0], "__len__")
+
+
 def as_records(signal: Any, label: str) -> Records:
     """Accept an array, a pandas object, a list of numbers, or a list of records."""
-    is_list = isinstance(signal, list | tuple) and len(signal) > 0 and hasattr(signal[0], "__len__")
+    is_list = is_list_of_records(signal)
     items = list(signal) if is_list else [signal]
     arrays = [_numeric(item, label) for item in items]
     if len({array.shape[1:] or (1,) for array in arrays}) > 1:

@@ -110,7 +110,7 @@ class Timebase:
                 if len(stamps.values) != len(table):
                     raise UnevenTimes(f"has {len(stamps.values)} rows, and a signal {len(table)}")
                 timed = self._by_clock(table, stamps, clock, where, stated)
-            except (UnevenTimes, _Unreadable) as error:
+            except UnevenTimes as error:
                 faults.append((clock, f"{where} {error}."))
                 continue
             doubt = clock.kind == "counter", stamps.unit is None, len(timed.notes)
@@ -174,16 +174,12 @@ class Timebase:
         try:
             values = _quietly(column)
         except TapwiseError as error:
-            raise _Unreadable(f"cannot be read ({str(error).rstrip('.')})") from error
+            raise UnevenTimes(f"cannot be read ({str(error).rstrip('.')})") from error
         unit = self.time_unit or _stated_unit(column)
         if unit is None and (packed := moments.unpacked(values)):
             return packed
         multiple = 1.0 if self.time_unit else units.multiple_in(column.name)
         return Stamps(multiple * _without_wraps(values), Unit(unit) if unit else None)
-
-
-class _Unreadable(Exception):
-    """Its message is a predicate, like that of `UnevenTimes`."""
 
 
 def _stated_unit(column: Column) -> str | None:

@@ -5,12 +5,11 @@ with a TIME column. Lines are blanked and not removed, so that errors name the r
 """
 
 import csv
-import io
 import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from tapwise.io.text import WHITESPACE, is_number, split
+from tapwise.io.text import WHITESPACE, is_number, joined_rows, split
 
 HEAD = 20_000  # characters
 SEPARATOR = r'"?(?: *([,;\t|])|( ))'
@@ -53,7 +52,7 @@ def _rigol_increment(text: str, separator: str, line: int) -> Plain:
     if rate is None or is_number(cells[0]):
         return Plain(text)
     blanks = "\n" * (rest.count("\n") - body.count("\n"))
-    return Plain("\n".join([*above, _joined([names[:start]], separator) + blanks, body]), rate)
+    return Plain("\n".join([*above, joined_rows([names[:start]], separator) + blanks, body]), rate)
 
 
 def _rigol_with_constants(text: str, separator: str, line: int) -> Plain:
@@ -62,7 +61,7 @@ def _rigol_with_constants(text: str, separator: str, line: int) -> Plain:
     cells = split(header, separator)
     names = [cell for cell in cells if cell and "=" not in cell]
     rate = _rate(cell.partition("=")[2] for cell in cells if cell.lower().startswith("tinc"))
-    return Plain("\n".join([*above, _joined([names], separator), body]), rate)
+    return Plain("\n".join([*above, joined_rows([names], separator), body]), rate)
 
 
 def _tektronix(text: str, separator: str, line: int) -> Plain:
@@ -78,7 +77,7 @@ def _tektronix(text: str, separator: str, line: int) -> Plain:
     for number, time in enumerate(times, 1):
         header += ["Time (s)", "".join(source[time - 2 : time - 1]).strip() or f"CH{number}"]
     data = ([cell for time in times for cell in row[time : time + 2]] for row in rows)
-    return Plain(_joined([header, *data], separator))
+    return Plain(joined_rows([header, *data], separator))
 
 
 def _infiniium(text: str, separator: str, line: int) -> Plain:
@@ -98,7 +97,7 @@ def _labview(text: str, separator: str, line: int) -> Plain:
     names = split(header, separator)
     if split(body.lstrip("\n").partition("\n")[0], separator)[:1] != [""]:
         names = [f"{name} (s)" if name == "X_Value" and is_time else name for name in names]
-        return Plain("\n" * line + f"{_joined([names], separator)}\n{body}", None, ("Comment",))
+        return Plain("\n" * line + f"{joined_rows([names], separator)}\n{body}", None, ("Comment",))
     if segments > 1:
         notes.append(f"Its {segments} segments were joined end to end.")
     rate = _rate(steps) if is_time and len(set(steps)) == 1 else None
@@ -114,9 +113,3 @@ def _rate(steps: Iterable[str]) -> float | None:
     except ValueError:
         return None
     return float(f"{1 / step:.10g}") if step > 0 else None
-
-
-def _joined(rows: Iterable[list[str]], separator: str) -> str:
-    text = io.StringIO()
-    csv.writer(text, delimiter=separator, lineterminator="\n").writerows(rows)
-    return text.getvalue().rstrip("\n")

@@ -1,7 +1,5 @@
 """Reading signals from XLSX, XLS and ODS workbooks."""
 
-import csv
-import io
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import timedelta
@@ -11,6 +9,7 @@ from typing import Any
 from tapwise.errors import TapwiseError
 from tapwise.io.columns import Sheet, check_size
 from tapwise.io.tables import table_of_text
+from tapwise.io.text import joined_rows
 
 # The library gives an error such as #DIV/0! as an empty cell.
 NO_VALUE = "empty or an error"
@@ -50,9 +49,7 @@ def _as_text(rows: list[list[Any]]) -> str:
         for row in rows[numeric[0] : numeric[-1]] if 2 * len(numeric) > len(rows) else ():
             if row[column] == "" and any(cell != "" for cell in row):
                 row[column] = NO_VALUE
-    text = io.StringIO()
-    csv.writer(text, delimiter="\t", lineterminator="\n").writerows(map(_cell, own) for own in rows)
-    return text.getvalue()
+    return joined_rows((map(_cell, row) for row in rows), "\t")
 
 
 def _is_number(cell: Any) -> bool:

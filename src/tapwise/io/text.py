@@ -2,9 +2,11 @@
 
 import codecs
 import csv
+import io
 import re
 import unicodedata
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -107,6 +109,12 @@ def split(line: str, separator: str) -> list[str]:
     except csv.Error:
         cells = [line]
     return [tidy(cell) for cell in cells]
+
+
+def joined_rows(rows: Iterable[Iterable[str]], separator: str) -> str:
+    text = io.StringIO()
+    csv.writer(text, delimiter=separator, lineterminator="\n").writerows(rows)
+    return text.getvalue().rstrip("\n")
 
 
 def is_number(cell: str) -> bool:

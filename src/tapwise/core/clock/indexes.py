@@ -11,7 +11,13 @@ from tapwise.core.arrays import Array
 from tapwise.core.clock.grid import UnevenTimes, even_grid
 from tapwise.core.clock.timing import Stamps, Timed, from_one_start, on_grid
 from tapwise.core.clock.units import Unit, is_time_name, may_be_time_name, unit_in
-from tapwise.core.signals import Records, as_records, check_sample_rate, paired_records
+from tapwise.core.signals import (
+    Records,
+    as_records,
+    check_sample_rate,
+    is_list_of_records,
+    paired_records,
+)
 from tapwise.errors import TapwiseError
 
 BY_POSITION = "To pair rows by position, pass .to_numpy()."
@@ -150,7 +156,7 @@ def _indexes(signal: Any, records: Records) -> list[pd.Index | None]:
 
 def as_pandas(signal: Any) -> Any:
     """For an xarray object, or a list of them. Each variable of a Dataset is a channel."""
-    if isinstance(signal, list | tuple) and signal and hasattr(signal[0], "__len__"):
+    if is_list_of_records(signal):
         return list(map(as_pandas, signal))
     if isinstance(signal, xr.Dataset):
         channels = [as_pandas(own) for own in signal.data_vars.values() if own.ndim]
