@@ -140,7 +140,9 @@ class FitMethod(Method[Fit]):
     def _with_a_late_input(self, attempt: Attempt[Fit]) -> Attempt[Fit]:
         """From earlier lags, if ARX finds the output ahead of the input and a second fit agrees."""
         alignment, is_free = attempt.alignment, self.options.first_lag is None
-        if not is_free or alignment.was_moved or not (lead := input_lead(alignment)):
+        if not is_free or alignment.was_moved:
+            return attempt
+        if not (lead := input_lead(*attempt.screening.records)):
             return attempt
         alignment = replace(alignment, first_lag=-lead - 2)
         estimator = Estimator(alignment, self.options)

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
+from tapwise.core.screen.input_noise import calibration_excess
 from tapwise.core.align.alignment import Alignment
 from tapwise.core.constants import STRONG_EVIDENCE
 from tapwise.core.diagnostics import held_out
@@ -50,10 +51,15 @@ class Fit:
     def _widened(self) -> list[Response]:
         """Only the fit that is kept needs its bands compared with the record's scatter."""
         with threadpool_limits(self.task.threads):
-            return [
+            responses = [
                 with_scatter_floor(replace(self.task, output=output), response)
                 for output, response in enumerate(self.responses)
             ]
+        given = self.task.alignment.source.inputs
+        if not (noise := self.task.options.noise_of(given.names)).any():
+            return responses
+        ratio = 1 + calibration_excess(np.concatenate(given.arrays), noise)
+        return [replace(response, taps=response.taps.inflated(ratio)) for response in responses]
 
     def outscores(self, other: "Fit") -> bool:
         # A fit that may use lag 0 explains a loop's output by its controller, and always wins.

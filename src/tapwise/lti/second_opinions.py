@@ -3,11 +3,11 @@
 import numpy as np
 from scipy import linalg, signal
 
-from tapwise.core.align.alignment import Alignment
 from tapwise.core.constants import STRONG_EVIDENCE
 from tapwise.core.diagnostics.input_models import LEAST_INNOVATION
 from tapwise.core.numerics.arrays import Array
 from tapwise.core.numerics.gram import Lagged, usable_rows
+from tapwise.core.records.signals import Records
 from tapwise.core.screen import arx
 from tapwise.lti.engines.interface import Task
 from tapwise.lti.settings import SETTINGS
@@ -15,20 +15,20 @@ from tapwise.lti.settings import SETTINGS
 EXCERPT, ORDER, DRAWS = 2**13, 16, 200
 
 
-def input_lead(alignment: Alignment) -> int:
+def input_lead(inputs: Records, outputs: Records) -> int:
     """By up to how many samples the input seems to be logged late, or 0.
 
     Later inputs then help to predict the output. So they do under feedback, where they answer it.
     The two are told apart by the evidence of input and output together, which favours the account
     with fewer terms.
     """
-    longest = int(np.argmax(alignment.inputs.lengths))
-    u, outputs = (side.arrays[longest][:EXCERPT] for side in (alignment.inputs, alignment.outputs))
+    longest = int(np.argmax(inputs.lengths))
+    u, y = (side.arrays[longest][:EXCERPT] for side in (inputs, outputs))
     leads = [lead for lead in SETTINGS.input_leads if lead < len(u) / 10]
     order = min(ORDER, len(u) // (arx.ROWS_PER_WEIGHT * (u.shape[1] + 1)))
-    if alignment.is_complex or not leads or not order:
+    if np.iscomplexobj(u) or np.iscomplexobj(y) or not leads or not order:
         return 0
-    return max(_lead(u, y, leads, order) for y in outputs.T)
+    return max(_lead(u, output, leads, order) for output in y.T)
 
 
 def _lead(u: Array, y: Array, leads: list[int], order: int) -> int:

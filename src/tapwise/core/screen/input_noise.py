@@ -38,3 +38,12 @@ def felt_input(u: Array, noise: float, name: str) -> Array:
     # For an autoregression, C⁻¹ is its filter run forwards and backwards, over that variance.
     both_ways = signal.correlate(a, a) / innovation_variance
     return u - noise**2 * np.convolve(np.pad(centred, len(a) - 1, "reflect"), both_ways, "valid")
+
+
+def calibration_excess(u: Array, noise: Array) -> float:
+    """The share that estimating C adds to the response's variance, for inputs (time, channel).
+
+    For a white input of true variance v it is at most 2·σ² / v.
+    """
+    true_variances = np.nanvar(u, axis=0) - noise**2
+    return float(np.max(2 * noise**2 / np.maximum(true_variances, noise**2 / 10 + 1e-300)))

@@ -150,13 +150,17 @@ class Screening(Tables, Generic[F]):
         return y
 
     def _judge_output_spikes(self) -> None:
+        fits = {self._spikes.tobytes(): self.fitted}  # a suspect may be cleared again
         for _ in range(SPIKE_ROUNDS):
             found = np.column_stack(list(map(self._spikes_of, range(self.y.shape[1]))))
             if np.array_equal(found, self._spikes) or found.mean() > MOST_SPIKE_SHARE:
                 break
             log.info("fitting without spikes")
-            self._spikes = found
-            self.fitted = self._fit(self.u, self.y)
+            self._spikes, key = found, found.tobytes()
+            if key in fits:
+                self.fitted = fits[key]
+                break
+            self.fitted = fits[key] = self._fit(self.u, self.y)
         self.report(OUTPUT_SPIKE, self._spikes, self.outputs)
 
     def _spikes_of(self, output: int) -> Array:

@@ -46,6 +46,12 @@ class Taps:
         gain_variance = self.gain_variance + np.sum(np.abs(errors.sum(1)) ** 2, axis=1)
         return replace(self, spread=spread, gain_variance=gain_variance)
 
+    def inflated(self, ratio: float) -> "Taps":
+        """With `ratio` times the covariance."""
+        spread = self.spread * ratio ** (0.5 if self.is_factor else 1)
+        tiles = None if self.tiles is None else ratio * self.tiles
+        return replace(self, spread=spread, gain_variance=ratio * self.gain_variance, tiles=tiles)
+
     def covariance(self, length: int) -> Array:
         """With zeros added up to `length` lags."""
         if self.is_factor:

@@ -2,12 +2,13 @@
 
 With prior covariance s²K and B = I + GK, the posterior is N(K·B⁻¹b, s²K·B⁻¹). The noise variance
 s² has a closed-form optimum, so only ratios to it are searched. K is never inverted or factored:
-the decaying kernels are singular to working precision.
+the decaying kernels are singular to working precision. `markov.py` has a quicker way for most.
 """
 
 import itertools
 import logging
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
@@ -17,6 +18,7 @@ from scipy import linalg, optimize
 from tapwise.core.numerics.arrays import Array
 from tapwise.core.numerics.gaussian import Gaussian, mixture
 from tapwise.core.numerics.statistics import Statistics
+from tapwise.lti.engines.kernel.markov import MarkovSolution
 from tapwise.lti.engines.kernel.priors import KernelPrior
 from tapwise.lti.engines.kernel.settings import SETTINGS
 
@@ -43,7 +45,10 @@ class Evidence:
         self.resolution = -np.log(max(statistics.gram.diagonal().real.mean(), 1e-6))
 
     def at(self, priors: Sequence[KernelPrior], parameters: Array) -> TunedPrior:
-        value = self._solve(_covariances(priors, parameters))[0]
+        if chain := self._as_chain(priors, parameters):
+            value = self._value(chain.log_determinant, chain.misfit)[0]
+        else:
+            value = self._solve(_covariances(priors, parameters))[0]
         return TunedPrior(tuple(priors), parameters, value)
 
     def value_and_noise(self, tuned: TunedPrior) -> tuple[float, float]:
@@ -155,19 +160,37 @@ class Evidence:
         mean = np.concatenate([block @ part for block, part in zip(blocks, parts, strict=True)])
         # This form is stationary in the mean, so it survives nearly noise-free data.
         misfit = statistics.residual_energy(mean) + np.vdot(weights, mean).real
+        value, noise_variance = self._value(np.log(np.abs(factors[0].diagonal())).sum(), misfit)
+        return value, factors, weights, noise_variance
+
+    def _value(self, log_determinant: float, misfit: float) -> tuple[float, float]:
+        """The log evidence, and the noise variance that maximises it."""
+        statistics = self._statistics
         noise_variance = max(misfit, 1e-14 * statistics.energy) / statistics.rows
-        log_determinant = np.log(np.abs(factors[0].diagonal())).sum()
         data_term = statistics.rows * (np.log(np.pi / self.half * noise_variance) + 1)
-        return -self.half * (log_determinant + data_term), factors, weights, noise_variance
+        return -self.half * (log_determinant + data_term), noise_variance
+
+    def _as_chain(self, priors: Sequence[KernelPrior], parameters: Array) -> MarkovSolution | None:
+        with suppress(np.linalg.LinAlgError):
+            if priors[0].family != "ss":
+                return MarkovSolution(self._statistics, priors, parameters)
+        return None
 
     def _with_gradient(
         self, priors: Sequence[KernelPrior], parameters: Array
     ) -> tuple[float, Array]:
+        gradient, free = np.zeros(parameters.shape), _free(priors)
+        if chain := self._as_chain(priors, parameters):
+            value, noise_variance = self._value(chain.log_determinant, chain.misfit)
+            steps = SETTINGS.difference_step * np.eye(free.size)[free.ravel()]
+            points = parameters + np.vstack([steps, -steps]).reshape(-1, *free.shape)
+            above, below = chain.changes(list(points), noise_variance).reshape(2, -1)
+            gradient[free] = self.half * (below - above) / (2 * SETTINGS.difference_step)
+            return value, gradient
         blocks = _covariances(priors, parameters)
         value, factors, weights, noise_variance = self._solve(blocks)
         by_covariance = np.outer(weights, weights.conj() / noise_variance).real
         by_covariance -= linalg.lu_solve(factors, self._statistics.gram, check_finite=False).real
-        gradient = np.zeros(parameters.shape)
         for index, (prior, block) in enumerate(zip(priors, blocks, strict=True)):
             span = slice(index * prior.taps, (index + 1) * prior.taps)
             for which in prior.free:

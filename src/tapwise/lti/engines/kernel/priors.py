@@ -58,3 +58,13 @@ class KernelPrior:
         covariance = np.exp(log_early) * np.eye(self.taps)
         covariance[self.onset :, self.onset :] = late
         return covariance
+
+    def chain(self, parameters: Array) -> Array:
+        """Each tap's deviation, and its correlation with the one before. `ss` is no such chain."""
+        log_scale, log_decay, correlation, log_early = parameters
+        rate = 0.0 if self.family == "ridge" else np.exp(-log_decay)
+        rho = {"ridge": 0.0, "dc": np.tanh(correlation), "tc": np.exp(-rate)}[self.family]
+        distance = np.arange(self.taps) - self.onset
+        decay = np.exp(-rate * distance.clip(min=0)).clip(min=SETTINGS.smallest_envelope)
+        deviations = np.where(distance < 0, np.exp(log_early / 2), np.exp(log_scale / 2) * decay)
+        return np.array([deviations, rho * (distance > 0)])

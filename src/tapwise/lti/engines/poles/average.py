@@ -63,12 +63,17 @@ def average(engine: Engine, task: Task, found: list[Regression], lags: range) ->
         is_extrapolated=not integrates.any() and readout.is_extrapolated(models, taps),
         relies_on_extra_taps=residual.gain > SETTINGS.large_residual,
         ringing_time=ringing_time(shown) * (noise_variance < SETTINGS.most_unexplained),
-        persistence=readout.persistence(shown),
+        persistence=readout.persistence(shown) * _support(best, fits, weights),
         load=best.structure.load,
         modes=modes(shown, weights, members),
         pole_set=PoleSet(best.point.poles, best.structure.delays, best.structure.taps),
         model=readout.low_order(shown) if is_in_band else None,
     )
+
+
+def _support(best: Regression, fits: list[Regression], weights: Array) -> float:
+    """The probability that there is a trend, if the best model has one."""
+    return float(weights @ [fit.has_trend or not best.has_trend for fit in fits])
 
 
 def _mixture(

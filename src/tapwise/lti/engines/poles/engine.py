@@ -70,7 +70,7 @@ class PolesEngine(DenseEngine):
         taps = int(np.flatnonzero((np.abs(np.diff(mean)) > least_jump).any(0)).max(initial=0)) + 2
         if not 2 < taps * problem.inputs <= min(SETTINGS.most_free_taps, problem.rows // 8):
             return best
-        other = self.search(task, problem, hints._replace(taps=taps))
+        other = self.search(task, problem, hints._replace(taps=taps, effort=hints.effort / 2))
         return other if other.score > best.score else best
 
     def checks(self, task: Task, response: Response, tests: ResidualTests) -> list[Finding]:

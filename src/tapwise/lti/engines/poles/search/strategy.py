@@ -30,9 +30,10 @@ def plausible_models(
     repeat = search.under_white_noise(earlier) if earlier else None
     opinion = repeat if repeat and _rings(repeat) else search.second_opinion(hinted)
     if opinion and _rings(opinion):
-        search.effort = min(hints.effort, SETTINGS.effort_after_ringing)
+        # The modes of nearly the same samples need refining, and no second search.
+        search.effort = min(hints.effort, SETTINGS.effort_after_ringing) * (opinion is not repeat)
         search.climb_from(opinion)
-        if problem.has_few_events or search.best.point.noise.order <= 2:
+        if opinion is repeat or problem.has_few_events or search.best.point.noise.order <= 2:
             return search.ranked
         # Under a narrow-band input, many modes can imitate a few, so those get their turn too.
         search.effort, opinion = 1.5 * search.effort, None
