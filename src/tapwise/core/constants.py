@@ -2,7 +2,29 @@
 
 BAND_LEVEL = 0.95  # the probability that a printed or stored band holds the truth
 STRONG_EVIDENCE = 3.0  # a log Bayes factor, or odds of 20 to 1 (Kass and Raftery 1995)
+
+# In standard deviations.
+SUSPECT_Z = 3.0  # for a single test, where a false alarm costs little
+CLEAR_Z = 6.0  # for the largest of many tests, or where the deviation is itself rough
+CERTAIN_Z = 8.0  # where the errors also have heavy tails
+
 # As a share of the output's spread. A smaller residual is rounding, or a response's cut-off end.
 NEGLIGIBLE_NOISE = 1e-3
-# The longest response that is routinely given a dense covariance, whose cost grows with the cube.
-USUAL_LAGS = 1024
+RARE_SHARE = 0.02  # of the samples: so few are events or outliers, and not the ordinary signal
+
+# As shares of a signal's power.
+WHITENING_FLOOR = 1e-4  # weaker frequencies are not lifted when an input is whitened
+NOISE_FLOOR = 1e-10  # noise that is added so that a noise-free regression stays solvable
+ROUNDING = 1e-13  # less is lost in the rounding of a Gram matrix
+
+# In samples.
+ROWS_PER_TERM = 8  # the fewest for each unknown of a least-squares fit
+ROWS_PER_NOISE_TERM = 20  # the same for an autoregression, whose errors spoil all that it whitens
+SPECTRUM_ROWS = 128  # the fewest that show a spectrum, or a correlation peak
+EXCERPT_ROWS = 2**16  # more would cost time, and hardly sharpen a test or a starting guess
+
+# Bounds on the work.
+USUAL_LAGS = 1024  # the most that routinely get a dense covariance, whose cost grows with the cube
+MOST_WORKING_VALUES = 2**24  # in an array that only refines a result
+MOST_REFITS = 3  # of a fit and its correction in turn; they usually settle after one
+DRAWS = 200  # from a posterior. A deviation from so many is good to 5%.

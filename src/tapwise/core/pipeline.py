@@ -14,6 +14,7 @@ import xarray as xr
 
 from tapwise.core.align.alignment import Alignment, align
 from tapwise.core.align.drift import Drift, drift_left
+from tapwise.core.constants import MOST_REFITS
 from tapwise.core.diagnostics import held_out
 from tapwise.core.diagnostics.common_checks import without_explained_spikes
 from tapwise.core.findings import Finding, report, with_findings
@@ -23,8 +24,6 @@ from tapwise.core.records.signals import Paired, Records
 from tapwise.core.results.posterior_dataset import with_drift
 from tapwise.core.screen.cleaning import cleaned
 from tapwise.core.screen.screening import Screening
-
-DRIFT_ROUNDS = 3  # refits at most; they end once the drift that is left is within its own error
 
 
 class Fitted(held_out.Scorable, Protocol):
@@ -115,7 +114,7 @@ class Method(ABC, Generic[F]):
         self, alignment: Alignment, estimator: Callable[[Records, Records], F]
     ) -> Attempt[F]:
         screening = Screening(alignment.inputs, alignment.outputs, estimator)
-        for _ in range(DRIFT_ROUNDS if self.refines_drift and alignment.drift.rate else 0):
+        for _ in range(MOST_REFITS if self.refines_drift and alignment.drift.rate else 0):
             rate, lengths = alignment.drift.rate, alignment.outputs.lengths
             longest = int(np.argmax(lengths))
             y, start = screening.records[1].arrays[longest][:, 0], sum(lengths[:longest])

@@ -10,15 +10,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import signal
 
-from tapwise.core.noise.lag_moments import NOISE_FLOOR
+from tapwise.core.constants import CLEAR_Z, EXCERPT_ROWS, NOISE_FLOOR
 from tapwise.core.noise.whitening import best_autoregression, lag_gram
 from tapwise.core.numerics.arrays import Array, delayed
 from tapwise.core.numerics.gram import usable_rows
 from tapwise.lti.engines.interface import Response, Task
 
 WIDTHS = 0.5 ** np.arange(1, 6, 0.5)  # as shares of the largest input
-MOST_SAMPLES, NOISE_ORDER = 2**16, 8
-CLEAR_Z = 6.0
+NOISE_ORDER = 8
 LEAST_LOST_SHARE = 0.5  # of the gain, inside the zone
 LEAST_GAIN_CHANGE = 0.02
 
@@ -38,7 +37,7 @@ def dead_zone(task: Task, response: Response) -> DeadZone | None:
     if is_hit or signals.is_complex or response.taps.tiles is not None:
         return None
     residual, rows = decomposition.residual(signals, task.output)
-    rows[MOST_SAMPLES:] = False
+    rows[EXCERPT_ROWS:] = False
     # A drift may have taken up the misfit, so it is given back, and a new noise filter is fitted.
     residual = residual + decomposition.baseline * response.wanders
     usable = usable_rows(rows, range(NOISE_ORDER + 1))
@@ -47,7 +46,7 @@ def dead_zone(task: Task, response: Response) -> DeadZone | None:
     gram = lag_gram(residual - residual[rows].mean(), usable, NOISE_ORDER)
     gram += NOISE_FLOOR * count * np.eye(len(gram))
     noise = replace(decomposition, noise_filter=best_autoregression(gram, count, np.log(count)).a)
-    rows, residual = rows[:MOST_SAMPLES], residual[:MOST_SAMPLES]
+    rows, residual = rows[:EXCERPT_ROWS], residual[:EXCERPT_ROWS]
 
     def white(values: Array) -> Array:
         return noise.whiten(values - values[rows].mean(), rows)
@@ -58,7 +57,7 @@ def dead_zone(task: Task, response: Response) -> DeadZone | None:
 
     trials, left = [], white(residual)
     for source, taps in enumerate(response.taps.mean):
-        u = signals.u.values[source, :MOST_SAMPLES] - signals.u.zero[source]
+        u = signals.u.values[source, :EXCERPT_ROWS] - signals.u.zero[source]
         linear = through(u, taps)
         for width in WIDTHS * np.abs(u).max():
             columns = np.column_stack([linear, through(u.clip(-width, width), taps)])

@@ -8,7 +8,6 @@ import numpy as np
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from tapwise.core.screen.input_noise import calibration_excess
 from tapwise.core.align.alignment import Alignment
 from tapwise.core.constants import STRONG_EVIDENCE
 from tapwise.core.diagnostics import held_out
@@ -16,6 +15,7 @@ from tapwise.core.findings import Finding
 from tapwise.core.numerics.arrays import Array
 from tapwise.core.options import Options
 from tapwise.core.records.signals import Records
+from tapwise.core.screen.input_noise import calibration_excess
 from tapwise.lti.checks import checks, notes
 from tapwise.lti.engines.interface import Engine, PoleSet, Response, Task
 from tapwise.lti.feedback import Loop, response_and_loop

@@ -19,13 +19,12 @@ from dataclasses import replace
 import numpy as np
 from scipy import signal
 
+from tapwise.core.constants import DRAWS, MOST_WORKING_VALUES, SUSPECT_Z
 from tapwise.core.diagnostics.tap_tests import significant
 from tapwise.core.numerics.arrays import Array, delayed
 from tapwise.core.results.quantities import standard_normal
 from tapwise.lti.engines.interface import Response, Task
 from tapwise.lti.settings import SETTINGS
-
-DRAWS = 100
 
 
 def with_scatter_floor(task: Task, response: Response) -> Response:
@@ -34,7 +33,7 @@ def with_scatter_floor(task: Task, response: Response) -> Response:
     if taps.tiles is not None or response.integrates.any() or not has_response:
         return response
     factor = taps.factor(taps.mean.shape[1])
-    if factor.shape[1] * task.signals.u.values.size > SETTINGS.most_scatter_values:
+    if factor.shape[1] * task.signals.u.values.size > MOST_WORKING_VALUES:
         return response
     directions, outputs, residual = _determined_directions(task, response, factor)
     if not len(outputs) or outputs.shape[1] < max(SETTINGS.block_counts):
@@ -84,7 +83,7 @@ def _excess(outputs: Array, residual: Array, count: int) -> Array:
     directions, sizes, _ = np.linalg.svd(moves, full_matrices=False)
     by_chance = np.linalg.svd(_moves_by_chance(blocks), compute_uv=False)
     limits = [
-        values.mean() + SETTINGS.clear_scatter * values.std()
+        values.mean() + SUSPECT_Z * values.std()
         for values in (np.linalg.norm(by_chance, axis=1), by_chance[:, 0])
     ]
     # The share that is believed rises from 0 at the limit, so that no band jumps.

@@ -3,8 +3,9 @@
 import numpy as np
 from scipy import linalg, signal
 
-from tapwise.core.constants import STRONG_EVIDENCE
+from tapwise.core.constants import DRAWS, NOISE_FLOOR, ROWS_PER_TERM, STRONG_EVIDENCE
 from tapwise.core.diagnostics.input_models import LEAST_INNOVATION
+from tapwise.core.noise.lag_moments import HIGHEST_CHOSEN_ORDER
 from tapwise.core.numerics.arrays import Array
 from tapwise.core.numerics.gram import Lagged, usable_rows
 from tapwise.core.records.signals import Records
@@ -12,7 +13,7 @@ from tapwise.core.screen import arx
 from tapwise.lti.engines.interface import Task
 from tapwise.lti.settings import SETTINGS
 
-EXCERPT, ORDER, DRAWS = 2**13, 16, 200
+EXCERPT = 2**13
 
 
 def input_lead(inputs: Records, outputs: Records) -> int:
@@ -25,7 +26,7 @@ def input_lead(inputs: Records, outputs: Records) -> int:
     longest = int(np.argmax(inputs.lengths))
     u, y = (side.arrays[longest][:EXCERPT] for side in (inputs, outputs))
     leads = [lead for lead in SETTINGS.input_leads if lead < len(u) / 10]
-    order = min(ORDER, len(u) // (arx.ROWS_PER_WEIGHT * (u.shape[1] + 1)))
+    order = min(HIGHEST_CHOSEN_ORDER, len(u) // (ROWS_PER_TERM * (u.shape[1] + 1)))
     if np.iscomplexobj(u) or np.iscomplexobj(y) or not leads or not order:
         return 0
     return max(_lead(u, output, leads, order) for output in y.T)
@@ -76,7 +77,7 @@ def unstable_pole(task: Task) -> float | None:
     """
     signals = task.signals
     y, inputs = signals.y.values[task.output], signals.u.values
-    order = min(ORDER // 2, len(y) // (arx.ROWS_PER_WEIGHT * (len(inputs) + 1)))
+    order = min(HIGHEST_CHOSEN_ORDER // 2, len(y) // (ROWS_PER_TERM * (len(inputs) + 1)))
     rows = np.flatnonzero(signals.rows(task.output, range(1), order))[:EXCERPT]
     if signals.is_complex or not order or len(rows) < 4 * order * (len(inputs) + 1):
         return None
@@ -105,6 +106,6 @@ def _arx(inputs: Array, y: Array, rows: Array, lags: range) -> tuple[Array, Arra
     past = [Lagged(y, range(1, lags.stop)), *(Lagged(u, lags) for u in inputs)]
     columns = np.column_stack([*(lagged.at(rows) for lagged in past), np.ones(len(rows))])
     gram = columns.T @ columns
-    root = np.linalg.inv(linalg.cholesky(gram + arx.FLOOR * gram.trace() * np.eye(len(gram))))
+    root = np.linalg.inv(linalg.cholesky(gram + NOISE_FLOOR * gram.trace() * np.eye(len(gram))))
     weights = root @ (root.T @ (columns.T @ y[rows]))
     return weights, np.std(y[rows] - columns @ weights) * root

@@ -52,10 +52,6 @@ class FitSettings:
     # The record's own scatter
     block_counts: tuple[int, ...] = (2, 4, 12)
     """Two blocks show a slow change best, and a dozen measure a fast one well."""
-    clear_scatter: float = 3.0
-    """In deviations above what chance gives. A linear, constant system then keeps its bands."""
-    most_scatter_values: int = 2**23
-    """Samples times directions. It bounds the time and memory of the comparison."""
 
     # Checks
     fluctuating_taps: int = 24

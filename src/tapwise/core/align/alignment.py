@@ -7,7 +7,7 @@ import numpy as np
 
 from tapwise.core.align.drift import Drift, find_drift
 from tapwise.core.align.survey import Span, Survey, innovations, survey
-from tapwise.core.constants import USUAL_LAGS
+from tapwise.core.constants import SPECTRUM_ROWS, USUAL_LAGS
 from tapwise.core.findings import Finding, FindingType
 from tapwise.core.options import Options
 from tapwise.core.records.resampling import resampled
@@ -15,7 +15,6 @@ from tapwise.core.records.signals import Paired, Records, of_lengths
 from tapwise.errors import TapwiseError
 
 log = logging.getLogger(__name__)
-FEWEST_SAMPLES = 128
 MOST_CHANNELS_SURVEYED = 16
 EARLIEST_FEEDBACK = -16  # a controller's answer shows at later lags than this
 MARGIN = 32  # lags before the onset, for the ringing of a converter's filter
@@ -123,7 +122,7 @@ def _surveyed(inputs: Records, outputs: Records, seek_drift: bool) -> tuple[Surv
     """From the longest record."""
     longest = int(np.argmax(inputs.lengths))
     u, y = inputs.arrays[longest], outputs.arrays[longest][:, :MOST_CHANNELS_SURVEYED]
-    if len(u) < FEWEST_SAMPLES or np.isnan(u).all(0).any():
+    if len(u) < SPECTRUM_ROWS or np.isnan(u).all(0).any():
         return Survey(None), Drift()
     log.info("looking for the response")
     is_complex = np.iscomplexobj(u) or np.iscomplexobj(y)

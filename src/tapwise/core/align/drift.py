@@ -15,6 +15,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from tapwise.core.align.survey import innovations, loudest_stretch
+from tapwise.core.constants import CERTAIN_Z, CLEAR_Z
 from tapwise.core.numerics import frames
 from tapwise.core.numerics.arrays import Array, delayed
 from tapwise.core.records.resampling import slope
@@ -24,8 +25,7 @@ FEWEST_FRAMES, SHORTEST_FRAME, LONGEST_FRAME = 32, 16, 2048
 SEARCHED_FRAMES, MOST_SAMPLES = 128, 2**22
 LEAST_SPREAD = 0.08  # of the record: the deviation of the times at which a frequency sounds
 NEWTON_STEPS, GROUPS, PERIODS = 4, 16, 4
-CLEAR_SCORE, CLEAR_Z, CLEAR_SHARE = 25.0, 6.0, 0.8
-NOISE_SCORE_Z = 8.0  # in deviations of the score of pure noise, which is 1 for each frequency
+CLEAR_SCORE, CLEAR_SHARE = 25.0, 0.8
 
 
 class Drift(NamedTuple):
@@ -52,7 +52,7 @@ def find_drift(white_u: Array, white_y: Array, delay: int) -> Drift:
     if not CLEAR_Z * std < abs(rate) < 1.5 * LARGEST:
         return Drift()
     gain, other_change = pair.gains(rate)
-    least = CLEAR_SCORE + NOISE_SCORE_Z * len(pair.omega) ** 0.5
+    least = CLEAR_SCORE + CERTAIN_Z * len(pair.omega) ** 0.5
     # A response that changes in time looks partly like a drift, but only partly.
     is_clear = gain > least and gain > CLEAR_SHARE * (gain + other_change)
     return Drift(rate / (1 - rate), std) if is_clear else Drift()

@@ -10,13 +10,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, linalg, ndimage, signal, stats
 
+from tapwise.core.constants import WHITENING_FLOOR
 from tapwise.core.noise.whitening import Whitener, best_autoregression
 from tapwise.core.numerics import frames
 from tapwise.core.numerics.arrays import Array, effective_count
 from tapwise.core.numerics.gram import usable_rows
 from tapwise.core.records import gaps
 
-ORDER, FLOOR, SHORT_GAP = 32, 1e-4, 9
+ORDER, SHORT_GAP = 32, 9
 FINE_BINS, FINE_FLOOR, BURST = 16, 0.1, 64
 FEWEST_EVENTS = 64
 # In units of the floor's power. Noise alone stays below 35 over ten million lags.
@@ -116,7 +117,7 @@ def _innovations(values: Array) -> Array:
     centred = gaps.interpolated(centred[:, None], ~known[:, None])[:, 0]
     order = min(ORDER, len(values) // 20)
     sums = np.array([centred[lag:] @ centred[: len(values) - lag] for lag in range(order + 1)])
-    sums[0] *= 1 + FLOOR
+    sums[0] *= 1 + WHITENING_FLOOR
     model = best_autoregression(linalg.toeplitz(sums), len(values), np.log(len(values)))
     # Blanking the rows after each short gap would put copies of the response at other lags.
     bridged = (

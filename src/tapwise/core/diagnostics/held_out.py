@@ -7,6 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 from scipy import signal
 
+from tapwise.core.constants import SPECTRUM_ROWS
 from tapwise.core.findings import Finding, FindingType
 from tapwise.core.numerics.arrays import Array, effective_count, runs
 from tapwise.core.results.quantities import fit_percent
@@ -19,7 +20,7 @@ HIDDEN_RUN, HIDDEN_PERIOD = 4, 40
 BLOCKS, LONGEST_BLOCK = 40, 64
 SINGLE_PERIOD = 251
 BAND_EDGES = (0.02, 0.06, 0.18)  # cycles per sample
-BAND_RATIO, LEAST_BAND_SHARE, SPECTRUM_LENGTH = 5.0, 0.05, 128
+BAND_RATIO, LEAST_BAND_SHARE = 5.0, 0.05
 FEWEST_EVENTS, FEWEST_SAMPLES = 4, 16
 POOR_FIT, POOR_ERROR_RATIO = 70.0, 2.0
 POOR_HELD_OUT_FIT = FindingType(
@@ -76,7 +77,7 @@ def _is_alike(first: Array, last: Array) -> bool:
     """Whether the last part of an input moves often, with the first part's power in each band."""
     parts = [part[~np.isnan(part)] for part in (first, last)]
     changes = np.abs(np.diff(parts[1])) ** 2
-    length = min(*map(len, parts), SPECTRUM_LENGTH)
+    length = min(*map(len, parts), SPECTRUM_ROWS)
     if length < FEWEST_SAMPLES or effective_count(changes) <= FEWEST_EVENTS:
         return False
     powers = []

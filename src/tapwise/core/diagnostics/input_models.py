@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
+from tapwise.core.constants import ROUNDING, ROWS_PER_NOISE_TERM
 from tapwise.core.numerics.arrays import Array
 from tapwise.core.numerics.gram import Lagged, lagged_gram, usable_rows
 from tapwise.core.records.signals import Signals
 
-HIGHEST_ORDER, ROWS_PER_ORDER = 12, 20
-FLOOR = 1e-12
+HIGHEST_ORDER = 12
 SHORT_SHARE = 0.98
 NO_EXCITATION = 1e-5  # the share of an input's innovations that the output leaves unexplained
 LEAST_DITHER = 0.1  # the same share, below which parsimony cannot tell a loop
@@ -49,15 +49,15 @@ def input_models(signals: Signals, source: int, output: int) -> InputModels | No
     """None if the record is too short or too broken."""
     u, y = signals.u.values[source], signals.y.values[output]
     known = signals.u.known[source] & signals.y.known[output]
-    order = min(HIGHEST_ORDER, int(known.sum()) // ROWS_PER_ORDER)
+    order = min(HIGHEST_ORDER, int(known.sum()) // ROWS_PER_NOISE_TERM)
     lags = range(order + 1)
     rows = usable_rows(known, lags)
     count = int(rows.sum())
-    if order < 2 or count < ROWS_PER_ORDER * order / 2:
+    if order < 2 or count < ROWS_PER_NOISE_TERM * order / 2:
         return None
     joint = lagged_gram([Lagged(u, lags), Lagged(y, lags), Lagged(1.0 * known, range(1))], rows)
     gram = joint[:-1, :-1] - np.outer(joint[:-1, -1], joint[-1, :-1]) / count
-    gram += FLOOR * count * np.eye(len(gram))
+    gram += ROUNDING * count * np.eye(len(gram))
     half = 1.0 if signals.is_complex else 0.5
     past_lags = np.arange(1, order + 1)
     present = order + 1
@@ -68,7 +68,7 @@ def input_models(signals: Signals, source: int, output: int) -> InputModels | No
         factor = np.linalg.cholesky(gram[np.ix_(columns, columns)])
         gains = np.abs(linalg.solve_triangular(factor, gram[columns, 0], lower=True)) ** 2
         left = gram[0, 0].real - np.cumsum(np.append(0, gains))[len(outputs) :]
-        return (left / count).clip(min=FLOOR)
+        return (left / count).clip(min=ROUNDING)
 
     def scores(outputs: Array) -> Array:
         terms = len(outputs) + np.arange(order + 1)

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import fft, signal
 from scipy.special import chdtrc, ndtri
 
-from tapwise.core.constants import NEGLIGIBLE_NOISE
+from tapwise.core.constants import CERTAIN_Z, EXCERPT_ROWS, NEGLIGIBLE_NOISE, WHITENING_FLOOR
 from tapwise.core.diagnostics.decomposition import Decomposition
 from tapwise.core.noise.lag_moments import HIGHEST_CHOSEN_ORDER
 from tapwise.core.noise.variance import VarianceSearch
@@ -28,10 +28,9 @@ LEAST_FLUCTUATION = 0.02
 LEAST_FEEDBACK_CORRELATION = 0.02
 BIASING_NOISE = 0.07  # of the output
 FEEDBACK_LAGS, CALIBRATION_LAGS = 32, 256
-INPUT_ORDER, INPUT_FLOOR, INPUT_SAMPLES = 8, 1e-4, 2**15
-NEAR_LAGS, ECHO_Z = 2**14, 8.0
+INPUT_ORDER = 8
+NEAR_LAGS = 2**14
 PERIODS = 4
-MOST_VARIANCE_ROWS = 2**15
 MOST_SAMPLES = 2**20  # enough to show any correlation that matters
 SHORTEST_TAIL = 32  # samples of time constant
 CLIPPING_RATIO, CLIPPED_SHARE = 3.0, 0.3  # of the median innovation, and of the largest
@@ -71,7 +70,7 @@ class ResidualTests:
             if found is None and len(lags) > near:
                 # Speech repeats itself, and so does its distortion. Only a sharp echo counts here.
                 peak = near + int(np.abs(z[lags[near:]]).argmax())
-                is_echo = abs(z[lags[peak]]) > ECHO_Z and abs(correlation[lags[peak]]) > least
+                is_echo = abs(z[lags[peak]]) > CERTAIN_Z and abs(correlation[lags[peak]]) > least
                 found = peak if is_echo else None
             if found is not None and self._is_noisy:
                 return int(lags[found])
@@ -172,7 +171,7 @@ class ResidualTests:
     def share_from_taps(self, lags: range) -> float:
         """The share of the residual's variance that follows the input at these lags."""
         signals, a = self._signals, self._decomposition.noise_filter
-        at = np.flatnonzero(usable_rows(self.rows, range(len(a))))[:MOST_VARIANCE_ROWS]
+        at = np.flatnonzero(usable_rows(self.rows, range(len(a))))[:EXCERPT_ROWS]
         if self._energy < LEAST_FLUCTUATION**2 * self._driven_energy or not self._is_noisy:
             return 0.0
         # Taps may multiply the input about its operating point, or all of it.
@@ -259,10 +258,10 @@ def _departure(z: Array, correlation: Array, redundancy: float, least: float) ->
 def input_filter(u: Array, known: Array) -> Array:
     """It leaves what the input's own past does not predict."""
     rows = usable_rows(known, range(INPUT_ORDER + 1))
-    stride = -(-len(u) // INPUT_SAMPLES)
+    stride = -(-len(u) // EXCERPT_ROWS)
     sampled = rows & (np.arange(len(u)) % stride == 0)
     count = max(int(sampled.sum()), 2)
-    gram = lag_gram(u, sampled, INPUT_ORDER) + INPUT_FLOOR * count * np.eye(INPUT_ORDER + 1)
+    gram = lag_gram(u, sampled, INPUT_ORDER) + WHITENING_FLOOR * count * np.eye(INPUT_ORDER + 1)
     return best_autoregression(gram, count, np.log(count)).a
 
 

@@ -4,13 +4,13 @@ import numpy as np
 from scipy import linalg
 from scipy.special import ndtri
 
+from tapwise.core.constants import CERTAIN_Z
 from tapwise.core.noise.lag_moments import LagMoments
 from tapwise.core.numerics.arrays import Array
 from tapwise.core.records.signals import Signals
 
 FALSE_ALARM = 0.01
 ONSET_SHARE = 0.1
-CERTAIN_Z = 8.0
 TAIL_SHARE = 0.03
 WEAKEST_EXCITATION = 1e-6
 MOST_MISSED_SHARE = 0.75

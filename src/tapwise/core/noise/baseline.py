@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tapwise.core.constants import ROWS_PER_TERM
 from tapwise.core.numerics.arrays import Array
 from tapwise.core.numerics.gram import Lagged, lagged_sums
 from tapwise.core.records.signals import Signals
@@ -13,7 +14,6 @@ from tapwise.core.records.signals import Signals
 LEVEL_VARIANCE = 1e4
 RECORD_LEVEL_VARIANCE = 1.0  # of one record's level about the common one
 TREND_VARIANCE = 10.0  # of the change over the longest record
-ROWS_PER_TERM = 8
 
 
 class Baseline(NamedTuple):

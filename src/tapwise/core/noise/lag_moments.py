@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
+from tapwise.core.constants import NOISE_FLOOR, ROUNDING, ROWS_PER_NOISE_TERM
 from tapwise.core.noise.baseline import CONSTANT, Baseline, BaselineSums
 from tapwise.core.numerics.arrays import Array
 from tapwise.core.numerics.gaussian import Gaussian
@@ -18,15 +19,13 @@ from tapwise.core.numerics.statistics import Statistics
 from tapwise.core.records.signals import Signals
 
 # Relative to each signal's power. They keep noise-free data and pure tones above rounding error.
-NOISE_FLOOR, INPUT_FLOOR = 1e-10, 1e-13
 HIGHEST_CHOSEN_ORDER = 16
-ROWS_PER_NOISE_PARAMETER = 20
 
 
 def affordable_order(signals: Signals, output: int, lags: range) -> int:
     """The highest noise order that the record's length and gaps allow."""
     rows = signals.rows(output, lags).sum()
-    order = min(HIGHEST_CHOSEN_ORDER, int(rows) // ROWS_PER_NOISE_PARAMETER)
+    order = min(HIGHEST_CHOSEN_ORDER, int(rows) // ROWS_PER_NOISE_TERM)
     while order and signals.rows(output, lags, order).sum() < rows / 2:
         order //= 2
     return order
@@ -63,7 +62,7 @@ class LagMoments:
         columns = [Lagged(u, range(lags.start, lags.stop + order)) for u in signals.u.values]
         columns.append(Lagged(signals.y.values[output], range(order + 1)))
         self._raw = lagged_gram(columns, rows)
-        floors = np.full(len(self._raw), INPUT_FLOOR)
+        floors = np.full(len(self._raw), ROUNDING)
         floors[-order - 1 :] = NOISE_FLOOR
         self._raw += np.diag(floors * self.rows)
         self._sums = BaselineSums(signals, columns, rows, baseline)

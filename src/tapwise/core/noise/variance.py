@@ -14,15 +14,16 @@ from functools import cached_property
 import numpy as np
 from scipy import ndimage, optimize, signal
 
+from tapwise.core.constants import EXCERPT_ROWS, MOST_REFITS, SPECTRUM_ROWS, SUSPECT_Z
 from tapwise.core.numerics.arrays import Array
 
 WINDOWS = (17, 65, 257, 1025)  # samples, over which a burst's level is measured
-FEWEST_ROWS, GROUPS, CLEAR_Z = 128, 64, 3.0
+GROUPS = 64
 OUTLIER = 16.0  # in variances; a larger square counts only by its logarithm
 # In log likelihood. Of many directions the best gains about 1 for each parameter by luck.
 PARAMETER_PRICE, BURST_PRICE = 1.5, 10.0
-MOST_ROWS, STRETCH = 2**16, 512
-MOST_DIRECTIONS, ALTERNATIONS = 8, 3
+STRETCH = 512
+MOST_DIRECTIONS = 8
 LEAST_NOISE, LEAST_SHARE = 1e-8, 0.03  # of the mean variance
 
 
@@ -129,7 +130,7 @@ class VarianceSearch:
 
     @property
     def _has_rows(self) -> bool:
-        return len(self._squares) >= FEWEST_ROWS + 8 * self._x.shape[1]
+        return len(self._squares) >= SPECTRUM_ROWS + 8 * self._x.shape[1]
 
     @cached_property
     def _taps_alone(self) -> Variance:
@@ -183,7 +184,7 @@ class VarianceSearch:
         return max(trials, key=lambda trial: self._scores(trial).sum())
 
     def _with_both(self, model: Variance) -> Variance:
-        for _ in range(ALTERNATIONS):
+        for _ in range(MOST_REFITS):
             before = self._scores(model).sum()
             model = self._with_taps(self._with_bursts(model) if model.follows_input else model)
             if self._scores(model).sum() < before + BURST_PRICE:
@@ -216,8 +217,8 @@ class VarianceSearch:
         shapes = np.array([start.noise, np.full(count, 0.2 * np.quantile(start.noise, 0.25))])
         shapes, part = shapes[: 1 + start.has_bursts], self
         rows: Array | slice = slice(None)
-        if start.follows_input and count > MOST_ROWS:
-            period = count * STRETCH // MOST_ROWS
+        if start.follows_input and count > EXCERPT_ROWS:
+            period = count * STRETCH // EXCERPT_ROWS
             rows = np.flatnonzero(np.arange(count) % period < STRETCH)
             part = copy(self)
             part._squares, part._x, part._powers = (
@@ -264,7 +265,7 @@ def is_clear(gains: Array, price: float) -> bool:
     rows, and it holds however the noise is distributed.
     """
     sums = np.array([group.sum() for group in np.array_split(gains, GROUPS)])
-    return bool(sums.sum() - price > CLEAR_Z * sums.std() * GROUPS**0.5)
+    return bool(sums.sum() - price > SUSPECT_Z * sums.std() * GROUPS**0.5)
 
 
 def _reals(values: Array) -> Array:

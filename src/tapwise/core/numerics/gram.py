@@ -12,9 +12,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from tapwise.core.numerics.arrays import Array
-
-SAMPLES_PER_BATCH = 2**19
+from tapwise.core.numerics.arrays import VALUES_PER_BATCH, Array
 
 
 class Lagged(NamedTuple):
@@ -79,7 +77,7 @@ def _correlate_by_fft(history: Array, weights: Array) -> Array:
 
 def _block(left: Lagged, right: Lagged, rows: Array, edges: Array, signs: Array) -> Array:
     block = np.zeros((len(left.lags), len(right.lags)), np.result_type(left.signal, right.signal))
-    batch = max(1, SAMPLES_PER_BATCH // max(block.shape))
+    batch = max(1, VALUES_PER_BATCH // max(block.shape))
     for start in range(0, len(edges), batch):
         at, sign = edges[start : start + batch], signs[start : start + batch, None]
         block[1:, 1:] += (left.at(at)[:, :-1] * sign).conj().T @ right.at(at)[:, :-1]
@@ -101,7 +99,7 @@ def _first_row(left: Lagged, right: Lagged, rows: Array) -> Array:
     hop = size - count + 1
     is_complex = np.iscomplexobj(left.signal) or np.iscomplexobj(right.signal)
     forward, inverse = (fft.fft, fft.ifft) if is_complex else (fft.rfft, fft.irfft)
-    batch = hop * max(1, SAMPLES_PER_BATCH // hop)
+    batch = hop * max(1, VALUES_PER_BATCH // hop)
     spectrum = 0.0
     for start in range(0, len(rows), batch):
         length = hop * -(-min(batch, len(rows) - start) // hop)

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 from scipy import fft, signal
 
+from tapwise.core.constants import MOST_WORKING_VALUES, RARE_SHARE
 from tapwise.core.numerics.arrays import Array, batches, effective_count
 from tapwise.core.numerics.gram import Lagged, usable_rows
 from tapwise.core.records.resampling import resampled
@@ -19,8 +20,6 @@ from tapwise.core.results.quantities import Estimate
 from tapwise.errors import TapwiseError
 
 WEAKEST_CORRELATION = 0.2
-RARE_SHARE = 0.02
-MOST_GAP_VALUES = 2**24
 
 
 class PaddedInput(NamedTuple):
@@ -227,7 +226,7 @@ class Predictor(ABC):
         for index, known in enumerate(padded.known):
             complete = usable_rows(known, padded.lags)[padded.lead :][: padded.length]
             affected = np.flatnonzero(~complete)
-            if len(affected) * taps > MOST_GAP_VALUES and "time" not in self._data.dims:
+            if len(affected) * taps > MOST_WORKING_VALUES and "time" not in self._data.dims:
                 variance += self._long_gap_variance(padded, output, index) * ~complete
                 continue
             # hᵀ·C·h* for the Toeplitz covariance C is Σ |H(f)|²·S(f), with S the input's spectrum.

@@ -7,13 +7,12 @@ good estimate of the response, but it shows which of two versions of an input th
 import numpy as np
 from scipy import linalg
 
-from tapwise.core.constants import STRONG_EVIDENCE
+from tapwise.core.constants import NOISE_FLOOR, ROWS_PER_TERM, STRONG_EVIDENCE
 from tapwise.core.numerics.arrays import Array
 from tapwise.core.numerics.gram import Lagged, lagged_gram, usable_rows
 
-HIGHEST_ORDER, ROWS_PER_WEIGHT = 32, 8
+HIGHEST_ORDER = 32
 DECISIVE = 30.0  # in log evidence. ARX is only a rough model, so a smaller lead is not trusted.
-FLOOR = 1e-10  # relative to each signal's power
 
 
 def arx_verdict(u: Array, other_u: Array, y: Array) -> bool | None:
@@ -21,7 +20,7 @@ def arx_verdict(u: Array, other_u: Array, y: Array) -> bool | None:
 
     All are (time, channel), with NaN at gaps.
     """
-    order = min(HIGHEST_ORDER, len(y) // (ROWS_PER_WEIGHT * (u.shape[1] + 1)))
+    order = min(HIGHEST_ORDER, len(y) // (ROWS_PER_TERM * (u.shape[1] + 1)))
     has_input, leads = ~np.isnan(u + other_u).any(1), np.zeros(2)
     for output in y.T:
         rows = usable_rows(has_input & ~np.isnan(output), range(order + 2))
@@ -44,11 +43,11 @@ def arx_evidence(u: Array, y: Array, rows: Array, order: int) -> float:
     channels = [np.nan_to_num(x - np.nanmean(x)) for x in (y, *u.T)]
     columns = [Lagged(x / (np.abs(x).max() or 1.0), lags) for x in channels]
     gram = lagged_gram([*columns, Lagged(np.ones(len(y)), range(1))], rows)
-    gram += FLOOR * np.diag(gram.diagonal().real + FLOOR)
+    gram += NOISE_FLOOR * np.diag(gram.diagonal().real + NOISE_FLOOR)
     # Ordered lag by lag, one Cholesky factor gives the fit of every order.
     by_lag = np.append(-1, np.arange(len(gram) - 1).reshape(len(channels), -1).T.ravel()[1:])
     factor = linalg.cholesky(gram[np.ix_(by_lag, by_lag)], lower=True)
     gains = np.abs(linalg.solve_triangular(factor, gram[by_lag, 0], lower=True)) ** 2
-    left = (gram[0, 0].real - np.cumsum(gains)).clip(min=FLOOR * gram[0, 0].real)
+    left = (gram[0, 0].real - np.cumsum(gains)).clip(min=NOISE_FLOOR * gram[0, 0].real)
     costs = count * np.log(left) + np.arange(len(left)) * np.log(count)
     return float(-costs.min() / 2 - count * np.log(np.abs(channels[0]).max() or 1.0))

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from tapwise.core.constants import RARE_SHARE
 from tapwise.core.findings import Finding, FindingType
 from tapwise.core.numerics.arrays import Array
 from tapwise.core.records import gaps
@@ -146,7 +147,7 @@ def _drop_sentinels(tables: Tables) -> None:
     masks = [gaps.sentinels(tables.u), gaps.sentinels(tables.y)]
     # A logger's other codes show themselves by standing in an input and an output at once.
     same = tables.u[:, :1] == tables.y[:, :1]
-    if 0 < same.sum() < outliers.ORDINARY_SHARE * len(same):
+    if 0 < same.sum() < RARE_SHARE * len(same):
         same &= tables.by_channel(tables.u[:, :1], outliers.far_values)
         masks = [
             mask | same & (table == tables.u[:, :1])

@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from tapwise.core.constants import NEGLIGIBLE_NOISE
+from tapwise.core.constants import NEGLIGIBLE_NOISE, SUSPECT_Z
 from tapwise.core.numerics.arrays import Array, runs
 from tapwise.core.screen.quantisation import resolution
 
 FEWEST_CLIPPED = 4
-MARGIN = 3.0  # in standard deviations of the noise
 
 
 def piled_at_limit(values: Array, sign: int) -> Array:
@@ -39,7 +38,7 @@ def clipped_rows(y: Array, simulated: Array, piles: dict[int, Array]) -> tuple[l
     # Leaving out only what clipped would keep the noise of one sign, and bias the fit.
     near = clipped.copy()
     for sign, limit in limits.items():
-        near |= sign * (simulated - limit) > -MARGIN * noise
+        near |= sign * (simulated - limit) > -SUSPECT_Z * noise
     leaves_half = (~near).sum() > (~clipped).sum() / 2
     return sorted(limits.values()), near if leaves_half else clipped
 

@@ -10,12 +10,12 @@ import numpy as np
 from scipy import linalg, signal
 
 from tapwise.core.caller import option
+from tapwise.core.constants import ROWS_PER_NOISE_TERM
 from tapwise.core.noise.whitening import best_autoregression
 from tapwise.core.numerics.arrays import Array
+from tapwise.core.options import HIGHEST_NOISE_ORDER
 from tapwise.core.records import gaps
 from tapwise.errors import TapwiseError
-
-HIGHEST_ORDER, ROWS_PER_WEIGHT = 64, 20
 
 
 def felt_input(u: Array, noise: float, name: str) -> Array:
@@ -30,7 +30,7 @@ def felt_input(u: Array, noise: float, name: str) -> Array:
             "input's units."
         )
     centred = gaps.interpolated(u[:, None], missing[:, None])[:, 0] - np.nanmean(u)
-    order = min(HIGHEST_ORDER, len(u) // ROWS_PER_WEIGHT)
+    order = min(HIGHEST_NOISE_ORDER, len(u) // ROWS_PER_NOISE_TERM)
     sums = signal.correlate(centred, centred)[len(u) - 1 :][: order + 1]
     gram = linalg.toeplitz(sums)
     a = best_autoregression(gram, len(u), 2.0).a

@@ -3,14 +3,14 @@
 import numpy as np
 from scipy import ndimage
 
+from tapwise.core.constants import RARE_SHARE, SUSPECT_Z
 from tapwise.core.numerics.arrays import Array, runs
 
-ORDINARY_SHARE = 0.02  # at each end, of values that are not ordinary
 WINDOW = 11  # a running median over it ignores runs of up to five samples
 NEIGHBOURHOOD = 41
-SPIKE_Z, SUSPECT_Z = 6.5, 3.5  # a suspect is only put to the model
+SPIKE_Z = 6.5  # a little above CLEAR_Z, since the scale is a rough, local one
 PASSAGE, NOISY_RATIO = 256, 3.0
-MOST_EVENT_SHARE, EVENT_MARGIN = 0.02, 3
+EVENT_MARGIN = 3
 
 
 def far_values(values: Array, *, local: bool = False) -> Array:
@@ -23,7 +23,7 @@ def far_values(values: Array, *, local: bool = False) -> Array:
     present = values[known]
     if len(present) < WINDOW:
         return found
-    low, high = np.quantile(present, [ORDINARY_SHARE, 1 - ORDINARY_SHARE])
+    low, high = np.quantile(present, [RARE_SHARE, 1 - RARE_SHARE])
     far = (present < 2 * low - high) | (present > 2 * high - low)
     if high == low or not (local or far.any()):
         return found
@@ -32,7 +32,7 @@ def far_values(values: Array, *, local: bool = False) -> Array:
     is_stuck[1:] |= is_stuck[:-1].copy()
     brief = far.copy()
     if local:
-        usual = np.quantile(departure, 1 - ORDINARY_SHARE)
+        usual = np.quantile(departure, 1 - RARE_SHARE)
         is_off = departure > max(3 * usual, (high - low) / 10)
         # Ordinary values that last to the end may as well begin a step.
         brief |= is_off & ~np.logical_and.accumulate(is_off[::-1])[::-1]
@@ -82,7 +82,7 @@ def denoise_between_events(values: Array) -> Array:
     known = ~np.isnan(jumps)
     noise = np.median(jumps[known]) / 0.954 if known.any() else 0.0  # its standard deviation
     events = jumps > SPIKE_Z * 2**0.5 * noise
-    if not noise or not 0 < events.mean() < MOST_EVENT_SHARE:
+    if not noise or not 0 < events.mean() < RARE_SHARE:
         return values
     spans = runs(~ndimage.binary_dilation(events, iterations=EVENT_MARGIN))
     quiet = [slice(*span) for span in spans if not np.isnan(values[slice(*span)]).all()]

@@ -11,7 +11,7 @@ from typing import Generic, Protocol, Self, TypeVar
 import numpy as np
 from scipy import ndimage
 
-from tapwise.core.constants import NEGLIGIBLE_NOISE
+from tapwise.core.constants import MOST_REFITS, NEGLIGIBLE_NOISE, RARE_SHARE
 from tapwise.core.findings import FindingType
 from tapwise.core.numerics.arrays import Array
 from tapwise.core.records import gaps
@@ -23,7 +23,7 @@ from tapwise.errors import TapwiseError
 
 log = logging.getLogger(__name__)
 ROWS_AFTER_EVENT, HIT_SHARE = 32, 0.002
-SPIKE_ROUNDS, MOST_SPIKE_SHARE = 3, 0.05
+MOST_SPIKE_SHARE = 0.05
 OUTPUT_SPIKE = FindingType(
     "output-spike",
     "warning",
@@ -91,11 +91,11 @@ class Screening(Tables, Generic[F]):
     def _rows_after_events(self) -> Array:
         """Just after a rare jump of an input, a spike in the output may well be its response."""
         jumps = np.nan_to_num(np.abs(np.diff(self.u, axis=0, prepend=self.u[:1])))
-        usual = np.quantile(jumps, 1 - outliers.ORDINARY_SHARE, axis=0)
+        usual = np.quantile(jumps, 1 - RARE_SHARE, axis=0)
         events = np.any(jumps > 3 * usual, axis=1)
         resting = np.mean(self.u == np.median(np.nan_to_num(self.u.real), axis=0))
         is_impulse = events.sum() > 1 or events[:2].any()
-        if is_impulse and resting > 1 - outliers.ORDINARY_SHARE:
+        if is_impulse and resting > 1 - RARE_SHARE:
             return np.ones(len(events), bool)  # a bare impulse's echo may come at any time
         size = np.nan_to_num(np.abs(self.u - np.nanmedian(self.u, axis=0)))
         if 1 < events.sum() < ROWS_AFTER_EVENT and np.mean(size > size.max() / 10) < HIT_SHARE:
@@ -151,7 +151,7 @@ class Screening(Tables, Generic[F]):
 
     def _judge_output_spikes(self) -> None:
         fits = {self._spikes.tobytes(): self.fitted}  # a suspect may be cleared again
-        for _ in range(SPIKE_ROUNDS):
+        for _ in range(MOST_REFITS):
             found = np.column_stack(list(map(self._spikes_of, range(self.y.shape[1]))))
             if np.array_equal(found, self._spikes) or found.mean() > MOST_SPIKE_SHARE:
                 break

@@ -4,14 +4,13 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from tapwise.core.align.alignment import Alignment
-from tapwise.core.constants import USUAL_LAGS
+from tapwise.core.constants import ROWS_PER_TERM, USUAL_LAGS
 from tapwise.core.noise.baseline import fullest_baseline
 from tapwise.core.noise.lag_moments import LagMoments
 from tapwise.core.options import Options
 from tapwise.core.records.signals import Records, Signals
 from tapwise.lti.engines.interface import Engine, Task
 
-FEWEST_ROWS = 8  # below this, not even a level and a noise variance can be estimated
 SHORTEST_CHOSEN = 16  # taps; so few cost nothing, and show that the response has died away
 
 
@@ -27,8 +26,8 @@ class DenseEngine(Engine):
         )
         lags = lags if taps else signals.affordable_lags(lags, rows_per_tap=2)
         order = options.noise_order or 0
-        signals.require_rows(lags, max(FEWEST_ROWS, len(lags) // 4))
-        signals.require_rows(lags, FEWEST_ROWS + 4 * order, order)
+        signals.require_rows(lags, max(ROWS_PER_TERM, len(lags) // 4))
+        signals.require_rows(lags, ROWS_PER_TERM + 4 * order, order)
         threads = 1 if len(lags) * channels <= USUAL_LAGS else None
         return Task(
             alignment, options, signals, lags, taps or likely_length(signals, lags), threads

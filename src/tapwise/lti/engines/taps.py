@@ -7,10 +7,9 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
+from tapwise.core.constants import ROUNDING
 from tapwise.core.numerics.arrays import Array
 from tapwise.core.numerics.tiles import tap_variances
-
-NEGLIGIBLE_POWER = 1e-12
 
 
 @dataclass(frozen=True)
@@ -66,7 +65,7 @@ class Taps:
         factor, (inputs, present) = self.spread, self.mean.shape
         if not self.is_factor:
             powers, basis = linalg.eigh(self.spread)
-            kept = powers >= NEGLIGIBLE_POWER * powers[-1]
+            kept = powers >= ROUNDING * powers[-1]
             factor = basis[:, kept] * np.sqrt(powers[kept].clip(min=0))
         padding = [(0, 0), (0, length - present), (0, 0)]
         return np.pad(factor.reshape(inputs, present, -1), padding).reshape(inputs * length, -1)

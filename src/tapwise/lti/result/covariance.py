@@ -9,13 +9,13 @@ import numpy as np
 import xarray as xr
 from scipy import linalg
 
+from tapwise.core.constants import DRAWS
 from tapwise.core.numerics.arrays import Array, batches
 from tapwise.core.numerics.tiles import to_taps
 from tapwise.core.results.base_posterior import require_room
 from tapwise.core.results.quantities import standard_normal
 from tapwise.lti.result.frequency import gaussian_bands, sampled_bands
 
-SKETCH_DRAWS = 200  # a deviation from so many is good to 5%
 CURE = "Use draws from the posterior, or decimate."
 
 
@@ -93,8 +93,8 @@ class Tiled(Covariance):
     def columns(self, output: int, height: int) -> Iterator[Array]:
         rng = np.random.default_rng(0)
         yield from self.factor.columns(output, height)
-        for batch in batches(SKETCH_DRAWS, height):
-            yield self._from_tiles(output, len(batch), rng) / SKETCH_DRAWS**0.5
+        for batch in batches(DRAWS, height):
+            yield self._from_tiles(output, len(batch), rng) / DRAWS**0.5
 
     def step_std(self, inputs: int) -> Array:
         outputs, taps, _ = self.factor.roots.shape

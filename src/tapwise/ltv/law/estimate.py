@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from tapwise.core.constants import BAND_LEVEL
-from tapwise.core.noise.variance import MOST_ROWS
+from tapwise.core.constants import BAND_LEVEL, EXCERPT_ROWS
 from tapwise.core.numerics.arrays import Array
 from tapwise.core.results.posterior_dataset import described
 from tapwise.core.results.quantities import band_quantiles
@@ -137,7 +136,7 @@ def _covariance_std(solved: Solved, covariance: Array, cell: float) -> Array:
     information = columns.T @ columns * (1.0 if np.iscomplexobj(x) else 0.5)
     widest = np.append(powers.mean(0), 1) * weights.mean()
     errors = np.linalg.inv(information + np.diag(widest**2)).diagonal()[:-1] ** 0.5
-    errors *= max(len(x) / MOST_ROWS, 1.0) ** 0.5  # the white part rests on no more rows
+    errors *= max(len(x) / EXCERPT_ROWS, 1.0) ** 0.5  # the white part rests on no more rows
     return np.maximum(std, np.sqrt(np.outer(errors, errors)) * (1 + np.eye(len(errors))) / 2)
 
 

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from tapwise.core.noise.lag_moments import NOISE_FLOOR
+from tapwise.core.constants import NOISE_FLOOR
 from tapwise.core.numerics.arrays import Array
 from tapwise.core.results.quantities import standard_normal
 from tapwise.ltv.engines.spline import banded

@@ -4,9 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from tapwise.core.constants import NOISE_FLOOR, ROWS_PER_NOISE_TERM
 from tapwise.core.noise.lag_moments import (
-    NOISE_FLOOR,
-    ROWS_PER_NOISE_PARAMETER,
     affordable_order,
     whitening_filter,
 )
@@ -53,7 +52,7 @@ def with_filter(design: Design, residual: Array, order: int | None) -> Design:
             informative[design.usable] = design.variance.noise > design.variance.from_taps
     kept = usable_rows(informative, range(highest + 1))
     a, start_weight = np.ones(1), 1.0
-    if highest and (order or kept.sum() >= ROWS_PER_NOISE_PARAMETER * highest / 2):
+    if highest and (order or kept.sum() >= ROWS_PER_NOISE_TERM * highest / 2):
         gram = lagged_gram([Lagged(residual, range(highest + 1))], kept)
         gram += NOISE_FLOOR * kept.sum() * np.eye(len(gram))
         a = whitening_filter(gram, int(kept.sum()), order)

@@ -7,8 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import optimize
 
-from tapwise.core.constants import STRONG_EVIDENCE
-from tapwise.core.noise.lag_moments import NOISE_FLOOR
+from tapwise.core.constants import NOISE_FLOOR, STRONG_EVIDENCE
 from tapwise.core.numerics.arrays import Array
 from tapwise.ltv.engines.spline import gp
 from tapwise.ltv.engines.spline.design import Design, KnotStatistics

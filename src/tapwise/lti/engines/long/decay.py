@@ -18,6 +18,7 @@ import numpy as np
 from scipy import linalg, ndimage
 from scipy.special import chdtri
 
+from tapwise.core.constants import CLEAR_Z
 from tapwise.core.numerics.arrays import Array
 from tapwise.lti.engines.long.settings import SETTINGS
 
@@ -70,7 +71,7 @@ class Decay:
         """Raised where a frame stands out but has no prior to speak of, and so gives no slope."""
         prior = self.variances()
         excess = np.mean(squares / (prior + noise), axis=1) - 1
-        stands_out = excess > SETTINGS.echo_z * np.sqrt(2 / prior.shape[1])
+        stands_out = excess > CLEAR_Z * np.sqrt(2 / prior.shape[1])
         ratio = stands_out * excess / np.mean(prior / (prior + noise), axis=1)
         return replace(self, envelope=self.envelope + np.log(ratio.clip(min=1)))
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from tapwise.core.align.alignment import Alignment
+from tapwise.core.constants import SPECTRUM_ROWS
 from tapwise.core.diagnostics import common_checks, tap_tests
 from tapwise.core.diagnostics.residual_tests import ResidualTests
 from tapwise.core.findings import Finding, FindingType
@@ -43,7 +44,7 @@ class LongEngine(Engine):
         signals = Signals.join(
             inputs, outputs, first, at_rest=options.at_rest, offset=options.offset
         )
-        signals.require_rows(first, max(SETTINGS.fewest_rows, plan.length // 4))
+        signals.require_rows(first, max(SPECTRUM_ROWS, plan.length // 4))
         return Task(alignment, options, signals, plan.lags, plan.length)
 
     def fit(self, task: Task) -> Response:

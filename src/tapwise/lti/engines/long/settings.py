@@ -8,8 +8,6 @@ class LongSettings:
     # Sizes. Long frames resolve modes and the pitch of speech; short ones, the onset and the decay.
     most_taps: int = 2**22
     """Times inputs, to bound the memory."""
-    fewest_rows: int = 128
-    """Fewer could not show the noise's spectrum."""
     extent_ratio: float = 2.5
     """The response is taken to be this much longer than its loud part, which is all that a survey
     sees."""
@@ -63,16 +61,12 @@ class LongSettings:
     """In log variance. An echo after that has the spectrum of the onset."""
     early_envelope: float = -6.0
     """The starting log variance before the onset, relative to after it."""
-    echo_z: float = 6.0
-    """In deviations. A frame that stands out this far is an echo."""
 
     # The noise
     highest_order: int = 128
     """Of the noise filter. Audio needs far more terms than a plant does."""
     most_lost_share: float = 0.01
     """Of the rows, that the filter's start-up after gaps may cost."""
-    least_information: float = 1e-12
-    """Of the best tile's. It keeps the divisions by it finite."""
     least_excitation: float = 1e-5
     """Of the mean tile's information. Below it the input does not reach a tile."""
     least_seen: float = 0.1
@@ -105,10 +99,6 @@ class LongSettings:
     """In a band whose efficiency is measured, so that one simulated draw is enough."""
     calibration_steps: int = 5
     """Newton steps for each band's efficiency."""
-    clear_z: float = 2.5
-    """In standard errors. A band keeps its own efficiency only if that differs by more."""
-    least_factor: float = 1e-12
-    """A floor on the efficiency, which keeps its logarithm finite."""
     regimes: tuple[float, ...] = (1.0, 30.0, 1e3, 3e4)
     """Ratios of prior to noise variance. Tiles between two of them share an efficiency."""
 

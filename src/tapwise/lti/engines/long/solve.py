@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
+from tapwise.core.constants import ROUNDING, SUSPECT_Z
 from tapwise.core.numerics.arrays import Array
 from tapwise.core.numerics.tiles import to_taps, to_tiles
 from tapwise.lti.engines.long.equations import Equations
@@ -77,8 +78,8 @@ def efficiency(equations: Equations, prior: Array, information: Array, samples: 
     # Small groups are noisy, so each keeps its own factor only if that clearly differs.
     for regime in np.unique(regimes):
         usual = np.median(logs[regimes == regime])
-        logs[(regimes == regime) & (np.abs(logs - usual) < SETTINGS.clear_z * error)] = usual
-    return np.exp(logs.clip(np.log(SETTINGS.least_factor), 0))
+        logs[(regimes == regime) & (np.abs(logs - usual) < SUSPECT_Z * error)] = usual
+    return np.exp(logs.clip(np.log(ROUNDING), 0))
 
 
 def _log_factors(

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, linalg, signal
 
-from tapwise.core.noise.lag_moments import NOISE_FLOOR
+from tapwise.core.constants import NOISE_FLOOR, ROUNDING
 from tapwise.core.noise.whitening import best_autoregression, convolved
 from tapwise.core.numerics import frames
 from tapwise.core.numerics.arrays import Array, running_mean
@@ -64,7 +64,7 @@ class Whitened:
     def information(self) -> Array:
         """The diagonal of XᵀX in tiles: the input's power, summed wherever a usable row follows."""
         information = self._following_input(self._row_shares[:, None])
-        return information + SETTINGS.least_information * information.max() + 1e-30
+        return information + ROUNDING * information.max() + 1e-30
 
     @cached_property
     def is_reached(self) -> Array:

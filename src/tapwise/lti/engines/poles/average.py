@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.special import log_softmax, softmax
 
+from tapwise.core.constants import MOST_WORKING_VALUES
 from tapwise.core.numerics.arrays import Array
 from tapwise.lti.engines.interface import Engine, PoleSet, Response, Task
 from tapwise.lti.engines.poles import as_taps, readout
@@ -22,7 +23,7 @@ def average(engine: Engine, task: Task, found: list[Regression], lags: range) ->
     members, log_weights = _members(models)
     # Each member adds columns as long as the response to the stored factor.
     length = len(as_taps.whole_span([models[0].fit], lags, (lags,))) * models[0].fit.problem.inputs
-    count = max(1, SETTINGS.most_extra_values // (8 * length * models[0].fit.size))
+    count = max(1, MOST_WORKING_VALUES // (8 * length * models[0].fit.size))
     members, log_weights = members[:count], log_weights[:count]
     leader, fits = models[0].fit, [member.fit for member in members]
     extra_lags = residual_lags(leader.problem, leader.structure, len(lags))

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from tapwise.core.caller import option
+from tapwise.core.constants import ROWS_PER_TERM
 from tapwise.core.diagnostics import tap_tests
 from tapwise.core.diagnostics.common_checks import POOR_EXCITATION, check_distinct_inputs
 from tapwise.core.diagnostics.residual_tests import ResidualTests
@@ -54,7 +55,7 @@ class PolesEngine(DenseEngine):
         hints, lags = hints or Hints([None] * problem.inputs), task.initial_lags
         # Stretches that are too short are left out, and taken to score as the others do.
         left_out = problem.measured_rows - problem.rows
-        scale = 1 + left_out / problem.rows * (left_out > 2 * SETTINGS.shortest_stretch)
+        scale = 1 + left_out / problem.rows * (left_out > 2 * ROWS_PER_TERM)
         earlier = task.earlier[task.output] if task.earlier else None
         models = plausible_models(problem, hints._replace(rival=hints.rival / scale), earlier)
         lags = lags if task.length_is_given else lags[: SETTINGS.most_forced_taps]

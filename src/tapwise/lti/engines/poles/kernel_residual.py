@@ -12,6 +12,7 @@ import numpy as np
 from scipy import linalg
 from scipy.special import logsumexp
 
+from tapwise.core.constants import MOST_WORKING_VALUES
 from tapwise.core.numerics.arrays import Array
 from tapwise.lti.engines.kernel.priors import KernelPrior
 from tapwise.lti.engines.poles.problem import PoleProblem, Structure
@@ -41,7 +42,7 @@ def residual_lags(problem: PoleProblem, structure: Structure, wanted: int) -> tu
     count = min(
         max(wanted, early + SETTINGS.fewest_extra_lags),
         SETTINGS.most_extra_lags,
-        SETTINGS.most_extra_values // (samples * problem.inputs),
+        MOST_WORKING_VALUES // (samples * problem.inputs),
     )
     count = max(1, min(count, problem.rows // (4 * problem.inputs)))
     starts = (

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import linalg
 from scipy.special import logsumexp, softmax
 
+from tapwise.core.constants import STRONG_EVIDENCE
 from tapwise.core.noise.disturbance import Disturbance
 from tapwise.core.numerics.arrays import Array
 from tapwise.lti.engines.poles.noise import fitted_noise
@@ -108,7 +109,7 @@ def _plausible_trials(fit: Regression) -> list[Regression]:
             continue
         trials[node] = found = trial(node)
         best = max(best, found.score + found.expected_gain)
-        if found.score + found.expected_gain > best - SETTINGS.narrow_margin:
+        if found.score + found.expected_gain > best - STRONG_EVIDENCE:
             i, j = places[node]
             waiting += [other for other, (k, m) in places.items() if abs(k - i) + abs(m - j) == 1]
     return list(trials.values())

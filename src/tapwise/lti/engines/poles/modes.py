@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft
 
-from tapwise.core.constants import BAND_LEVEL
+from tapwise.core.constants import BAND_LEVEL, DRAWS, EXCERPT_ROWS
 from tapwise.core.numerics.arrays import Array
 from tapwise.core.results.quantities import BAND_Z, standard_normal
 from tapwise.lti.engines.poles.basis import time_constants
@@ -24,7 +24,7 @@ def modes(centre: Regression, weights: Array, models: list[Model]) -> Array:
         return np.zeros((6, 0))
     rng, matches = np.random.default_rng(0), []
     for weight, model in zip(weights, models, strict=True):
-        drawn = _draw_poles(model, round(weight * SETTINGS.pole_draws), rng)
+        drawn = _draw_poles(model, round(weight * DRAWS), rng)
         nearest = np.abs(drawn[:, None, :] - poles[:, None]).argmin(2)
         matches.append(np.take_along_axis(drawn, nearest, 1))
     values = _quantities(poles, is_complex)
@@ -40,7 +40,7 @@ def ringing_time(fit: Regression) -> float:
     is_light = decays < SETTINGS.light_damping * np.abs(angles)
     if not is_light.any():
         return 0.0
-    y = max((stretch.y for stretch in fit.problem.stretches), key=len)[: SETTINGS.longest_scan]
+    y = max((stretch.y for stretch in fit.problem.stretches), key=len)[:EXCERPT_ROWS]
     power, radians = np.abs(fft.fft(y - y.mean())) ** 2, 2 * np.pi * fft.fftfreq(len(y))
     reach = 4 * np.maximum(decays[is_light], np.pi / len(y))  # 84% of a resonance's power
     is_near = np.any(np.abs(radians[:, None] - angles[is_light]) < reach, axis=1)

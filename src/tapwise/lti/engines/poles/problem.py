@@ -7,12 +7,11 @@ from typing import Literal
 import numpy as np
 from scipy import signal
 
+from tapwise.core.constants import NOISE_FLOOR, ROWS_PER_NOISE_TERM, ROWS_PER_TERM, SPECTRUM_ROWS
 from tapwise.core.noise.baseline import RECORD_LEVEL_VARIANCE
 from tapwise.core.noise.disturbance import Disturbance
 from tapwise.core.noise.lag_moments import (
     HIGHEST_CHOSEN_ORDER,
-    NOISE_FLOOR,
-    ROWS_PER_NOISE_PARAMETER,
 )
 from tapwise.core.numerics.arrays import Array, effective_count, runs
 from tapwise.core.numerics.gram import usable_rows
@@ -20,7 +19,6 @@ from tapwise.core.records.signals import Signals, opening_level
 from tapwise.core.screen.quantisation import coarse_step, plateau_errors
 from tapwise.lti.engines.poles.settings import SETTINGS
 
-SWING_ROWS = 128  # from here on, noise alone puts no quarter of its power at one frequency
 Start = Literal["rest", "steady", "unsettled", "unknown"]
 
 
@@ -209,7 +207,7 @@ def pole_problem(
         for start, stop in runs(has_input[first : first + length]) + first:
             known = signals.y.known[output, start:stop].copy()
             known[max(len(known) + delays[0], 0) :] = False  # negative lags need later input
-            if known.sum() >= SETTINGS.shortest_stretch:
+            if known.sum() >= ROWS_PER_TERM:
                 u, y = signals.u.values[:, start:stop], signals.y.values[output, start:stop] * known
                 errors = plateau_errors(y, known, step) if step else None
                 stretches.append(
@@ -233,13 +231,13 @@ def _opens_steady(stretch: Stretch) -> bool:
     """Whether the output is so flat until the input first moves that no large transient is left."""
     moves = np.abs(stretch.u - stretch.opening[:, None]).max(0)
     times = np.flatnonzero(stretch.known[: np.argmax(moves > moves.max() / 10)])
-    if len(times) < SETTINGS.shortest_stretch:
+    if len(times) < ROWS_PER_TERM:
         return False
     y, centred = stretch.y[times], times - times.mean()
     slope = centred @ y / (centred @ centred)
     error = np.std(y - slope * centred) / np.linalg.norm(centred)
     powers = signal.periodogram(y, window="hann", detrend="linear")[1]
-    if len(y) > SWING_ROWS and powers[4:].max() > powers.sum() / 4:  # it is already swinging
+    if len(y) > SPECTRUM_ROWS and powers[4:].max() > powers.sum() / 4:  # it is already swinging
         return False
     lasting = (abs(slope) + 2 * error) * len(stretch.y) / 4
     return bool(lasting < SETTINGS.largest_unseen_transient * np.ptp(stretch.y[stretch.known].real))
@@ -251,7 +249,7 @@ def _affordable_order(stretches: list[Stretch]) -> int:
     def rows(order: int) -> int:
         return sum(int(usable_rows(stretch.known, range(order + 1)).sum()) for stretch in stretches)
 
-    order = min(HIGHEST_CHOSEN_ORDER, rows(0) // ROWS_PER_NOISE_PARAMETER)
-    while order and rows(order) < max(rows(0) / 4, ROWS_PER_NOISE_PARAMETER * order / 2):
+    order = min(HIGHEST_CHOSEN_ORDER, rows(0) // ROWS_PER_NOISE_TERM)
+    while order and rows(order) < max(rows(0) / 4, ROWS_PER_NOISE_TERM * order / 2):
         order //= 2
     return order

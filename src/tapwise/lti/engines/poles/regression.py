@@ -19,6 +19,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tapwise.core.constants import ROUNDING
 from tapwise.core.noise.baseline import LEVEL_VARIANCE, TREND_VARIANCE
 from tapwise.core.noise.disturbance import whitener
 from tapwise.core.noise.whitening import Autoregression
@@ -324,14 +325,10 @@ def _cholesky_solve(gram: Array, cross: Array, ridges: Array) -> tuple[Array, Ar
     """L with L·Lᴴ = gram + diag(ridges); L⁻¹·cross; and each log(L[k, k]² / ridges[k])."""
     if not len(gram):
         return gram, cross, np.zeros(0)
-    ridges = np.maximum(ridges, SETTINGS.smallest_ridge * gram.diagonal().real)
+    ridges = np.maximum(ridges, ROUNDING * gram.diagonal().real)
     try:
         factor = np.linalg.cholesky(gram + np.diag(ridges))
     except np.linalg.LinAlgError:  # rounding in the columns that were integrated out
-        ridges = (
-            ridges
-            - 2 * min(np.linalg.eigvalsh(gram)[0], 0)
-            + SETTINGS.smallest_ridge * gram.trace().real
-        )
+        ridges = ridges - 2 * min(np.linalg.eigvalsh(gram)[0], 0) + ROUNDING * gram.trace().real
         factor = np.linalg.cholesky(gram + np.diag(ridges))
     return factor, triangular_solve(factor, cross, 0), np.log(factor.diagonal().real ** 2 / ridges)

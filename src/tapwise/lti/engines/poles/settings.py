@@ -20,8 +20,6 @@ class PolesSettings:
     """For echoes beside the modes. Each is one more filter in every model."""
     echo_share: float = 0.05
     """Of the largest tap. A smaller jump between neighbouring taps is no echo."""
-    shortest_stretch: int = 8
-    """Rows. Fewer would be spent on the initial state alone."""
     few_events: int = 8
     """Per stretch. With fewer steps or hits, the start and the drift can imitate the response."""
     largest_unseen_transient: float = 0.15
@@ -56,8 +54,6 @@ class PolesSettings:
     """An engineer who holds the input usually waits for the output to settle."""
     pole_step_variance: float = 1.0
     """It lets a pole move by about its distance from the unit circle."""
-    smallest_ridge: float = 1e-13
-    """Relative to a column's energy. It keeps the Cholesky factor real."""
     lasting_ratio: float = 3.0
     """After a held input, only modes within this factor of the slowest are still settling."""
 
@@ -68,8 +64,6 @@ class PolesSettings:
     """Their eigendecomposition grows with the cube."""
     early_lags: int = 48
     """Before the dead time, in case that was put too late."""
-    most_extra_values: int = 2**24
-    """In their columns, to bound the memory."""
     extra_correlations: tuple[float, float] = (0.0, 0.9)
     """Between neighbouring taps: a rough residual and a smooth one are both tried."""
     early_variance: float = 0.1
@@ -121,12 +115,9 @@ class PolesSettings:
     """Beyond one for each pole. They are for a dead time's fraction, not for echoes."""
     far_steps: int = 2
     """Steiglitz-McBride steps for a new pole, which starts far from its place."""
-    narrow_margin: float = 3.0
-    """A move is refined for as long as it may come this close to the best model."""
     wide_margin: float = 9.0
-    """The same for moves that begin badly, such as another start. Models within it are kept."""
-    longest_scan: int = 2**16
-    """Samples. More would cost time and hardly move a starting guess."""
+    """A move that begins badly, such as another start, is refined for as long as it may come this
+    close to the best model. Models within it are kept."""
     most_steps: int = 25
     """Gauss-Newton steps for one model."""
     stale_guide: float = 0.9
@@ -179,8 +170,6 @@ class PolesSettings:
     """Of the largest tap. Larger ones are kept, however uncertain the result is."""
     shift_share: float = 0.8
     """When the mean is moved, a 95% band then reaches the old one and 1.6 deviations beyond."""
-    pole_draws: int = 256
-    """Behind each mode's band. They put about a dozen beyond its 95% quantile."""
     certain_z: float = 4.0
     """In deviations. An integrator's rate beyond this is no accident."""
     loose_gain: float = 0.1

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, optimize
 
-from tapwise.core.noise.lag_moments import NOISE_FLOOR
+from tapwise.core.constants import NOISE_FLOOR
 from tapwise.core.numerics.arrays import Array
 from tapwise.ltv.engines.spline import banded
 from tapwise.ltv.engines.spline.design import KnotStatistics

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import fft, signal
 
+from tapwise.core.constants import EXCERPT_ROWS
 from tapwise.core.numerics.arrays import Array, delayed
-from tapwise.lti.engines.poles.settings import SETTINGS
 
 
 def dead_time(u: Array, y: Array, known: Array, delays: range) -> tuple[int, float]:
@@ -59,7 +59,7 @@ def next_pole(inputs: Array, delays: tuple[int, ...], residual: Array) -> comple
     Both are whitened. With R the cross-correlation and S the input's autocorrelation, that share is
     (1 - |p|²)·|Σₖ R[k]·conj(p)ᵏ|² / Σₖ S[k]·|p|^|k|·e^(-ik·arg p): an FFT for each radius.
     """
-    length = min(len(residual), SETTINGS.longest_scan)
+    length = min(len(residual), EXCERPT_ROWS)
     size = fft.next_fast_len(2 * length)
     spectra = fft.fft([delayed(*pair)[:length] for pair in zip(inputs, delays, strict=True)], size)
     cross = fft.ifft(spectra.conj() * fft.fft(residual[:length], size))[:, :length]

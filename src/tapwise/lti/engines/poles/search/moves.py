@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from tapwise.core.constants import EXCERPT_ROWS, STRONG_EVIDENCE
 from tapwise.core.noise.disturbance import whitener
 from tapwise.core.noise.whitening import WHITE
 from tapwise.core.numerics.arrays import Array, delayed
@@ -24,7 +25,7 @@ class Move(NamedTuple):
     structure: Structure
     point: Point
     far_steps: int = 0
-    margin: float = SETTINGS.narrow_margin
+    margin: float = STRONG_EVIDENCE
 
 
 class Moves:
@@ -80,7 +81,7 @@ class Moves:
         """A resonance gives the dead time a local optimum in every period, so scan them all."""
         basis, delays = self.fit.basis, self._structure.delays
         inputs, residual = self._whitened()
-        if not basis.size or len(residual) > SETTINGS.longest_scan:
+        if not basis.size or len(residual) > EXCERPT_ROWS:
             return
         coefficients = self.fit.weights[: self.fit.modal].reshape(len(delays), -1)
         for source, filtered in enumerate(basis.filter(inputs)):
@@ -169,7 +170,7 @@ class Moves:
         poles: Array | None = None,
         *,
         far_steps: int = 0,
-        margin: float = SETTINGS.narrow_margin,
+        margin: float = STRONG_EVIDENCE,
         **changes: Any,
     ) -> Move:
         point = self.point if poles is None else replace(self.point, poles=poles)

@@ -13,7 +13,8 @@ Dewilde 1992):
 import numpy as np
 from scipy import linalg, signal
 
-from tapwise.core.noise.lag_moments import HIGHEST_CHOSEN_ORDER, ROWS_PER_NOISE_PARAMETER
+from tapwise.core.constants import EXCERPT_ROWS, NOISE_FLOOR, ROWS_PER_NOISE_TERM
+from tapwise.core.noise.lag_moments import HIGHEST_CHOSEN_ORDER
 from tapwise.core.noise.whitening import Whitener, best_autoregression, lag_gram
 from tapwise.core.numerics.arrays import Array, delayed
 from tapwise.core.numerics.gram import Lagged, lagged_gram, usable_rows
@@ -22,14 +23,12 @@ from tapwise.lti.engines.poles.problem import PoleProblem
 from tapwise.lti.engines.poles.search.guesses import dead_time_given_poles
 from tapwise.lti.engines.poles.settings import SETTINGS
 
-RIDGE = 1e-10  # relative; an input may leave many directions unexcited
-
 
 def likely_poles(
     problem: PoleProblem, delays: tuple[int, ...], most: int
 ) -> tuple[Array, tuple[int, ...]]:
     """At most `most` poles from the start of the busiest stretch, and the dead times for them."""
-    stretch, excerpt = problem.busiest, slice(SETTINGS.longest_scan // 4)
+    stretch, excerpt = problem.busiest, slice(EXCERPT_ROWS // 4)
     before = problem.zero if problem.at_rest else stretch.opening
     u, known = stretch.u[:, excerpt] - before[:, None], stretch.known[excerpt]
     if not known.any():
@@ -58,11 +57,11 @@ def subspace_poles(u: Array, y: Array, most: int) -> Array:
     columns = [Lagged(np.ones(len(y)), range(1)), *(Lagged(x, lags) for x in (*u, y))]
     gram = lagged_gram(columns, usable_rows(np.ones(len(y), bool), lags))
     inputs, outputs = slice(-window), slice(-window, None)
-    ridge = RIDGE * gram.diagonal().max() * np.eye(len(gram) - window)
+    ridge = NOISE_FLOOR * gram.diagonal().max() * np.eye(len(gram) - window)
     root = linalg.cholesky(gram[inputs, inputs] + ridge, lower=True)
     explained = linalg.solve_triangular(root, gram[inputs, outputs], lower=True)
     powers, modes = linalg.eigh(gram[outputs, outputs] - explained.T @ explained, driver="evd")
-    above_noise = np.sum(powers > 4 * np.median(np.abs(powers)) + RIDGE * powers[-1])
+    above_noise = np.sum(powers > 4 * np.median(np.abs(powers)) + NOISE_FLOOR * powers[-1])
     modes = modes[::-1, -min(above_noise * 3 // 2 + 1, most, window // 2) :]  # oldest sample first
     shift = np.linalg.lstsq(modes[:-1], modes[1:])[0]
     return stable(np.linalg.eigvals(shift), SETTINGS.slowest_in_records * len(y))
@@ -88,8 +87,8 @@ def useful_poles(
     columns = _normalised(columns)
     simulated = _least_squares(columns * known, y)[0] @ columns
     residual = (y - simulated) * known
-    order = min(HIGHEST_CHOSEN_ORDER, len(y) // ROWS_PER_NOISE_PARAMETER)
-    gram = lag_gram(residual, np.ones(len(y), bool), order) + RIDGE * np.eye(order + 1)
+    order = min(HIGHEST_CHOSEN_ORDER, len(y) // ROWS_PER_NOISE_TERM)
+    gram = lag_gram(residual, np.ones(len(y), bool), order) + NOISE_FLOOR * np.eye(order + 1)
     whiten = Whitener(best_autoregression(gram, len(y), np.log(len(y))), known)
     columns, y = _normalised(whiten(columns)), whiten(y[None])[0]
     weights, covariance = _least_squares(columns, y)
@@ -117,9 +116,9 @@ def useful_poles(
 
 def _least_squares(columns: Array, y: Array) -> tuple[Array, Array]:
     """The weights, and their covariance for noise of unit variance."""
-    covariance = np.linalg.inv(columns @ columns.T + 100 * RIDGE * np.eye(len(columns)))
+    covariance = np.linalg.inv(columns @ columns.T + 100 * NOISE_FLOOR * np.eye(len(columns)))
     return covariance @ (columns @ y), covariance
 
 
 def _normalised(columns: Array) -> Array:
-    return columns / np.linalg.norm(columns, axis=1, keepdims=True).clip(min=RIDGE)
+    return columns / np.linalg.norm(columns, axis=1, keepdims=True).clip(min=NOISE_FLOOR)
