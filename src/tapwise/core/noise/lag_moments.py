@@ -18,7 +18,6 @@ from tapwise.core.numerics.gram import Lagged, lagged_gram
 from tapwise.core.numerics.statistics import Statistics
 from tapwise.core.records.signals import Signals
 
-# Relative to each signal's power. They keep noise-free data and pure tones above rounding error.
 HIGHEST_CHOSEN_ORDER = 16
 
 

@@ -3,11 +3,12 @@
 import numpy as np
 from scipy import ndimage
 
-from tapwise.core.constants import RARE_SHARE, SUSPECT_Z
+from tapwise.core.constants import RARE_SHARE
 from tapwise.core.numerics.arrays import Array, runs
 
 WINDOW = 11  # a running median over it ignores runs of up to five samples
 NEIGHBOURHOOD = 41
+SUSPECT_Z = 3.5  # lower, and the pitch pulses of speech would be put to the model
 SPIKE_Z = 6.5  # a little above CLEAR_Z, since the scale is a rough, local one
 PASSAGE, NOISY_RATIO = 256, 3.0
 EVENT_MARGIN = 3
