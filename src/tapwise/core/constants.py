@@ -2,6 +2,7 @@
 
 BAND_LEVEL = 0.95  # the probability that a printed or stored band holds the truth
 STRONG_EVIDENCE = 3.0  # a log Bayes factor, or odds of 20 to 1 (Kass and Raftery 1995)
+LEAST_WEIGHT = 0.04  # a lighter model in a mixture would hardly move a 95% band
 
 # In standard deviations.
 SUSPECT_Z = 3.0  # for a single test, where a false alarm costs little
@@ -22,9 +23,11 @@ ROWS_PER_TERM = 8  # the fewest for each unknown of a least-squares fit
 ROWS_PER_NOISE_TERM = 20  # the same for an autoregression, whose errors spoil all that it whitens
 SPECTRUM_ROWS = 128  # the fewest that show a spectrum, or a correlation peak
 EXCERPT_ROWS = 2**16  # more would cost time, and hardly sharpen a test or a starting guess
+PERIODS = 4  # of a record, that are compared to show a change in time
 
 # Bounds on the work.
 USUAL_LAGS = 1024  # the most that routinely get a dense covariance, whose cost grows with the cube
 MOST_WORKING_VALUES = 2**24  # in an array that only refines a result
+NEWTON_STEPS = 4  # from a good start, after which the error is far under the noise
 MOST_REFITS = 3  # of a fit and its correction in turn; they usually settle after one
 DRAWS = 200  # from a posterior. A deviation from so many is good to 5%.

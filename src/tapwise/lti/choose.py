@@ -8,7 +8,7 @@ from scipy.special import expit
 
 from tapwise.core.align.alignment import Alignment
 from tapwise.core.caller import option
-from tapwise.core.constants import USUAL_LAGS
+from tapwise.core.constants import LEAST_WEIGHT, USUAL_LAGS
 from tapwise.core.diagnostics import tap_tests
 from tapwise.core.numerics.arrays import Array
 from tapwise.core.options import Options
@@ -238,7 +238,7 @@ def _kernel_may_win(task: Task, problem: PoleProblem, kernel: Response, poles: R
 def _averaged(poles: Response, kernel: Response) -> Response:
     weight = float(expit((poles.score - kernel.score) / poles_settings.SETTINGS.temperature))
     leader = poles if weight >= SETTINGS.leading_weight else kernel
-    if min(weight, 1 - weight) < SETTINGS.least_weight or poles.integrates.any():
+    if min(weight, 1 - weight) < LEAST_WEIGHT or poles.integrates.any():
         return leader
     taps = mix(np.array([weight, 1 - weight]), [poles.taps, kernel.taps])
     return replace(leader, taps=taps, modes=poles.modes)

@@ -11,13 +11,13 @@ import numpy as np
 from scipy import signal
 
 from tapwise.core.constants import CLEAR_Z, EXCERPT_ROWS, NOISE_FLOOR
+from tapwise.core.noise.lag_moments import HIGHEST_CHOSEN_ORDER
 from tapwise.core.noise.whitening import best_autoregression, lag_gram
 from tapwise.core.numerics.arrays import Array, delayed
 from tapwise.core.numerics.gram import usable_rows
 from tapwise.lti.engines.interface import Response, Task
 
 WIDTHS = 0.5 ** np.arange(1, 6, 0.5)  # as shares of the largest input
-NOISE_ORDER = 8
 LEAST_LOST_SHARE = 0.5  # of the gain, inside the zone
 LEAST_GAIN_CHANGE = 0.02
 
@@ -40,10 +40,10 @@ def dead_zone(task: Task, response: Response) -> DeadZone | None:
     rows[EXCERPT_ROWS:] = False
     # A drift may have taken up the misfit, so it is given back, and a new noise filter is fitted.
     residual = residual + decomposition.baseline * response.wanders
-    usable = usable_rows(rows, range(NOISE_ORDER + 1))
-    if (count := int(usable.sum())) < 4 * NOISE_ORDER:
+    usable = usable_rows(rows, range(HIGHEST_CHOSEN_ORDER + 1))
+    if (count := int(usable.sum())) < 4 * HIGHEST_CHOSEN_ORDER:
         return None
-    gram = lag_gram(residual - residual[rows].mean(), usable, NOISE_ORDER)
+    gram = lag_gram(residual - residual[rows].mean(), usable, HIGHEST_CHOSEN_ORDER)
     gram += NOISE_FLOOR * count * np.eye(len(gram))
     noise = replace(decomposition, noise_filter=best_autoregression(gram, count, np.log(count)).a)
     rows, residual = rows[:EXCERPT_ROWS], residual[:EXCERPT_ROWS]

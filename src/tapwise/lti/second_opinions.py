@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import linalg, signal
 
+from tapwise.core.align.survey import EXCERPT
 from tapwise.core.constants import DRAWS, NOISE_FLOOR, ROWS_PER_TERM, STRONG_EVIDENCE
 from tapwise.core.diagnostics.input_models import LEAST_INNOVATION
 from tapwise.core.noise.lag_moments import HIGHEST_CHOSEN_ORDER
@@ -12,8 +13,6 @@ from tapwise.core.records.signals import Records
 from tapwise.core.screen import arx
 from tapwise.lti.engines.interface import Task
 from tapwise.lti.settings import SETTINGS
-
-EXCERPT = 2**13
 
 
 def input_lead(inputs: Records, outputs: Records) -> int:

@@ -15,8 +15,6 @@ class FitSettings:
     """The share of its usual work that the poles engine gets if the kernel already fits well."""
     contender_margin: float = 6.0
     """In log evidence. Other kernels, or more taps, rarely add more to the first kernel's score."""
-    least_weight: float = 0.02
-    """An engine with less weight would hardly move a 95% band, and is left out of the mixture."""
     leading_weight: float = 0.25
     """From this weight the poles engine, which uses every row, describes the result."""
 

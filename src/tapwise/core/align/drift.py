@@ -15,7 +15,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from tapwise.core.align.survey import innovations, loudest_stretch
-from tapwise.core.constants import CERTAIN_Z, CLEAR_Z
+from tapwise.core.constants import CERTAIN_Z, CLEAR_Z, NEWTON_STEPS, PERIODS
 from tapwise.core.numerics import frames
 from tapwise.core.numerics.arrays import Array, delayed
 from tapwise.core.records.resampling import slope
@@ -24,7 +24,7 @@ LARGEST = 1e-3
 FEWEST_FRAMES, SHORTEST_FRAME, LONGEST_FRAME = 32, 16, 2048
 SEARCHED_FRAMES, MOST_SAMPLES = 128, 2**22
 LEAST_SPREAD = 0.08  # of the record: the deviation of the times at which a frequency sounds
-NEWTON_STEPS, GROUPS, PERIODS = 4, 16, 4
+GROUPS = 16
 CLEAR_SCORE, CLEAR_SHARE = 25.0, 0.8
 
 

@@ -12,7 +12,13 @@ import numpy as np
 from scipy import fft, signal
 from scipy.special import chdtrc, ndtri
 
-from tapwise.core.constants import CERTAIN_Z, EXCERPT_ROWS, NEGLIGIBLE_NOISE, WHITENING_FLOOR
+from tapwise.core.constants import (
+    CERTAIN_Z,
+    EXCERPT_ROWS,
+    NEGLIGIBLE_NOISE,
+    PERIODS,
+    WHITENING_FLOOR,
+)
 from tapwise.core.diagnostics.decomposition import Decomposition
 from tapwise.core.noise.lag_moments import HIGHEST_CHOSEN_ORDER
 from tapwise.core.noise.variance import VarianceSearch
@@ -30,7 +36,6 @@ BIASING_NOISE = 0.07  # of the output
 FEEDBACK_LAGS, CALIBRATION_LAGS = 32, 256
 INPUT_ORDER = 8
 NEAR_LAGS = 2**14
-PERIODS = 4
 MOST_SAMPLES = 2**20  # enough to show any correlation that matters
 SHORTEST_TAIL = 32  # samples of time constant
 CLIPPING_RATIO, CLIPPED_SHARE = 3.0, 0.3  # of the median innovation, and of the largest

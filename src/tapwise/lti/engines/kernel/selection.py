@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tapwise.core.constants import USUAL_LAGS
+from tapwise.core.constants import MOST_REFITS, USUAL_LAGS
 from tapwise.core.diagnostics import tap_tests
 from tapwise.core.noise.baseline import fullest_baseline
 from tapwise.core.noise.lag_moments import LagMoments, affordable_order, whitening_filter
@@ -14,7 +14,6 @@ from tapwise.core.numerics.gaussian import Gaussian, mixture
 from tapwise.core.records.signals import Signals
 from tapwise.lti.engines.kernel.evidence import Evidence, TunedPrior
 from tapwise.lti.engines.kernel.priors import PRIORS, KernelPrior
-from tapwise.lti.engines.kernel.settings import SETTINGS
 
 log = logging.getLogger(__name__)
 
@@ -52,7 +51,7 @@ def tune_kernel(
     start = evidence.coarse_start([KernelPrior(families[0], len(lags))] * inputs)
     tuned = evidence.tune(start.priors, start.parameters)
     log.info("finding the noise model")
-    for _ in range(SETTINGS.noise_rounds):
+    for _ in range(MOST_REFITS):
         previous = a
         a = whitening_filter(moments.noise_gram(evidence.posterior(tuned)), moments.rows, order)
         if len(a) == len(previous) and np.abs(a - previous).max() < 0.5 / np.sqrt(moments.rows):

@@ -22,8 +22,6 @@ class KernelSettings:
     """A floor on the decay. It keeps products away from subnormal numbers, which are very slow."""
     smallest_correlation: float = 1e-20
     """The same for the correlation between taps."""
-    noise_rounds: int = 4
-    """The noise filter and the prior are tuned in turn, at most so often."""
     least_occam_cost: float = 6.0
     """In log evidence, for each input. It stands in for the hyperparameters' true cost in a
     draft."""

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import fft, signal
 
+from tapwise.core.constants import CLEAR_Z, SUSPECT_Z
 from tapwise.core.diagnostics.decomposition import Decomposition
 from tapwise.core.numerics.arrays import Array
 from tapwise.core.numerics.tiles import to_taps, to_tiles
@@ -64,7 +65,7 @@ def _clear_peaks(mean: Array, variances: Array) -> int:
     peaks = signal.find_peaks(
         level, level.max() - SETTINGS.peak_range, prominence=SETTINGS.peak_prominence
     )[0]
-    return int(np.sum(magnitude[peaks] > SETTINGS.peak_z * error[peaks]))
+    return int(np.sum(magnitude[peaks] > CLEAR_Z * error[peaks]))
 
 
 def _taps(last: Round, mean: Array, count: int) -> Taps:
@@ -113,9 +114,7 @@ def _response(engine: Engine, signals: Signals, last: Round, taps: Taps) -> Resp
         noise_variance=errors / max(counts.sum() - last.decided.sum(), 0.02 * counts.sum()),
         level=level,
         level_variance=level_variance,
-        has_record_levels=bool(
-            np.ptp(levels) ** 2 > SETTINGS.record_level_z**2 * len(levels) * level_variance
-        ),
+        has_record_levels=bool(np.ptp(levels) ** 2 > SUSPECT_Z**2 * len(levels) * level_variance),
         trend=None,
         integrates=np.zeros(len(taps.mean), bool),
         start=layout.start,

@@ -97,8 +97,6 @@ class LongSettings:
     """Of conjugate gradients. Needing more is reported as a failure."""
     tiles_pooled: int = 4096
     """In a band whose efficiency is measured, so that one simulated draw is enough."""
-    calibration_steps: int = 5
-    """Newton steps for each band's efficiency."""
     regimes: tuple[float, ...] = (1.0, 30.0, 1e3, 3e4)
     """Ratios of prior to noise variance. Tiles between two of them share an efficiency."""
 
@@ -138,12 +136,8 @@ class LongSettings:
     # The result
     direct_lags: int = 64
     """After the peak, that belong to the direct sound when modes are counted."""
-    record_level_z: float = 4.0
-    """In deviations. Records whose levels differ by more get a note."""
     tuning_cost: float = 20.0
     """In log evidence, for the prior's many tuned numbers."""
-    peak_z: float = 5.0
-    """In deviations. A lower peak of the spectrum is not counted as a mode."""
     peak_prominence: float = 6.0
     """dB above its surroundings, likewise."""
     peak_range: float = 60.0

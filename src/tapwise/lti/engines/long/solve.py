@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
-from tapwise.core.constants import ROUNDING, SUSPECT_Z
+from tapwise.core.constants import NEWTON_STEPS, ROUNDING, SUSPECT_Z
 from tapwise.core.numerics.arrays import Array
 from tapwise.core.numerics.tiles import to_taps, to_tiles
 from tapwise.lti.engines.long.equations import Equations
@@ -87,7 +87,7 @@ def _log_factors(
 ) -> tuple[Array, Array]:
     """Each tile's group's, and its standard error. `ratios` is p·q; squares are in units of p."""
     logs = np.zeros(groups.max() + 1)
-    for _ in range(SETTINGS.calibration_steps):
+    for _ in range(NEWTON_STEPS):
         ratio = ratios * np.exp(logs)[groups]
         share = ratio / (1 + ratio)
         slope = share - errors * ratio + (estimates / share - 1) * (1 - share)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import log_softmax, softmax
 
-from tapwise.core.constants import MOST_WORKING_VALUES
+from tapwise.core.constants import LEAST_WEIGHT, MOST_WORKING_VALUES
 from tapwise.core.numerics.arrays import Array
 from tapwise.lti.engines.interface import Engine, PoleSet, Response, Task
 from tapwise.lti.engines.poles import as_taps, readout
@@ -123,7 +123,7 @@ def _members(models: list[Model]) -> tuple[list[Model], Array]:
     for index in [0, *(1 + np.argsort(-weights[1:], kind="stable"))]:
         fit = models[index].fit
         is_alike = fit.structure.integrates == leader.fit.structure.integrates
-        if is_alike and weights[index] >= np.log(SETTINGS.least_weight):
+        if is_alike and weights[index] >= np.log(LEAST_WEIGHT):
             groups.setdefault((fit.basis.order, fit.structure.explanation), []).append(index)
     members, log_weights = [], []
     for rank, group in enumerate(list(groups.values())[: SETTINGS.most_rivals]):

@@ -45,11 +45,6 @@ class PolesSettings:
     """As `Disturbance.size`. A stronger one is all the noise, which an autoregression covers."""
     disturbance_time_scales: tuple[float, ...] = (0.008, 0.04, 0.2, 1.0)
     """In record lengths. An autoregression covers shorter ones, and longer ones all look alike."""
-    faint_integrator_cost: float = 12.0
-    """A creep beside a response that settles is more often a drift than an integrator."""
-    faint_swing: float = 1.5
-    """In the output's deviations. A true integrator makes the whole output, whose range is about
-    3.5."""
     unsettled_cost: float = 3.0
     """An engineer who holds the input usually waits for the output to settle."""
     pole_step_variance: float = 1.0
@@ -143,8 +138,6 @@ class PolesSettings:
     temperature: float = 2.0
     """The search visits few models, and Occam's factor is harsh on a mode that the data barely
     resolve. Dividing log weights by this keeps such models in the bands."""
-    least_weight: float = 0.04
-    """Relative to the best model's. A lighter one would hardly move a 95% band."""
     widest_rival_gain: float = 25.0
     """In variance, relative to the best model's. A slow mode or an earlier transient that the
     record barely shows could have any gain, and only its prior would say which."""
