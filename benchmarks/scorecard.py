@@ -14,6 +14,7 @@ import re
 import signal
 import time
 import warnings
+from collections.abc import Callable, Iterable
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -44,11 +45,13 @@ class Outcome(NamedTuple):
     seconds: float
 
 
-def attempt(u: Any, y: Any, options: dict[str, Any] | None = None) -> Outcome:
+def attempt(
+    u: Any, y: Any, options: dict[str, Any] | None = None, method: Callable[..., Any] = tapwise.fit
+) -> Outcome:
     def give_up(*_: object) -> None:
         raise TimeoutError
 
-    accepted = inspect.signature(tapwise.fit).parameters
+    accepted = inspect.signature(method).parameters
     options = {name: value for name, value in (options or {}).items() if name in accepted}
     signal.signal(signal.SIGPROF, give_up)
     signal.setitimer(signal.ITIMER_PROF, STALL)
@@ -56,7 +59,7 @@ def attempt(u: Any, y: Any, options: dict[str, Any] | None = None) -> Outcome:
     with warnings.catch_warnings(record=True) as issued, threadpool_limits(1):
         warnings.simplefilter("always")
         try:
-            posterior = tapwise.fit(u, y, **options)
+            posterior = method(u, y, **options)
         except (tapwise.TapwiseError, TimeoutError):
             return Outcome(None, False, True, time.process_time() - start)
         finally:
@@ -171,23 +174,31 @@ def score_measured(name: str, data: Path) -> dict[str, Any]:
     return row | {"warnings": " | ".join(codes(fit.posterior) for fit in fits)}
 
 
-def main() -> None:
+class Scorecard(NamedTuple):
+    kinds: Iterable[str]
+    score_simulated: Callable[[str, int], dict[str, Any]]
+    by_kind: Callable[[pd.DataFrame], pd.DataFrame]
+    records: Iterable[str]
+    score_measured: Callable[[str, Path], dict[str, Any]]
+
+
+def main(card: Scorecard, seeds: int) -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--seeds", type=int, default=20, help="records of each kind")
+    parser.add_argument("--seeds", type=int, default=seeds, help="records of each kind")
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--only", default="", help="a pattern for the kinds and records to run")
     parser.add_argument("--rows", type=Path, help="a CSV file for each simulated record's scores")
     arguments, data = parser.parse_args(), os.environ.get("TAPWISE_REAL_DATA")
     wanted = re.compile(arguments.only).search
-    seeds = range(arguments.first, arguments.first + arguments.seeds)
-    jobs = [(kind, seed) for kind in filter(wanted, fit_kinds.KINDS) for seed in seeds]
-    names = list(filter(wanted, measured_plants.IN_HALVES | measured_plants.WHOLE)) if data else []
+    numbers = range(arguments.first, arguments.first + arguments.seeds)
+    jobs = [(kind, seed) for kind in filter(wanted, card.kinds) for seed in numbers]
+    names = list(filter(wanted, card.records)) if data else []
     with ProcessPoolExecutor() as pool:
-        simulated = [pool.submit(score_simulated, *job) for job in jobs]
-        measured = [pool.submit(score_measured, name, Path(str(data))) for name in names]
+        simulated = [pool.submit(card.score_simulated, *job) for job in jobs]
+        measured = [pool.submit(card.score_measured, name, Path(str(data))) for name in names]
         if jobs:
             rows = pd.DataFrame(job.result() for job in simulated)
-            show(f"Simulated records, {len(seeds)} of each kind", by_kind(rows))
+            show(f"Simulated records, {len(numbers)} of each kind", card.by_kind(rows))
             if arguments.rows:
                 rows.to_csv(arguments.rows, index=False)
         if names:
@@ -195,4 +206,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    records = measured_plants.IN_HALVES | measured_plants.WHOLE
+    main(Scorecard(fit_kinds.KINDS, score_simulated, by_kind, records, score_measured), seeds=20)

@@ -14,6 +14,7 @@ NEGLIGIBLE_NOISE = 1e-3
 RARE_SHARE = 0.02  # of the samples: so few are events or outliers, and not the ordinary signal
 
 # As shares of a signal's power.
+STOP_BAND = 1e-2  # weaker frequencies lie outside a band-limited signal, such as a radio's
 WHITENING_FLOOR = 1e-4  # weaker frequencies are not lifted when an input is whitened
 NOISE_FLOOR = 1e-10  # noise that is added so that a noise-free regression stays solvable
 ROUNDING = 1e-13  # less is lost in the rounding of a Gram matrix

@@ -13,15 +13,16 @@ import numpy as np
 import xarray as xr
 
 from tapwise.core.align.alignment import Alignment, align
+from tapwise.core.align.carrier import leak_in
 from tapwise.core.align.drift import Drift, drift_left
-from tapwise.core.constants import MOST_REFITS
+from tapwise.core.constants import MOST_REFITS, RARE_SHARE
 from tapwise.core.diagnostics import held_out
 from tapwise.core.diagnostics.common_checks import without_explained_spikes
 from tapwise.core.findings import Finding, report, with_findings
 from tapwise.core.options import Options
 from tapwise.core.records.decimation import decimated
 from tapwise.core.records.signals import Paired, Records
-from tapwise.core.results.posterior_dataset import with_drift
+from tapwise.core.results.posterior_dataset import with_carrier, with_drift
 from tapwise.core.screen.cleaning import cleaned
 from tapwise.core.screen.screening import Screening
 
@@ -44,7 +45,7 @@ def analyse(method: "Method[F]", paired: Paired) -> xr.Dataset:
     # Decimate, clean and align.
     given = decimated(paired, method.options.decimate)
     paired = cleaned(given, method.options.noise_of(given.inputs.names))
-    alignment = align(paired, method.options, method.longest_response(paired))
+    alignment = align(paired, method.options, method.longest_response(paired), method.slip(paired))
     alignment = replace(alignment, source=given)  # by which `predict` knows the fitted input
     alignment = alignment.shortened(method.useful_lengths(alignment))
     # Plan, estimate without the bad samples, and revise the plan if the fit shows a need.
@@ -82,6 +83,7 @@ class Attempt(Generic[F]):
     def stored(self) -> xr.Dataset:
         dataset = with_drift(self.screening.fitted.stored(self.alignment), *self.alignment.drift)
         rate = self.alignment.source.sample_rate
+        dataset = with_carrier(dataset, self.alignment.carrier, rate)
         return dataset if rate is None else dataset.assign_attrs(sample_rate=float(rate))
 
 
@@ -98,6 +100,10 @@ class Method(ABC, Generic[F]):
         """The most taps that may be fitted, if there is a limit."""
         return self.options.taps
 
+    def slip(self, paired: Paired) -> float:
+        """The samples of clock drift over a record that the response can follow by itself."""
+        return 0.0
+
     @abstractmethod
     def useful_lengths(self, alignment: Alignment) -> list[int]:
         """How many samples of each record to keep, where input and output differ in length."""
@@ -113,14 +119,33 @@ class Method(ABC, Generic[F]):
     def estimate(
         self, alignment: Alignment, estimator: Callable[[Records, Records], F]
     ) -> Attempt[F]:
-        screening = Screening(alignment.inputs, alignment.outputs, estimator)
-        for _ in range(MOST_REFITS if self.refines_drift and alignment.drift.rate else 0):
-            rate, lengths = alignment.drift.rate, alignment.outputs.lengths
-            longest = int(np.argmax(lengths))
-            y, start = screening.records[1].arrays[longest][:, 0], sum(lengths[:longest])
-            left = drift_left(y, screening.fitted.simulated[start : start + len(y), 0])
-            if not abs(left.rate) > left.std:
-                return Attempt(replace(alignment, drift=Drift(rate, np.hypot(*left))), screening)
-            alignment = alignment.with_drift(Drift(rate + left.rate, left.std))
-            screening = Screening(alignment.inputs, alignment.outputs, estimator)
-        return Attempt(alignment, screening)
+        attempt = Attempt(alignment, Screening(alignment.inputs, alignment.outputs, estimator))
+        for _ in range(MOST_REFITS):
+            alignment, is_moved = self._realigned(attempt)
+            if not is_moved:
+                return replace(attempt, alignment=alignment)
+            attempt = Attempt(alignment, Screening(alignment.inputs, alignment.outputs, estimator))
+        return attempt
+
+    def _realigned(self, attempt: Attempt[F]) -> tuple[Alignment, bool]:
+        """As the fit's residual shows it; and whether the records have moved enough to refit."""
+        alignment, screening, is_moved = attempt.alignment, attempt.screening, False
+        has_drift = self.refines_drift and alignment.drift.rate
+        has_leak = self.options.offset and alignment.carrier.offset
+        if not (has_drift or has_leak):
+            return alignment, False
+        lengths = alignment.outputs.lengths
+        longest = int(np.argmax(lengths))
+        y, start = screening.records[1].arrays[longest], sum(lengths[:longest])
+        simulated = screening.fitted.simulated[start : start + len(y)]
+        if has_drift:
+            rate, left = alignment.drift.rate, drift_left(y[:, 0], simulated[:, 0])
+            if is_moved := abs(left.rate) > left.std:
+                alignment = alignment.with_drift(Drift(rate + left.rate, left.std))
+            else:
+                alignment = replace(alignment, drift=Drift(rate, np.hypot(*left)))
+        if has_leak:
+            leak = leak_in(y - simulated, alignment.carrier.offset)
+            if np.any(np.abs(leak) ** 2 > RARE_SHARE * np.nanvar(y - simulated, axis=0)):
+                return alignment.without_leak(leak), True
+        return alignment, bool(is_moved)

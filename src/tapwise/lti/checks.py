@@ -73,9 +73,6 @@ RECORD_LEVELS = FindingType(
     "record-levels", "note", "Each record of {channel!r} has its own level."
 )
 TREND = FindingType("trend", "note", "{channel!r} has a linear trend of {slope:.3g} per sample.")
-SLOW_DRIFT = FindingType(
-    "slow-drift", "note", "{channel!r} drifts slowly, and the bands allow for that."
-)
 LOAD_STEP = FindingType(
     "load-step",
     "note",
@@ -155,7 +152,7 @@ def notes(task: Task, response: Response) -> list[Finding]:
         since_starts = response.load - task.signals.starts
         found.append(LOAD_STEP(name, row=int(since_starts[since_starts >= 0][-1]) + 1))
     elif response.wanders:
-        found.append(SLOW_DRIFT(name))
+        found.append(common_checks.SLOW_DRIFT(name))
     if response.widening >= 1.05:
         found.append(BANDS_WIDENED(name, factor=response.widening))
     if response.engine.models_quantisation and (step := coarse_step(task.signals, task.output)):

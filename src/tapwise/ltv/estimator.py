@@ -1,41 +1,46 @@
 """Every output's changing response from one set of records, as the stored form."""
 
 import logging
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy import ndimage
+import xarray as xr
+from scipy import ndimage, signal
 from threadpoolctl import threadpool_limits
 
+from tapwise.core.constants import NEGLIGIBLE_NOISE
 from tapwise.core.diagnostics import tap_tests
-from tapwise.core.numerics.arrays import Array, batches
+from tapwise.core.findings import Finding
+from tapwise.core.numerics.arrays import Array, batches, delayed
 from tapwise.core.options import Options
 from tapwise.core.records.signals import Records, Signals
 from tapwise.core.results.posterior_dataset import posterior_dataset
-from tapwise.ltv.engines.spline.gp import SplineSolution
-from tapwise.ltv.engines.spline.knots import SPAN
+from tapwise.ltv.engines.spline.design import Design
 from tapwise.ltv.engines.spline.solved import Averages, Solved
+from tapwise.ltv.lag_plan import LagPlan
 from tapwise.ltv.law import estimate, spectrum
 from tapwise.ltv.law.estimate import LawEstimate
-from tapwise.ltv.posterior import solution_variables
+from tapwise.ltv.law.law import root_of
+from tapwise.ltv.model_findings import model_findings
 from tapwise.ltv.settings import SETTINGS
+from tapwise.ltv.side_errors import pause_variables
+from tapwise.ltv.stored_output import StoredOutput, output_variables
 from tapwise.ltv.tracked import Tracked
+from tapwise.ltv.tuning.excitation import input_band, sizes_if_alone, tap_gram, unexcited_covariance
 from tapwise.ltv.tuning.model import TunedModel, choose_all
 
 log = logging.getLogger(__name__)
 
 
-def tracked(inputs: Records, outputs: Records, *, lags: range, options: Options) -> Tracked:
+def tracked(inputs: Records, outputs: Records, *, plan: LagPlan, options: Options) -> Tracked:
+    lags, noise_order = plan.lags, options.noise_order
     signals = Signals.join(inputs, outputs, lags, at_rest=options.at_rest, offset=options.offset)
-    taps, noise_order = len(lags), options.noise_order
-    signals.require_rows(lags, max(SETTINGS.fewest_rows, 2 * taps * len(inputs.names)))
+    taps = len(lags) * len(inputs.names) if plan.active is None else len(plan.active)
+    signals.require_rows(lags, max(SETTINGS.fewest_rows, 2 * taps))
     signals.require_rows(lags, SETTINGS.fewest_rows + 4 * (noise_order or 0), noise_order or 0)
-    with threadpool_limits(
-        1 if taps * len(inputs.names) <= SETTINGS.most_taps_on_one_thread else None
-    ):
-        signals, models = choose_all(signals, lags, noise_order)
-        result = _Result(signals, lags)
+    with threadpool_limits(1 if taps <= SETTINGS.most_taps_on_one_thread else None):
+        signals, models = choose_all(signals, lags, noise_order, plan.active)
+        result = _Result(signals, lags, outputs.names)
         while models:
             result.add(models.pop(0))
     variables, filters = result.variables(), result.noise_filters
@@ -43,21 +48,23 @@ def tracked(inputs: Records, outputs: Records, *, lags: range, options: Options)
         "track", variables, (inputs, outputs), signals, lags, filters, options
     )
     dataset.coords["time"] = "time", np.arange(len(result.mean)), {"units": "samples"}
+    _add_side_errors(dataset)
     sizes, errors = np.swapaxes(result.spreads, 0, 1)
-    return Tracked(dataset, inputs, signals, lags, sizes, errors, result.scatter)
+    return Tracked(dataset, inputs, signals, plan, sizes, errors, result.scatter, result.findings)
 
 
 class _Result:
     """Gathers the outputs one by one, so that only one posterior's working arrays are held."""
 
-    def __init__(self, signals: Signals, lags: range) -> None:
-        self._signals, self._lags = signals, lags
+    def __init__(self, signals: Signals, lags: range, names: list[str]) -> None:
+        self._signals, self._lags, self._names = signals, lags, names
         self._edges = spectrum.band_edges(int(signals.lengths.max()))
         shape = (signals.lengths.sum(), len(signals.y.values), len(signals.u.values), len(lags))
-        self.mean = np.empty(shape, complex if signals.is_complex else float)
-        self._std, self.scatter = np.empty(shape), np.ones(shape[:2])
+        self.mean = np.zeros(shape, complex if signals.is_complex else float)
+        self._std, self.scatter = np.zeros(shape), np.ones(shape[:2])
         self.noise_filters: list[Array] = []
         self.spreads: list[tuple[Array, Array]] = []
+        self.findings: list[Finding] = []
         self._solutions: dict[str, Any] = {}
         self._summaries: list[dict[str, Any]] = []
         self._laws: list[dict[str, Any]] = []
@@ -68,38 +75,75 @@ class _Result:
         scale, design, fluctuation = signals.y.scale[output], solved.design, solved.fluctuation
         gain = np.repeat(scale / signals.u.scale, len(self._lags))
         self._fill(solved, output, gain)
-        averages = solved.time_averages()
+        averages = solved.tap_averages()
         law = estimate.estimated(solved, averages, self._edges, varies=model.log_bayes_factor > 0)
+        unseen, unfitted = _unseen_errors(solved, averages, model.left_out)
+        size, error = np.zeros(len(gain)), unfitted.copy()
+        size[design.support], error[design.support] = _spreads(
+            law, averages, unfitted[design.support]
+        )
+        law = law.among_all_taps(design.support, unseen, unfitted)
         self._laws.append(law.variables(self._edges, gain))
 
         by_lag, variances = self.mean.shape[2:], law.covariance.diagonal().real
-        size, error = ((gain * spread).reshape(by_lag) for spread in _spreads(law, averages))
+        size, error = ((gain * spread).reshape(by_lag) for spread in (size, error))
         self.spreads.append((size, error))
         self.noise_filters.append(design.a)
         self.scatter[:, output] = _scatter(solved, averages)
-
-        solution = _in_user_units(solved.solution, gain, signals.y.level[output], scale)
-        self._solutions |= solution_variables(solution, output)
+        self.findings += model_findings(solved, self._names[output])
+        self._store(solved, output, gain, unseen, unfitted)
+        timing = fluctuation.timing if fluctuation.shared else min(fluctuation.own)
         self._summaries.append(
             {
-                "delay": tap_tests.delays(size, error, self._lags),
+                "delay": _delays(size, error, design, averages),
                 "fluctuation_std": (gain * np.sqrt(variances)).reshape(by_lag),
                 "noise_std": scale * np.sqrt(solved.noise_variance),
                 "log_evidence": model.score,
                 "log_bayes_factor": model.log_bayes_factor,
-                "time_scale": fluctuation.time_scale,
-                "damping": fluctuation.damping,
-                "knot_spacing": solution.knots.spacing,
-                "output_level": solution.level,
+                "time_scale": timing.time_scale,
+                "damping": timing.damping,
+                "knot_spacing": solved.solution.knots.spacing,
+                "output_level": signals.y.level[output] + scale * solved.solution.level,
             }
         )
 
     def _fill(self, solved: Solved, output: int, gain: Array) -> None:
-        white, by_lag = solved.white_covariance.diagonal().real, self.mean.shape[2:]
+        design, white = solved.design, solved.white_covariance.diagonal().real
+        places, gain = np.divmod(design.support, len(self._lags)), gain[design.support]
         for at, means, variances in solved.tap_moments():
-            std = np.sqrt(variances.clip(min=0) + white)
-            self.mean[at, output] = (gain * means).reshape(-1, *by_lag)
-            self._std[at, output] = (gain * std).reshape(-1, *by_lag)
+            if design.phase is not None:
+                means = means * np.exp(1j * design.phase.mean[self._signals.times[at], None])
+            span = slice(at[0], at[-1] + 1)
+            self.mean[span, output, *places] = gain * means
+            self._std[span, output, *places] = gain * np.sqrt(variances.clip(min=0) + white)
+
+    def _store(
+        self, solved: Solved, output: int, gain: Array, unseen: Array, unfitted: Array
+    ) -> None:
+        """The spline stays in standard units, and its `mixing` brings it to the user's."""
+        design, solution, signals = solved.design, solved.solution, self._signals
+        scale, rows = signals.y.scale[output], np.eye(len(gain) + 1)[:, [*design.support, -1]]
+        values = {
+            "coefficients": solution.coefficients,
+            "loadings": solution.loadings,
+            "factor": solution.factor,
+            "level_loadings": scale * solution.level_loadings,
+            "mixing": np.append(gain, scale)[:, None] * rows @ design.basis.mixing,
+            "shifts": design.basis.shifts,
+        }
+        if unseen.any():
+            values["unseen_factor"] = gain[:, None] * rows[:-1, :-1] @ root_of(unseen)
+        if unfitted.any():
+            values["unfitted_std"] = gain * unfitted
+        if design.phase is not None:
+            names = "phase", "phase_std", "phase_correlation"
+            values |= {
+                name: x[signals.times] for name, x in zip(names, design.phase[:3], strict=True)
+            }
+        taps = self.mean[:, output].reshape(len(self.mean), -1)
+        self._solutions |= output_variables(values, output) | pause_variables(
+            taps, _input_power(design), signals.lengths, solution.knots.spacing, output
+        )
 
     def variables(self) -> dict[str, Any]:
         found = self._solutions | estimate.stacked(self._laws, self._edges)
@@ -113,15 +157,61 @@ class _Result:
         }
 
 
-def _spreads(law: LawEstimate, averages: Averages) -> tuple[Array, Array]:
+def _delays(size: Array, error: Array, design: Design, averages: Averages) -> Array:
+    """Each input's onset. A radio's narrow band blurs that, and then it is the first strong peak."""
+    delays = tap_tests.delays(size, error, design.lags)
+    if len(size) > 1 or not design.signals.is_complex or not input_band(design.signals, 0):
+        return delays
+    sizes = np.zeros(len(design.lags) + 2)
+    sizes[1 + design.support] = sizes_if_alone(tap_gram(design), averages.second_moment)
+    first = signal.find_peaks(sizes, height=sizes.max() / 3)[0][:1]
+    return first + design.lags.start - 1.0 if len(first) and size.any() else delays
+
+
+def _add_side_errors(dataset: xr.Dataset) -> None:
+    std = dataset.h_std.values.reshape(*dataset.h_std.shape[:2], -1)
+    for output in range(std.shape[1]):
+        stored = StoredOutput(dataset, output)
+        for times in batches(len(std), std.shape[2]):
+            if (variances := stored.side_variances(times)).any():
+                std[times, output] = np.sqrt(std[times, output] ** 2 + variances)
+
+
+def _unseen_errors(
+    solved: Solved, averages: Averages, left_out: Array | float
+) -> tuple[Array, Array]:
+    """A covariance across the active taps; and for every tap, a deviation of its own.
+
+    A tap is left out of a path if it is no larger than least squares would leave it unknown.
+    """
+    design, gram, noise = solved.design, tap_gram(solved.design), solved.noise_variance
+    powers = gram.diagonal().real + 1e-300
+    looks = 1 + np.vdot(averages.error, gram).real / (noise * design.taps)
+    unseen = left_out + unexcited_covariance(gram / looks, averages.second_moment, noise)
+    unfitted = np.full(len(design.lags) * len(design.signals.u.values), noise / powers.mean())
+    directions = design.basis.directions[:, design.basis.directions.any(0)]
+    outside = 1 - np.sum(np.abs(np.linalg.qr(directions)[0]) ** 2, axis=1)
+    unfitted[design.support] = (outside > NEGLIGIBLE_NOISE) * outside * noise / powers
+    return unseen, np.sqrt(unfitted)
+
+
+def _input_power(design: Design) -> Array:
+    """At each time, in the samples that the taps meet; zero where the output is not used."""
+    signals, lags = design.signals, design.lags
+    power = np.sum(np.abs(signals.u.values) ** 2, axis=0)
+    recent = delayed(ndimage.uniform_filter1d(power, len(lags)), (lags[0] + lags[-1]) // 2)
+    return (recent * design.usable)[signals.times]
+
+
+def _spreads(law: LawEstimate, averages: Averages, unfitted: Array) -> tuple[Array, Array]:
     """Each tap's root mean square, and its error. A white part shows only by its variance."""
-    white, errors = law.white.diagonal().real, averages.error.diagonal().real
+    white, errors = law.white.diagonal().real, averages.error.diagonal().real + unfitted**2
     tracked = np.abs(law.mean) ** 2 + averages.spread.diagonal().real
     clearness = np.maximum(
         np.sqrt(tracked / errors.clip(min=1e-300)), white / law.covariance_std.diagonal()
     )
     size = np.sqrt(tracked + white)
-    return size, size / clearness.clip(min=1e-100)
+    return size, np.where(size > 0, size / clearness.clip(min=1e-100), unfitted)
 
 
 def _scatter(solved: Solved, averages: Averages) -> Array:
@@ -134,19 +224,7 @@ def _scatter(solved: Solved, averages: Averages) -> Array:
     level = ndimage.maximum_filter1d(design.variance.noise, SETTINGS.burst_reach)
     variance = np.interp(times, np.flatnonzero(design.usable), level) / design.start_weight**2
     unknown = (solved.white_covariance + averages.error) / noise
-    for batch in batches(len(times), design.taps):
-        x = design.raw_rows(times[batch])[:, :-2]
+    for batch in batches(len(times), len(design.support)):
+        x = design.tap_rows(times[batch])
         variance[batch] += np.vecdot(x, x @ unknown).real
     return np.sqrt(relative * variance / np.median(variance))
-
-
-def _in_user_units(
-    solution: SplineSolution, gain: Array, level: complex, scale: float
-) -> SplineSolution:
-    """Rescale in place, since these arrays are most of the memory."""
-    taps = len(gain)
-    solution.coefficients[:] *= gain
-    solution.loadings[:] *= gain[:, None]
-    solution.factor[:] /= gain[(np.arange(taps)[:, None] + np.arange(SPAN * taps)) % taps]
-    level_loadings = scale * solution.level_loadings
-    return replace(solution, level=level + scale * solution.level, level_loadings=level_loadings)

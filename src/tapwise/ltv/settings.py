@@ -106,7 +106,7 @@ class TrackSettings:
     switch_share: float = 0.1
     """Provided that their move makes up this share of the burst's variance."""
     least_level: float = 0.15
-    """An input's mean, in its deviations. Below it, centring the input changes nothing."""
+    """An input's mean, in its deviations. A smaller one is chance, and no operating point."""
     most_level: float = 10.0
     """Above it, the mean is an operating point, which the taps do not multiply."""
     same_filter: float = 0.01
@@ -149,6 +149,39 @@ class TrackSettings:
     """Knots times taps cubed. A larger problem is not sampled."""
     timing_steps: tuple[float, float] = (0.3, 0.8)
     """Of the Metropolis proposals for the log time scale and the log damping."""
+
+    # Radio paths, and what wanders
+    most_band_share: float = 0.85
+    """Of the frequencies or the directions. An input that excites fewer counts as narrow-band."""
+    noise_margin: float = 1.5
+    """A path must hold this much more than the noise that tracking lets into its direction."""
+    cluster_gap: int = 2
+    """Lags. Taps further apart are not parts of one path."""
+    slowest_smooth_scale: float = 12.0
+    """In knot spacings, for two oscillators. A slower one's precision would lose its digits."""
+    knots_per_radian: float = 2.0
+    """Of the fastest path. The spline then follows it to about -60 dB."""
+    most_own_knots: int = 8192
+    """Enough to settle one path's three hyperparameters."""
+    phase_ratio: float = 3.0
+    """Of the phase's wander to the size's, from which a common phase is tried. Fading gives 1."""
+    smooth_correlation: float = 0.7
+    """Between the phase's resolved steps, from which it is no random walk. One gives about 0.4."""
+    timing_caution: float = 2.0
+    """The weight of size and roughness in a path's last tuning. Of the priors that fit about equally
+    well it picks a livelier one, whose bands then hold the others' means."""
+    slow_gain: float = 0.5
+    """Of the noise filter at zero frequency. Below it, a wandering level is tried."""
+    level_knots: int = 200
+    """Over the record, at least. A level that is rougher still is coloured noise."""
+
+    # The second opinion
+    recursive_rows: int = 2048
+    """Enough to show a clear lead, in milliseconds."""
+    recursive_memories: tuple[float, ...] = (3.0, 12.0, 100.0)
+    """In samples for each tap."""
+    recursive_lead: float = 0.8
+    """If RLS, which sees only the past, leaves less than this share of our error, we are wrong."""
 
     # The law
     doppler_directions: int = 6

@@ -7,19 +7,17 @@ import numpy as np
 
 from tapwise.core.align.alignment import Alignment
 from tapwise.core.caller import option
-from tapwise.core.diagnostics import tap_tests
-from tapwise.core.numerics.arrays import Array
 from tapwise.core.options import Options
 from tapwise.core.pipeline import Attempt, Method, analyse
-from tapwise.core.records.signals import Paired, Records, Signals
+from tapwise.core.records.signals import Paired, Records
 from tapwise.core.records.timing.indexes import paired_by_index
 from tapwise.errors import TapwiseError
 from tapwise.ltv.engines.spline.knots import SPAN
 from tapwise.ltv.estimator import tracked
+from tapwise.ltv.lag_plan import first_plan
 from tapwise.ltv.posterior import TrackPosterior
 from tapwise.ltv.settings import SETTINGS
 from tapwise.ltv.tracked import Tracked
-from tapwise.ltv.tuning import lag_choice
 
 
 def track(
@@ -41,7 +39,8 @@ def track(
 
     The model is y[n] = level + Σ h[n, lag] · u[n - lag] + noise. The response h[n] is the sum of a
     mean, a smooth Gaussian process in n, and a part that changes too fast to follow. How much and
-    how fast it changes is learned from the record. Each estimate uses later samples too, so this
+    how fast it changes is learned from the record. For complex signals, a receiver's delay,
+    carrier offset and phase noise are found too, and each path gets its own Doppler shift. Each estimate uses later samples too, so this
     is not for real-time use.
 
     Parameters
@@ -83,9 +82,6 @@ def track(
 
 
 class TrackMethod(Method[Tracked]):
-    _needed: Array | None = None
-    """The lags at which a tap has shown so far. None if the lags are not chosen from the data."""
-
     def longest_response(self, paired: Paired) -> int:
         inputs, outputs = paired.inputs, paired.outputs
         _check_size(inputs, outputs, self.options.taps or 1)
@@ -95,37 +91,28 @@ class TrackMethod(Method[Tracked]):
         """The input's, so that `predict` takes the input as it was."""
         return alignment.source.inputs.lengths
 
+    def slip(self, paired: Paired) -> float:
+        """A radio path that moves by less than a sample stays in the taps, as other changes do."""
+        return float(any(map(np.iscomplexobj, paired.outputs.arrays)))
+
     def plan(self, alignment: Alignment) -> partial[Tracked]:
-        options, first = self.options, alignment.first_lag
-        allowed = range(first, first + self.longest_response(alignment.source))
-        if options.taps is not None:
-            return partial(tracked, lags=allowed, options=options)
-        records = alignment.inputs, alignment.outputs
-        signals = Signals.join(*records, allowed, at_rest=options.at_rest, offset=options.offset)
-        allowed = signals.affordable_lags(
-            allowed[: alignment.survey.look_ahead], SETTINGS.rows_per_tap
-        )
-        signals.require_rows(allowed, SETTINGS.fewest_rows)
-        excited, possible = tap_tests.excited_directions(signals, 0, allowed)
-        if excited < possible // 4:  # under a few tones, every lag looks like every other
-            return partial(tracked, lags=allowed[: max(2 * excited, 1)], options=options)
-        self._allowed = allowed
-        return self._covering(lag_choice.first_guess(signals, allowed))
+        source = alignment.source
+        room = SETTINGS.most_values // sum(source.inputs.lengths)
+        room //= len(source.inputs.names) * len(source.outputs.names)
+        plan = first_plan(alignment, self.options, self.longest_response(source), room)
+        return partial(tracked, plan=plan, options=self.options)
 
     def revise(self, attempt: Attempt[Tracked]) -> Attempt[Tracked]:
         """Strong taps hide weak ones until they are tracked, so the lags may grow after a fit."""
         for _ in range(SETTINGS.growth_rounds):
             fitted = attempt.screening.fitted
-            if self._needed is None or not (missed := fitted.missed_lags(self._allowed)):
+            if not len(missed := fitted.missed_lags()):
                 break
-            estimator = self._covering(np.append(self._needed, missed).astype(int))
-            attempt = self.estimate(attempt.alignment, estimator)
+            plan = fitted.plan.covering(missed, attempt.alignment, self.options)
+            attempt = self.estimate(
+                attempt.alignment, partial(tracked, plan=plan, options=self.options)
+            )
         return attempt
-
-    def _covering(self, needed: Array) -> partial[Tracked]:
-        self._needed, may_move = needed, self.options.first_lag is None
-        lags = lag_choice.covering(needed, self._allowed, may_move=may_move)
-        return partial(tracked, lags=lags, options=self.options)
 
 
 def _most_taps(inputs: Records, outputs: Records) -> int:

@@ -15,9 +15,11 @@ from tapwise.core.diagnostics.residual_tests import ResidualTests
 from tapwise.core.findings import Finding, FindingType
 from tapwise.core.numerics.arrays import Array
 from tapwise.core.records.signals import Records, Signals
+from tapwise.ltv.lag_plan import LagPlan, tones_in
 from tapwise.ltv.posterior import TrackPosterior
 from tapwise.ltv.settings import SETTINGS
 from tapwise.ltv.tuning import lag_choice
+from tapwise.ltv.tuning.excitation import input_band
 
 CONSTANT_INPUT_SIZE = FindingType(
     "input-size-constant",
@@ -25,6 +27,12 @@ CONSTANT_INPUT_SIZE = FindingType(
     "The size of {channel!r} hardly changes, so a fluctuation too fast to follow cannot be told "
     "from noise.",
     "To see one, use an input whose size varies.",
+)
+NARROW_BAND = FindingType(
+    "input-narrow-band",
+    "note",
+    "{channel!r} has power only from {lowest:.3g} to {highest:.3g} {unit}, so the response is known "
+    "only in that band. Single taps are therefore uncertain, while the predicted output is not.",
 )
 
 
@@ -38,10 +46,15 @@ class Tracked:
     dataset: xr.Dataset
     inputs: Records
     signals: Signals
-    lags: range
+    plan: LagPlan
     sizes: Array
     errors: Array
     scatter: Array
+    model_findings: list[Finding]
+
+    @property
+    def lags(self) -> range:
+        return self.plan.lags
 
     def outscores(self, other: "Tracked") -> bool:
         return bool(
@@ -73,17 +86,36 @@ class Tracked:
         found = [finding for k in range(len(self.sizes)) for finding in self._check(k, alignment)]
         sizes = np.abs(self.signals.u.values[:, self.signals.u.known.all(0)])
         is_constant = sizes.std(1) < SETTINGS.steady_size * sizes.mean(1)
-        return found + [CONSTANT_INPUT_SIZE(u) for u in compress(self.inputs.names, is_constant)]
+        found += [CONSTANT_INPUT_SIZE(u) for u in compress(self.inputs.names, is_constant)]
+        rate = alignment.source.sample_rate
+        for source, name in enumerate(self.inputs.names):
+            if band := input_band(self.signals, source):
+                lowest, highest = np.multiply(band, rate or 1)
+                unit = "Hz" if rate else "cycles per sample"
+                found.append(NARROW_BAND(name, lowest=lowest, highest=highest, unit=unit))
+        return found + self.model_findings
 
-    def missed_lags(self, lags: range) -> list[int]:
-        """Those of `lags` at which some output has a tap that was not tracked."""
-        found = [self._shown_in_residual(output, lags) for output in range(len(self.sizes))]
-        return [lag for lag in compress(lags, np.any(found, axis=0)) if lag not in self.lags]
+    def missed_lags(self) -> Array:
+        """Those at which some output has a tap that was not tracked, if the plan may grow."""
+        plan, active = self.plan, np.array(self.lags)
+        if plan.active is not None:
+            active = active[plan.active % len(active)]
+        if np.isin(plan.far, active).all():
+            return active[:0]
+        found = [
+            lag_choice.shown_anywhere(
+                self.signals, self._residual(output), plan.near, plan.far, SETTINGS.false_alarm
+            )
+            for output in range(len(self.sizes))
+        ]
+        return np.setdiff1d(np.concatenate(found), active)
+
+    def _residual(self, output: int) -> Array:
+        return self._decompose(output).residual(self.signals, output)[0]
 
     def _shown_in_residual(self, output: int, lags: range) -> Array:
-        residual, _ = self._decompose(output).residual(self.signals, output)
         tested = range(min(lags.start, self.lags.start), max(lags.stop, self.lags.stop))
-        shown = lag_choice.shown_in(self.signals, residual, tested)
+        shown = lag_choice.shown_in(self.signals, self._residual(output), tested)
         return shown[lags.start - tested.start :][: len(lags)]
 
     def _check(self, output: int, alignment: Alignment) -> list[Finding]:
@@ -94,7 +126,7 @@ class Tracked:
         tests = ResidualTests(
             signals, output, decomposition, alignment.earliest_lag, alignment.survey.look_ahead
         )
-        found = common_checks.check_excitation(name, signals, output, lags)
+        found = self._check_excitation(output, name)
         if len(lags) >= SETTINGS.fewest_taps_tested and not common_checks.has_response(
             size, error, tests
         ):
@@ -108,6 +140,15 @@ class Tracked:
         if self.dataset.white_covariance[output].any():
             return found  # its error is meant to come with the input
         return found or common_checks.check_simulation(name, signals, output, decomposition)
+
+    def _check_excitation(self, output: int, name: str) -> list[Finding]:
+        """One input of a narrow band is no fault: the bands, and a note, say what it leaves open."""
+        signals, lags = self.signals, self.lags[: SETTINGS.most_taps]
+        found = common_checks.check_excitation(name, signals, output, lags)
+        if found and len(signals.u.values) == 1:
+            more = range(lags.start, lags.start + SETTINGS.most_taps)
+            return found * bool(tones_in(signals, signals.affordable_lags(more, 2)))
+        return found
 
     def _decompose(self, output: int) -> Decomposition:
         signals, fitted = self.signals, self.dataset.isel(output=output)

@@ -1,17 +1,21 @@
-"""Lining a pair of records up: their lengths, clocks and bulk delay. `fit` and `track` share it."""
+"""Lining a pair of records up: their lengths, clocks, carriers and bulk delay."""
 
 import logging
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from tapwise.core.align.ambiguity import strongest_cell
+from tapwise.core.align.carrier import Carrier, find_carrier
 from tapwise.core.align.drift import Drift, find_drift
 from tapwise.core.align.survey import Span, Survey, innovations, survey
-from tapwise.core.constants import SPECTRUM_ROWS, USUAL_LAGS
+from tapwise.core.constants import ROWS_PER_TERM, SPECTRUM_ROWS, USUAL_LAGS
 from tapwise.core.findings import Finding, FindingType
+from tapwise.core.numerics.arrays import Array, rotation
 from tapwise.core.options import Options
 from tapwise.core.records.resampling import resampled
 from tapwise.core.records.signals import Paired, Records, of_lengths
+from tapwise.core.results.quantities import BAND_Z
 from tapwise.errors import TapwiseError
 
 log = logging.getLogger(__name__)
@@ -39,11 +43,23 @@ CLOCK_DRIFT = FindingType(
     "The output's clock runs {ppm:.5g} ± {half_width:.2g} ppm {pace} than the input's. The input "
     "was resampled to match, as it is in predict.",
 )
+CARRIER_OFFSET = FindingType(
+    "carrier-offset",
+    "note",
+    "The output's carrier is off by {offset:.6g} ± {half_width:.2g} {unit}. That was removed for "
+    "the fit, and predict puts it back.",
+)
+PERIODIC_DELAY = FindingType(
+    "delay-periodic",
+    "note",
+    "The input repeats every {period:,} samples, so the delay is known only up to a multiple of "
+    "that. The one nearest to zero was taken.",
+)
 
 
 @dataclass(frozen=True)
 class Alignment:
-    """`inputs` and `outputs` are of equal length, and on the output's clock.
+    """`inputs` and `outputs` are of equal length, on the output's clock and the input's carrier.
 
     `source` holds the records as they were given. If the first lag `was_moved` to the response,
     lags from `earliest_lag` on should be checked for a part that it misses.
@@ -57,6 +73,7 @@ class Alignment:
     first_lag: int
     was_moved: bool
     drift: Drift
+    carrier: Carrier
     notes: list[Finding]
 
     @property
@@ -74,12 +91,27 @@ class Alignment:
     def findings(self) -> list[Finding]:
         ppm, half_width = 1e6 * self.drift.rate, 1.96e6 * self.drift.std
         pace = "faster" if ppm > 0 else "slower"
-        return self.notes + [CLOCK_DRIFT(ppm=abs(ppm), half_width=half_width, pace=pace)] * bool(
-            ppm
+        found = [CLOCK_DRIFT(ppm=abs(ppm), half_width=half_width, pace=pace)] * bool(ppm)
+        rate, unit = (
+            self.source.sample_rate,
+            "Hz" if self.source.sample_rate else "cycles per sample",
         )
+        if self.carrier.offset:
+            offset, std = (rate or 1) * self.carrier.offset, (rate or 1) * self.carrier.std
+            found.append(CARRIER_OFFSET(offset=offset, half_width=BAND_Z * std, unit=unit))
+        if self.is_complex and self.survey.period and self.survey.span:
+            found.append(PERIODIC_DELAY(period=self.survey.period))
+        return self.notes + found
 
     def with_drift(self, drift: Drift) -> "Alignment":
         return replace(self, inputs=_on_output_clock(self.undrifted, drift), drift=drift)
+
+    def without_leak(self, leak: Array) -> "Alignment":
+        """With so much more of each output taken for the receiver's own level."""
+        offset = self.carrier.offset
+        arrays = [y - np.outer(rotation(-offset, len(y)), leak) for y in self.outputs.arrays]
+        carrier = replace(self.carrier, leak=self.carrier.leak + leak)
+        return replace(self, outputs=replace(self.outputs, arrays=arrays), carrier=carrier)
 
     def shortened(self, lengths: list[int]) -> "Alignment":
         sides = (self.undrifted, self.inputs, self.outputs)
@@ -87,21 +119,26 @@ class Alignment:
         return replace(self, undrifted=undrifted, inputs=inputs, outputs=outputs)
 
 
-def align(paired: Paired, options: Options, taps: int | None) -> Alignment:
+def align(paired: Paired, options: Options, taps: int | None, least_slip: float = 0) -> Alignment:
     """Records come back as long as the longer of each pair, with NaN after the shorter.
 
-    `taps` is the longest response that may be fitted, if there is a limit.
+    `taps` is the longest response that may be fitted, if there is a limit. A drift is left in
+    if it adds up to less than `least_slip` samples over the record.
     """
     notes = _length_notes(paired.inputs, paired.outputs, options.trim)
     lengths = list(map(max, paired.inputs.lengths, paired.outputs.lengths))
     inputs, outputs = of_lengths(paired.inputs, lengths), of_lengths(paired.outputs, lengths)
-    found, drift = _surveyed(inputs, outputs, options.drift)
+    found, drift, carrier = _surveyed(inputs, outputs, least_slip if options.drift else np.inf)
+    carrier = carrier if options.offset else replace(carrier, leak=0.0)
+    outputs = replace(outputs, arrays=list(map(carrier.removed, outputs.arrays)))
     moved = None if options.first_lag is not None else _first_lag(found, taps)
     if moved is not None:
         notes.append((BULK_DELAY if moved >= 0 else OUTPUT_LEADS)(first_lag=moved))
     on_clock, first_lag = _on_output_clock(inputs, drift), options.first_lag or moved or 0
     was_moved = moved is not None
-    return Alignment(paired, inputs, on_clock, outputs, found, first_lag, was_moved, drift, notes)
+    return Alignment(
+        paired, inputs, on_clock, outputs, found, first_lag, was_moved, drift, carrier, notes
+    )
 
 
 def _length_notes(inputs: Records, outputs: Records, trim: bool) -> list[Finding]:
@@ -118,28 +155,39 @@ def _length_notes(inputs: Records, outputs: Records, trim: bool) -> list[Finding
     return notes
 
 
-def _surveyed(inputs: Records, outputs: Records, seek_drift: bool) -> tuple[Survey, Drift]:
+def _surveyed(
+    inputs: Records, outputs: Records, least_slip: float
+) -> tuple[Survey, Drift, Carrier]:
     """From the longest record."""
     longest = int(np.argmax(inputs.lengths))
-    u, y = inputs.arrays[longest], outputs.arrays[longest][:, :MOST_CHANNELS_SURVEYED]
+    u, y = inputs.arrays[longest], outputs.arrays[longest]
     if len(u) < SPECTRUM_ROWS or np.isnan(u).all(0).any():
-        return Survey(None), Drift()
+        return Survey(None), Drift(), Carrier()
     log.info("looking for the response")
-    is_complex = np.iscomplexobj(u) or np.iscomplexobj(y)
-    if is_complex:  # a tap of any phase shows in one of the output's parts
-        u, y = u.real, np.hstack([y.real, y.imag])
-    u = u[:, :MOST_CHANNELS_SURVEYED]
-    white_u, white_y = innovations(u), innovations(y)
-    found = survey(u, white_u, white_y)
-    if not seek_drift or is_complex or found.hint is None:
-        return found, Drift()
-    if found.kind == "hits" or found.is_one_sweep:
-        return found, Drift()
-    drift = find_drift(white_u[0], white_y[0], found.hint)
+    u = u[:, :MOST_CHANNELS_SURVEYED].astype(np.result_type(u, y), copy=False)
+    white_u = innovations(u)
+    white_y = innovations(y[:, :MOST_CHANNELS_SURVEYED].astype(u.dtype, copy=False))
+    cell = strongest_cell(white_u[0], white_y[0]) if np.iscomplexobj(y) else None
+    shifted = white_y * rotation(-cell.shift, len(y)).astype(white_y.dtype) if cell else white_y
+    found, drift = survey(u, white_u, shifted), Drift()
+    if found.kind == "steady" and cell and not found.span:  # fast fading blurs the survey's peak
+        found = replace(found, span=Span(cell.lag, cell.lag, cell.lag), hint=cell.lag)
+    is_brief = found.kind == "hits" or found.is_one_sweep
+    if least_slip < np.inf and found.hint is not None and not is_brief:
+        drift = find_drift(white_u[0], shifted[0], found.hint)
+        drift = drift if abs(drift.rate) * len(u) > least_slip else Drift()
     if drift.rate:
         u = resampled(u, 1 / (1 + drift.rate), len(u))
-        found = survey(u, innovations(u), white_y)
-    return found, drift
+        white_u = innovations(u)
+        found = survey(u, white_u, shifted)
+    if not (cell and found.span and found.kind in ("steady", "sweep")):
+        return found, drift, Carrier()
+    onset, peak, end = found.span
+    reach = min(USUAL_LAGS // 4, len(u) // ROWS_PER_TERM) // u.shape[1] // 2
+    lags = range(
+        max(onset - 4, peak - reach, 1 - len(u)), min(end + 4, peak + reach, len(u) - 1) + 1
+    )
+    return found, drift, find_carrier(u, y, (white_u[0], white_y[0]), lags, cell.shift)
 
 
 def _on_output_clock(inputs: Records, drift: Drift) -> Records:

@@ -17,7 +17,7 @@ from scipy import fft, ndimage
 from tapwise.core.align.survey import innovations, loudest_stretch
 from tapwise.core.constants import CERTAIN_Z, CLEAR_Z, NEWTON_STEPS, PERIODS
 from tapwise.core.numerics import frames
-from tapwise.core.numerics.arrays import Array, delayed
+from tapwise.core.numerics.arrays import Array, delayed, transforms
 from tapwise.core.records.resampling import slope
 
 LARGEST = 1e-3
@@ -67,23 +67,25 @@ def drift_left(y: Array, simulated: Array) -> Drift:
     time = np.arange(len(y))
     rate_of_change = slope(np.interp(time, time[known], simulated[known] - simulated[known].mean()))
     residual = np.where(known, y - simulated, np.nan)
-    white = innovations(residual[:, None])[0].astype(float)
+    white = innovations(residual[:, None])[0].astype(residual.dtype)
+    forward, inverse = transforms(np.iscomplexobj(residual))
     # The columns pass through the residual's own filter, as a ratio of smoothed spectra.
     filtered, raw = (
-        ndimage.uniform_filter1d(np.abs(fft.rfft(series)) ** 2, 1 + len(y) // 256)
+        ndimage.uniform_filter1d(np.abs(forward(series)) ** 2, 1 + len(y) // 256)
         for series in (white, np.nan_to_num(residual))
     )
     gain = np.sqrt(filtered.clip(min=0) / raw.clip(min=1e-12 * raw.max() + 1e-300))
     rate_of_change, white = (
-        fft.irfft(fft.rfft(series) * gain, len(y)) * known
+        inverse(forward(series) * gain, len(y)) * known
         for series in (rate_of_change, np.nan_to_num(residual))
     )
-    column = -(time - np.average(time, weights=rate_of_change**2)) * rate_of_change
-    rate = column @ white / (column @ column)
-    return Drift(rate, _spread(column * (white - rate * column)) / (column @ column))
+    column = -(time - np.average(time, weights=np.abs(rate_of_change) ** 2)) * rate_of_change
+    energy = np.vdot(column, column).real
+    rate = np.vdot(column, white).real / energy
+    return Drift(rate, spread_of_sum((column.conj() * (white - rate * column)).real) / energy)
 
 
-def _spread(scores: Array) -> float:
+def spread_of_sum(scores: Array) -> float:
     """The deviation of a sum, from its parts in time. It holds however the noise is distributed."""
     return float(np.linalg.norm([part.sum() for part in np.array_split(scores, GROUPS)]))
 
@@ -98,8 +100,8 @@ class _Frames:
         centre = self.time @ power / total
         spread = np.sqrt((self.time**2 @ power / total - centre**2).clip(min=0))
         kept = (spread > LEAST_SPREAD * np.ptp(self.time)) & (total > 1e-3 * total.mean())
-        kept[[0, -1]] = False
-        self.omega, self._frame = np.pi * np.flatnonzero(kept) / frame, frame
+        kept[[0, frame]] = False
+        self.omega, self._frame = 2 * np.pi * fft.fftfreq(2 * frame)[np.flatnonzero(kept)], frame
         self._power, self._total, self._centre = power[:, kept], total[kept], centre[kept]
         self._cross = (y * u.conj())[:, kept]
         self._output = np.sum(np.abs(y[:, kept]) ** 2, axis=0, dtype=float) + 1e-30
@@ -134,7 +136,7 @@ class _Frames:
         slopes = -(age * (sums.conj() * cross).imag) @ (weights * self.omega)
         step = slopes.sum() / curvature
         shares = age**2 * self._power @ (weights * self.omega**2 * np.abs(sums) ** 2 / self._total)
-        return step, _spread(slopes - slopes.sum() * shares / shares.sum()) / curvature
+        return step, spread_of_sum(slopes - slopes.sum() * shares / shares.sum()) / curvature
 
     def gains(self, rate: float) -> tuple[float, float]:
         """The score that the drift adds; and what a new response per period adds beyond luck."""

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, linalg, ndimage, signal, stats
 
-from tapwise.core.constants import WHITENING_FLOOR
+from tapwise.core.constants import RARE_SHARE, STOP_BAND, WHITENING_FLOOR
 from tapwise.core.noise.whitening import Whitener, best_autoregression
 from tapwise.core.numerics import frames
-from tapwise.core.numerics.arrays import Array, effective_count
+from tapwise.core.numerics.arrays import Array, effective_count, transforms
 from tapwise.core.numerics.gram import usable_rows
 from tapwise.core.records import gaps
 
@@ -84,11 +84,11 @@ def innovations(table: Array) -> Array:
 def survey(u: Array, white_u: Array, white_y: Array) -> Survey:
     """For an input `u` (time, channel), and the `innovations` of it and of the output."""
     if _events(white_u) < FEWEST_EVENTS:
-        if _events(np.nan_to_num(u - np.nanmedian(u, axis=0)).T) >= FEWEST_EVENTS:
+        if _events(np.nan_to_num(u - np.nanmedian(u.real, axis=0)).T) >= FEWEST_EVENTS:
             return Survey(None, kind="steps")  # a spike in the output would pass for their response
         return _with_span(Survey(kind="hits"), white_u, white_y)
     period = _period(white_u[0])
-    octave = _octave(white_u[0, loudest_stretch(white_u, period or white_u.shape[1])])
+    octave = _octave(white_u[0, loudest_stretch(white_u, period or white_u.shape[1])].real)
     found = _with_span(
         Survey(None, "sweep" if octave else "steady", period, octave), white_u, white_y
     )
@@ -103,7 +103,7 @@ def survey(u: Array, white_u: Array, white_y: Array) -> Survey:
 
 def loudest_stretch(values: Array, length: int) -> slice:
     """The `length` samples of `values` (channel, time) that hold the most energy."""
-    energy = np.append(0, np.cumsum(np.sum(values**2, axis=0), dtype=float))
+    energy = np.append(0, np.cumsum(np.sum(np.abs(values) ** 2, axis=0), dtype=float))
     start = int(np.argmax(energy[length:] - energy[:-length])) if length < len(energy) else 0
     return slice(start, start + length)
 
@@ -111,13 +111,16 @@ def loudest_stretch(values: Array, length: int) -> slice:
 def _innovations(values: Array) -> Array:
     known = ~np.isnan(values) & ~gaps.sentinels(values)
     centred = np.where(known, values - values[known].mean() if known.any() else 0.0, 0.0)
+    single = np.complex64 if np.iscomplexobj(values) else np.float32
     if not centred.any():
-        return centred.astype(np.float32)
+        return centred.astype(single)
     centred /= np.abs(centred).max()
     centred = gaps.interpolated(centred[:, None], ~known[:, None])[:, 0]
     order = min(ORDER, len(values) // 20)
-    sums = np.array([centred[lag:] @ centred[: len(values) - lag] for lag in range(order + 1)])
-    sums[0] *= 1 + WHITENING_FLOOR
+    sums = np.array(
+        [np.vdot(centred[: len(values) - lag], centred[lag:]) for lag in range(order + 1)]
+    )
+    sums[0] *= 1 + (STOP_BAND if np.iscomplexobj(values) else WHITENING_FLOOR)
     model = best_autoregression(linalg.toeplitz(sums), len(values), np.log(len(values)))
     # Blanking the rows after each short gap would put copies of the response at other lags.
     bridged = (
@@ -130,22 +133,28 @@ def _innovations(values: Array) -> Array:
     white *= usable_rows(np.pad(bridged, (order, 0), constant_values=True), range(order + 1))[
         order:
     ]
-    white -= np.median(white[:: 1 + len(white) // 4096]) * (white != 0)
-    return (white / (white.std() or 1.0)).astype(np.float32)
+    # The level between steps or hits. A median would lie on one of a binary input's two values.
+    white -= stats.trim_mean(white[:: 1 + len(white) // 4096].real, 5 * RARE_SHARE) * (white != 0)
+    return (white / (white.std() or 1.0)).astype(single)
 
 
 def _events(values: Array) -> float:
     """The effective number of samples that hold the energy."""
-    return effective_count(np.sum((values / (np.abs(values).max() or 1.0)) ** 2, 0, dtype=float))
+    return effective_count(
+        np.sum(np.abs(values / (np.abs(values).max() or 1.0)) ** 2, 0, dtype=float)
+    )
 
 
 def _period(white: Array) -> int | None:
-    size = fft.next_fast_len(len(white) * 8 // 5, real=True)
-    sums = fft.irfft(np.abs(fft.rfft(white, size)) ** 2, size)[: len(white) * 3 // 5 + 1]
-    later = sums[SHORTEST_PERIOD:]
-    if not len(later) or later.max() < REPEAT * sums[0]:
-        return None
-    return SHORTEST_PERIOD + int(np.argmax(later > 0.9 * later.max()))
+    sums = signal.correlate(white, white)[len(white) - 1 :].real
+    later = sums[SHORTEST_PERIOD : len(white) * 3 // 5 + 1]
+    if len(later) and later.max() >= REPEAT * sums[0]:
+        return SHORTEST_PERIOD + int(np.argmax(later > 0.9 * later.max()))
+    # If only a part of the second period was recorded, that part must match closely.
+    energies = np.cumsum(np.abs(white) ** 2, dtype=float)
+    overlaps = np.maximum(energies[::-1], energies[-1] - np.append(0, energies[:-1]))
+    matches = (sums / np.maximum(overlaps, energies[-1] / 8 + 1e-30))[len(white) // 2 :]
+    return len(white) // 2 + int(matches.argmax()) if matches.max() > 0.9 else None
 
 
 def _octave(white: Array) -> float | None:
@@ -166,16 +175,18 @@ def _octave(white: Array) -> float | None:
 def _with_span(found: Survey, white_u: Array, white_y: Array) -> Survey:
     length = white_u.shape[1]
     size = fft.next_fast_len(2 * length, real=True)
-    spans, hint, outputs = [], None, fft.rfft(white_y, size)
-    for index, source in enumerate(fft.rfft(white_u, size).conj()):
+    is_complex = np.iscomplexobj(white_u) or np.iscomplexobj(white_y)
+    forward, inverse = transforms(is_complex)
+    spans, hint, outputs = [], None, forward(white_y, size)
+    for index, source in enumerate(forward(white_u, size).conj()):
         # Tones and pitch are too fine for the autoregression, and would echo about every peak.
         fine = ndimage.uniform_filter1d(np.abs(source) ** 2, FINE_BINS)
         source /= fine + FINE_FLOOR * fine.mean() + 1e-30
         for output, white_output in zip(outputs, white_y, strict=True):
-            power = np.roll(fft.irfft(output * source, size), length)[: 2 * length] ** 2
+            power = np.abs(np.roll(inverse(output * source, size), length)[: 2 * length]) ** 2
             if found.kind == "steady":
                 power /= _burst_floor(white_u[index], white_output)
-            if span := _channel_span(power, found):
+            if span := _channel_span(power, found, is_causal=not is_complex):
                 spans.append(np.array(span) - length)
             elif hint is None:  # a drift spreads the peak over many lags
                 hint = int(ndimage.uniform_filter1d(power, BURST).argmax()) - length
@@ -189,17 +200,25 @@ def _with_span(found: Survey, white_u: Array, white_y: Array) -> Survey:
 
 def _burst_floor(u: Array, y: Array) -> Array:
     """How much the floor rises at lags that line bursts up, as in speech. Lag 0 is central."""
-    energies = [np.add.reduceat(series**2, np.arange(0, len(u), BURST)) for series in (y, u)]
+    energies = [
+        np.add.reduceat(np.abs(series) ** 2, np.arange(0, len(u), BURST)) for series in (y, u)
+    ]
     lined_up = signal.correlate(*energies)
     usual = energies[0].sum() * energies[1].mean() + 1e-30
     lags = BURST * signal.correlation_lags(*map(len, energies))
     return np.interp(np.arange(-len(u), len(u)), lags, (lined_up / usual).clip(min=1))
 
 
-def _channel_span(power: Array, found: Survey) -> Span | None:
-    """As indices into `power`, which has lag 0 in its middle."""
+def _channel_span(power: Array, found: Survey, *, is_causal: bool) -> Span | None:
+    """As indices into `power`, which has lag 0 in its middle.
+
+    A radio's receiver is started at any time, so its delay is as likely negative as positive.
+    """
     zero, peak, period = len(power) // 2, int(power.argmax()), found.period
-    if period and peak < zero:  # of equal repeats, the first one after the input is the response
+    if period and not is_causal:
+        repeat = zero + (peak - zero + period // 2) % period - period // 2
+        peak = repeat if power[repeat] > power[peak] / 8 else peak
+    elif period and peak < zero:  # of equal repeats, the first one after the input is the response
         repeat = zero + (peak - zero) % period
         peak = repeat if power[repeat] > power[peak] / 2 else peak
     elif period:

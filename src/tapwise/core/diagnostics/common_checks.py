@@ -17,6 +17,9 @@ LEAST_BURST_ERROR = 0.1  # of the output
 BURST_RATIO = 10.0  # in power
 WORSE_THAN_CONSTANT = 1.1
 
+SLOW_DRIFT = FindingType(
+    "slow-drift", "note", "{channel!r} drifts slowly, and the bands allow for that."
+)
 POOR_EXCITATION = FindingType(
     "poor-excitation",
     "failure",

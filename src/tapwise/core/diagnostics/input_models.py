@@ -94,8 +94,11 @@ def input_models(signals: Signals, source: int, output: int) -> InputModels | No
     # a coloured input, and an output that opposes it or is no smoother.
     roughness = [1 - abs(gram[k, k + 1]) / gram[k, k].real for k in (0, present)]
     columns = np.append(present + everything, past_lags)
-    opposes = np.linalg.solve(gram[np.ix_(columns, columns)], gram[columns, 0])[0].real < 0
-    is_controller = alone.argmax() > 0 and (opposes or roughness[1] > 0.95 * roughness[0])
+    weights = np.linalg.solve(gram[np.ix_(columns, columns)], gram[columns, 0]).real
+    is_controller = alone.argmax() > 0 and (weights[0] < 0 or roughness[1] > 0.95 * roughness[0])
+    # A cautious controller hardly colours the input, but its integral action still shows.
+    integrates = abs(weights[-order:].sum() - 1) < LEAST_INNOVATION
+    is_controller |= integrates and abs(roughness[1] / roughness[0] - 1) < 0.1
     is_determined = full < NO_EXCITATION * innovation and (
         is_controller or past < NO_EXCITATION * innovation
     )

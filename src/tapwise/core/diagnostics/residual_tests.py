@@ -23,7 +23,7 @@ from tapwise.core.diagnostics.decomposition import Decomposition
 from tapwise.core.noise.lag_moments import HIGHEST_CHOSEN_ORDER
 from tapwise.core.noise.variance import VarianceSearch
 from tapwise.core.noise.whitening import best_autoregression, lag_gram
-from tapwise.core.numerics.arrays import Array, delayed
+from tapwise.core.numerics.arrays import Array, delayed, transforms
 from tapwise.core.numerics.gram import Lagged, usable_rows
 from tapwise.core.records.signals import Signals
 
@@ -228,8 +228,7 @@ class ResidualTests:
         """
         white, innovations = self._white[:MOST_SAMPLES], innovations[:MOST_SAMPLES]
         size = fft.next_fast_len(len(white) * 3 // 2 + abs(self._first_lag) + 32, real=True)
-        is_complex = self._signals.is_complex
-        forward, inverse = (fft.fft, fft.ifft) if is_complex else (fft.rfft, fft.irfft)
+        forward, inverse = transforms(self._signals.is_complex)
         residual = forward([white, np.abs(white) ** 2], size)
         spectra = forward([innovations, np.abs(innovations) ** 2], size)
         sums, squares = inverse(residual * spectra.conj(), size)

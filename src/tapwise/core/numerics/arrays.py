@@ -1,11 +1,12 @@
 """The array type used in annotations, batching that bounds memory, and small array tools."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
+from scipy import fft
 
 Array = NDArray[Any]
 VALUES_PER_BATCH = 2**20
@@ -52,3 +53,13 @@ def delayed(signal: Array, lag: int) -> Array:
     else:
         shifted[:kept] = signal[len(signal) - kept :]
     return shifted
+
+
+def rotation(cycles_per_sample: float, length: int) -> Array:
+    """e^(2πi·f·n), from n = 0."""
+    return np.exp(2j * np.pi * cycles_per_sample * np.arange(length))
+
+
+def transforms(is_complex: bool) -> tuple[Callable[..., Array], Callable[..., Array]]:
+    """The FFT and its inverse. Real signals need only half of the spectrum."""
+    return (fft.fft, fft.ifft) if is_complex else (fft.rfft, fft.irfft)

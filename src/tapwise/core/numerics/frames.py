@@ -26,8 +26,13 @@ def _segments(values: Array, frame: int) -> Array:
 
 
 def spectra(values: Array, frame: int) -> Array:
-    """(…, frame number, frame + 1) from 0 to ½ cycle per sample. White noise keeps its variance."""
+    """(…, frame number, frame + 1) from 0 to ½ cycle per sample. White noise keeps its variance.
+
+    Complex values get all 2·frame frequencies, in the FFT's order.
+    """
     taper = (window(frame) / frame**0.5).astype(np.float32)
+    if np.iscomplexobj(values):
+        return fft.fft(_segments(values.astype(np.complex64), frame) * taper)
     return fft.rfft(_segments(values.astype(np.float32), frame) * taper)
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from tapwise.core.numerics.arrays import VALUES_PER_BATCH, Array
+from tapwise.core.numerics.arrays import VALUES_PER_BATCH, Array, transforms
 
 
 class Lagged(NamedTuple):
@@ -98,7 +98,7 @@ def _first_row(left: Lagged, right: Lagged, rows: Array) -> Array:
     size = fft.next_fast_len(max(8 * count, 256), real=True)
     hop = size - count + 1
     is_complex = np.iscomplexobj(left.signal) or np.iscomplexobj(right.signal)
-    forward, inverse = (fft.fft, fft.ifft) if is_complex else (fft.rfft, fft.irfft)
+    forward, inverse = transforms(is_complex)
     batch = hop * max(1, VALUES_PER_BATCH // hop)
     spectrum = 0.0
     for start in range(0, len(rows), batch):

@@ -40,6 +40,8 @@ def resampled(table: Array, step: float, length: int, *, guard_end: bool = False
 
 def slope(values: Array) -> Array:
     """The band-limited derivative along the last axis, per sample, of values that are 0 outside."""
+    if np.iscomplexobj(values):
+        return slope(values.real) + 1j * slope(values.imag)
     size = fft.next_fast_len(2 * values.shape[-1], real=True)
     spectrum = fft.rfft(values, size) * 2j * np.pi * fft.rfftfreq(size)
     return fft.irfft(spectrum, size)[..., : values.shape[-1]]

@@ -13,7 +13,7 @@ import xarray as xr
 from scipy import fft, linalg
 
 from tapwise.core.findings import Finding, findings_of
-from tapwise.core.numerics.arrays import Array
+from tapwise.core.numerics.arrays import Array, rotation
 from tapwise.core.records.signals import whole_number
 from tapwise.core.results import stored_form
 from tapwise.core.results.predictor import PaddedInput, Predictor
@@ -42,6 +42,15 @@ class BasePosterior(Predictor):
 
     @abstractmethod
     def _tap_covariance(self, padded: PaddedInput, output: int, time: int) -> Array: ...
+
+    def _turned(self, values: Array) -> Array:
+        """By the carrier offset, along their first axis, which is time from a record's start."""
+        offset = float(self._data.carrier_offset) / self._sample_rate
+        return (values.T * rotation(offset, len(values))).T if offset else values
+
+    def _received_mean(self, padded: PaddedInput, output: int) -> Array:
+        leak = self._data.carrier_leak.values[output]
+        return self._turned(self._output_mean(padded, output)) + leak
 
     @property
     def mean(self) -> Array:
@@ -196,7 +205,7 @@ class BasePosterior(Predictor):
         """
         padded = self._single_input(u, output)
         require_room(padded.length, padded.length, "Use a shorter input.")
-        factor = self._output_factor(padded, output)
+        factor = self._turned(self._output_factor(padded, output))
         return factor @ factor.conj().T
 
     def ensemble_spectrum(self, u: Any, *, output: int = 0) -> tuple[Array, Array]:
@@ -229,7 +238,7 @@ class BasePosterior(Predictor):
         """
         padded = self._single_input(u, output)
         parts = np.column_stack(
-            [self._output_mean(padded, output), self._output_factor(padded, output)]
+            [self._received_mean(padded, output), self._turned(self._output_factor(padded, output))]
         )
         frequency, spectra = self._spectrum(parts)
         return frequency, np.sum(np.abs(spectra) ** 2, axis=1) / padded.length
@@ -277,8 +286,9 @@ class BasePosterior(Predictor):
             raise TapwiseError("The window reaches outside the record. Move `time` or shorten it.")
         taper = np.hanning(window + 2)[1:-1]
         segment = padded.values[:, padded.lead + first :][:, :window] * taper / linalg.norm(taper)
-        frequency, spectra = self._spectrum(segment.T)
-        delays = np.exp(-2j * np.pi * np.outer(frequency / self._sample_rate, self.lags))
+        frequency, spectra = self._spectrum(self._turned(segment.T))
+        sent = (frequency - float(self._data.carrier_offset)) / self._sample_rate
+        delays = np.exp(-2j * np.pi * np.outer(sent, self.lags))
         rows = (spectra[:, :, None] * delays[:, None, :]).reshape(len(frequency), -1)
         mean = rows @ self._tap_means(padded, output, np.array([time]))[0]
         spread = np.sum((rows @ self._tap_covariance(padded, output, time)) * rows.conj(), 1).real

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from tapwise.core.align.carrier import Carrier
+from tapwise.core.numerics.arrays import rotation
 from tapwise.core.options import Options
 from tapwise.core.records.signals import Records, Signals
 from tapwise.core.results import stored_form
@@ -20,6 +22,9 @@ DESCRIPTIONS = {
     "tile_std": (TAP_UNITS, "deviations of independent cosine tiles that add to h_factor's part"),
     "drift_ppm": ("ppm", "how much faster the output's clock runs; 0 if no drift was found"),
     "drift_ppm_std": ("ppm", "standard deviation of drift_ppm; 0 if no drift was found"),
+    "carrier_offset": ("cycles / sample", "of the output against the input; 0 if none was found"),
+    "carrier_offset_std": ("cycles / sample", "standard deviation of carrier_offset"),
+    "carrier_leak": ("output", "the receiver's own level, which does not turn with the carrier"),
     "gain": (TAP_UNITS, "steady-state gain; infinite for an integrator"),
     "gain_std": (TAP_UNITS, "standard deviation of the gain"),
     "delay_lower": ("samples", "lag before which the response has not begun"),
@@ -117,3 +122,17 @@ def posterior_dataset(
 def with_drift(dataset: xr.Dataset, rate: float, std: float) -> xr.Dataset:
     values = {"drift_ppm": 1e6 * rate, "drift_ppm_std": 1e6 * std}
     return dataset.assign({name: ((), value, described(name)) for name, value in values.items()})
+
+
+def with_carrier(dataset: xr.Dataset, carrier: Carrier, sample_rate: float | None) -> xr.Dataset:
+    """Taps that change in time get the carrier's rotation, which starts anew in each record."""
+    values = {"carrier_offset": carrier.offset, "carrier_offset_std": carrier.std}
+    units = {"units": "Hz"} if sample_rate else {}
+    leak = np.broadcast_to(carrier.leak, dataset.sizes["output"])
+    dataset = dataset.assign(carrier_leak=("output", leak, described("carrier_leak")))
+    for name, value in values.items():
+        dataset[name] = (), (sample_rate or 1) * value, described(name) | units
+    if carrier.offset and "time" in dataset.dims:
+        turns = np.hstack([rotation(carrier.offset, n) for n in dataset.record_length.values])
+        dataset["h_mean"] = dataset.h_mean.copy(data=dataset.h_mean * xr.Variable("time", turns))
+    return dataset

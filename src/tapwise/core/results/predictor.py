@@ -9,13 +9,14 @@ import numpy as np
 import xarray as xr
 from scipy import fft, signal
 
+from tapwise.core.align.carrier import Carrier
 from tapwise.core.constants import MOST_WORKING_VALUES, RARE_SHARE
 from tapwise.core.numerics.arrays import Array, batches, effective_count
 from tapwise.core.numerics.gram import Lagged, usable_rows
 from tapwise.core.records.resampling import resampled
 from tapwise.core.records.signals import opening_level, signature
 from tapwise.core.records.timing.indexes import gridded_input
-from tapwise.core.results.posterior_dataset import with_drift
+from tapwise.core.results.posterior_dataset import with_carrier, with_drift
 from tapwise.core.results.quantities import Estimate
 from tapwise.errors import TapwiseError
 
@@ -80,6 +81,8 @@ class Predictor(ABC):
 
     def __init__(self, dataset: xr.Dataset) -> None:
         self._data = dataset if "drift_ppm" in dataset else with_drift(dataset, 0.0, 0.0)
+        if "carrier_offset" not in dataset:
+            self._data = with_carrier(self._data, Carrier(), dataset.attrs.get("sample_rate"))
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {', '.join(self._outline())}>"
@@ -115,7 +118,8 @@ class Predictor(ABC):
         """Simulate the output from an input alone.
 
         The mean is Σ μₖ[n]·u[n-k], and the variance is uₙᵀ·Σ[n]·uₙ*, where μ and Σ are the taps'
-        mean and covariance. If the clocks differed, the result is on the output's.
+        mean and covariance. If the clocks differed, the result is on the output's. A carrier
+        offset turns it from the input's first sample on, as it did in the fitted record.
 
         Parameters
         ----------
@@ -145,7 +149,10 @@ class Predictor(ABC):
             variance = self._output_variance(padded, output) + self._gap_variance(padded, output)
             return np.sqrt(variance.clip(min=0) + noise * self._data.noise_std.values[output] ** 2)
 
-        return Estimate(gather(self._output_mean), lambda: gather(std))
+        return Estimate(gather(self._received_mean), lambda: gather(std))
+
+    def _received_mean(self, padded: PaddedInput, output: int) -> Array:
+        return self._output_mean(padded, output)
 
     @property
     def _sample_rate(self) -> float:

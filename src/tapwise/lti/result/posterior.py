@@ -324,6 +324,11 @@ class Posterior(BasePosterior):
 
     def _output_variance(self, padded: PaddedInput, output: int) -> Array:
         variance = self._baseline(padded, output)[1] ** 2
+        if std := float(self._data.carrier_offset_std) / self._sample_rate:
+            # The taps allow for the phase's error up to the fitted record's end, and no further.
+            time, length = np.arange(padded.length), int(self._data.record_length.max())
+            later = (time * (time - length)).clip(min=0) * (2 * np.pi * std) ** 2
+            variance += later * np.abs(self._output_mean(padded, output)) ** 2
         if len(padded.lags) <= MOST_LAGS_SUMMED_DIRECTLY and not self._integrates[output].any():
             root = self._covariance.root(output)
             for times in batches(padded.length, len(root)):

@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from tapwise.core.align.alignment import Alignment
 from tapwise.core.diagnostics import tap_tests
 from tapwise.core.numerics.arrays import Array
 from tapwise.core.records.resampling import slope
 from tapwise.core.records.signals import Signals, signature
 from tapwise.core.results.posterior_dataset import posterior_dataset
 from tapwise.lti.engines.interface import Response, Task
+from tapwise.lti.engines.taps import Taps
 from tapwise.lti.result.operating_point import about_integrator_balance, baseline_variables
 
 MODE_QUANTITIES = ("frequency", "damping", "time_constant")
@@ -25,13 +27,7 @@ CHANNEL = ("output", "input")
 
 def fit_dataset(responses: list[Response], task: Task) -> xr.Dataset:
     signals, alignment, first = task.signals, task.alignment, task.lags.start
-    if alignment.drift.rate:
-        # Lags are those at the record's start: half a record of uncertain drift from its middle.
-        shift = alignment.drift.std * max(alignment.inputs.lengths) / 2
-        responses = [
-            replace(r, taps=r.taps.widened(shift * slope(r.taps.mean)[..., None]))
-            for r in responses
-        ]
+    responses = [replace(r, taps=_at_the_start(r.taps, alignment)) for r in responses]
     lags = range(first, first + max(response.taps.mean.shape[1] for response in responses))
     units = signals.y.scale[:, None] / signals.u.scale
     given = zip(alignment.source.inputs.arrays, signals.lengths, strict=True)
@@ -53,6 +49,19 @@ def fit_dataset(responses: list[Response], task: Task) -> xr.Dataset:
     return about_integrator_balance(dataset, responses, signals).assign_attrs(
         input_before=_input_before(responses), taps_were_given=int(task.length_is_given)
     )
+
+
+def _at_the_start(taps: Taps, alignment: Alignment) -> Taps:
+    """Lags and phases are those at the record's start, and the fit fixes them at its middle.
+
+    Between the two lies half a record of the drift's and the carrier's errors.
+    """
+    half = max(alignment.inputs.lengths) / 2
+    if alignment.drift.rate:
+        taps = taps.widened(half * alignment.drift.std * slope(taps.mean)[..., None])
+    if alignment.carrier.offset:
+        taps = taps.widened(2j * np.pi * half * alignment.carrier.std * taps.mean[..., None])
+    return taps
 
 
 def _input_before(responses: list[Response]) -> str:

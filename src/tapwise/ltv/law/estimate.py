@@ -46,6 +46,20 @@ class LawEstimate:
     shares: Array
     drawn_shares: Array
 
+    def among_all_taps(self, active: Array, unseen: Array, unfitted: Array) -> "LawEstimate":
+        """From that of the `active` taps. The mean gets their `unseen` covariance, and each tap's
+        `unfitted` deviation.
+        """
+        place = np.eye(len(unfitted))[:, active]
+        matrices = self.mean_covariance + unseen, self.covariance, self.covariance_std, self.white
+        mean_covariance, covariance, std, white = (place @ each @ place.T for each in matrices)
+        mean_covariance += np.diag(unfitted**2)
+        std = np.maximum(std, np.outer(unfitted, unfitted))
+        mean = place @ self.mean
+        return LawEstimate(
+            mean, mean_covariance, covariance, std, white, self.shares, self.drawn_shares
+        )
+
     def variables(self, edges: Array, gain: Array) -> dict[str, Any]:
         """As in `DIMENSIONS`, with each tap multiplied by its `gain`."""
         square, quantiles = np.outer(gain, gain), band_quantiles(BAND_LEVEL)
@@ -78,6 +92,8 @@ def estimated(solved: Solved, averages: Averages, edges: Array, *, varies: bool)
     covariance = slow + white
     spacing, widths = solved.solution.knots.spacing, np.diff(edges)
     tracked = spectrum.spline_shares(edges, spacing, prior.time_scale, prior.damping)
+    if not prior.shared:
+        tracked = _shares_of_paths(solved, averages.mean, edges)
     expected = (slow.trace() * tracked + white.trace() * widths).real / covariance.trace().real
 
     signals, measured = design.signals, _as_tuned(edges, expected, design.usable.sum())
@@ -100,13 +116,23 @@ def estimated(solved: Solved, averages: Averages, edges: Array, *, varies: bool)
     return LawEstimate(averages.mean, mean_covariance, covariance, std, white, shares, draws)
 
 
+def _shares_of_paths(solved: Solved, mean: Array, edges: Array) -> Array:
+    """Each has a spectrum of its own, so the tracked taps' periodogram stands for the prior's."""
+    lengths = solved.design.lengths
+    times = np.arange(min(lengths.max(), SETTINGS.most_doppler_values // len(mean)))
+    bins, powers = spectrum.periodogram(solved.tap_means(int(lengths.argmax()), times) - mean)
+    shares = spectrum.regrouped(bins, powers.sum(1), edges).clip(min=0) + 1e-200
+    return shares / shares.sum()
+
+
 def _about_the_mean(solved: Solved, mean: Array) -> list[tuple[Array, Array]]:
     """Each record's residual and lagged inputs, both zero at unusable rows."""
     design, records = solved.design, []
     for start, length in zip(design.signals.starts, design.signals.lengths, strict=True):
-        at = start + np.arange(min(length, SETTINGS.most_doppler_values // design.taps))
-        rows = design.raw_rows(at) * design.usable[at, None]
-        records.append((rows @ np.append(-mean, [-solved.solution.level, 1]), rows[:, :-2]))
+        at = start + np.arange(min(length, SETTINGS.most_doppler_values // len(mean)))
+        x, y = design.tap_rows(at), design.signals.y.values[design.output, at]
+        usable = design.usable[at]
+        records.append(((y - x @ mean - solved.solution.level) * usable, x * usable[:, None]))
     return records
 
 
@@ -129,6 +155,7 @@ def _covariance_std(solved: Solved, covariance: Array, cell: float) -> Array:
     std = wishart_std(covariance + np.diag(blur), looks)
     # An input of constant size cannot tell a tap's own variance from the noise.
     shifts = np.repeat(design.signals.u.level / design.signals.u.scale, len(design.lags))
+    shifts = shifts[design.support]
     powers = (
         np.abs(x + shifts * (np.abs(shifts) < SETTINGS.least_level)) ** 2
     )  # centring is no change of size

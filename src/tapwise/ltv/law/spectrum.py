@@ -64,3 +64,11 @@ def density_near_zero(edges: Array, shares: Array) -> float:
     """Σ correlation over all lags: the samples that make one independent look at the mean."""
     reach = max(edges[len(edges) // 2 + 1], SETTINGS.flat_reach / cell_length(edges, shares))
     return float(regrouped(edges, shares, np.array([-reach, reach]))[0] / (2 * reach))
+
+
+def periodogram(values: Array) -> tuple[Array, Array]:
+    """The edges of its bins, and each column's power in them (bin, column), under a sine taper."""
+    count = len(values)
+    taper = np.sin(np.pi * (np.arange(count) + 0.5) / count) * np.sqrt(2) / count
+    powers = np.abs(fft.fftshift(fft.fft(values * taper[:, None], axis=0), axes=0)) ** 2
+    return (np.arange(count + 1) - count // 2 - 0.5) / count, powers

@@ -20,7 +20,7 @@ from tapwise.core.numerics.arrays import Array
 from tapwise.core.results.quantities import standard_normal
 from tapwise.ltv.engines.spline import banded
 from tapwise.ltv.engines.spline.gp import Fluctuation
-from tapwise.ltv.engines.spline.knots import SPAN
+from tapwise.ltv.engines.spline.knots import SPAN, Timing
 from tapwise.ltv.engines.spline.solved import Solved
 from tapwise.ltv.settings import SETTINGS
 
@@ -107,22 +107,13 @@ class _Chain:
         """From the paths to the taps: (tap, path)."""
         return np.hstack([self._weights[1:-1].T, np.diag(self._weights[-1])])
 
-    def _times_gram(self, coefficients: Array) -> Array:
-        """ZᴴZ·coefficients, for (knot, tap)."""
-        down = (self._gram @ coefficients[:, None, :, None])[..., 0]
-        product = down[:, 0]
-        for b in range(1, SPAN):
-            product[b:] += down[:-b, b]
-            product[:-b] += (coefficients[b:, None].conj() @ self._gram[:-b, b])[:, 0].conj()
-        return product
-
     def _draw_paths(self, target: Array) -> Array:
         """As the factor (knot, row, tap) on each weight."""
         mixing, (knots, taps) = self._mixing(), target.shape
         paths = mixing.shape[1]
         blocks = mixing.conj().T @ self._gram @ mixing / self._noise
         band = banded.band_of(blocks.reshape(knots, -1, paths))
-        left = target - self._times_gram(np.tile(self._weights[0], (knots, 1)))
+        left = target - banded.times(self._statistics.band, np.tile(self._weights[0], (knots, 1)))
         factor, half = self._draw_timing(band, (left @ mixing.conj() / self._noise).reshape(-1, 1))
         half += standard_normal(self._rng, half.shape, half)
         drawn = banded.solve(factor, half, adjoint=True).reshape(knots, paths)
@@ -134,7 +125,9 @@ class _Chain:
         paths = band.shape[1]
 
         def tried(timing: Array) -> tuple[float, Array, Array]:
-            precision, log_determinant = self._statistics.knots.prior_precision(*np.exp(timing))
+            precision, log_determinant = self._statistics.knots.prior_precision(
+                Timing(*np.exp(timing))
+            )
             joint = band.copy()
             joint[:, :, ::paths] += precision[:, None]
             factor = banded.cholesky(joint)
@@ -175,7 +168,9 @@ class _Chain:
         if statistics.offset:
             sampling_error = standard_normal(self._rng, (), flat) * np.sqrt(self._noise / weight)
             self._level = cross / weight + sampling_error
-        misfit = statistics.static[-1, -1] + np.vdot(coefficients, self._times_gram(coefficients))
+        misfit = statistics.static[-1, -1] + np.vdot(
+            coefficients, banded.times(statistics.band, coefficients)
+        )
         misfit += weight * abs(self._level) ** 2 - 2 * (on_output + np.conj(self._level) * cross)
         spread = self._half / self._rng.gamma(self._half * statistics.rows)
         self._noise = max(misfit.real, 0) * spread + NOISE_FLOOR

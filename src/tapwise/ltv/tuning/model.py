@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tapwise.core.constants import STRONG_EVIDENCE
+from tapwise.ltv.tuning.own_timing import retimed
+from tapwise.core.constants import NOISE_FLOOR, STRONG_EVIDENCE
 from tapwise.core.noise.variance import Variance, VarianceSearch, is_clear
 from tapwise.core.numerics.arrays import Array
 from tapwise.core.records.signals import Signals
@@ -13,23 +14,33 @@ from tapwise.ltv.engines.spline import gp
 from tapwise.ltv.engines.spline.design import Design
 from tapwise.ltv.engines.spline.solved import Solved
 from tapwise.ltv.settings import SETTINGS
-from tapwise.ltv.tuning import noise, search
+from tapwise.ltv.tuning import noise, radio_paths, search, wander
 from tapwise.ltv.tuning.directions import averaged, can_sample
+from tapwise.ltv.tuning.excitation import on_excited_directions
 from tapwise.ltv.tuning.structure import Structured, structured, with_inflated_variances
 
 
 class TunedModel(NamedTuple):
-    """`score` is the log evidence, less the price of the covariance and of the noise model."""
+    """`score` is the log evidence, less the price of the covariance and of the noise model.
+
+    `left_out` is the second moment of what the active taps seemed to do outside the model's paths.
+    """
 
     model: Structured
     score: float
     log_bayes_factor: float
+    left_out: Array | float = 0.0
 
     def solved(self) -> Solved:
         model, grid = self.model, self.model.choice.grid
         solved = model.choice.solved()
         if model.is_loose and can_sample(solved):
             return averaged(solved)
+        if solved.fluctuation.own:
+            if self.log_bayes_factor < -STRONG_EVIDENCE and not grid.design.basis.has_level:
+                return solved
+            cautious = grid.under(retimed(solved, caution=SETTINGS.timing_caution))
+            return cautious.solved() if cautious.log_evidence > -np.inf else solved
         # A long record, or one variance for all the taps, leaves little doubt.
         return (
             with_inflated_variances(model, solved).solved()
@@ -39,34 +50,45 @@ class TunedModel(NamedTuple):
 
 
 def choose_all(
-    signals: Signals, lags: range, order: int | None
+    signals: Signals, lags: range, order: int | None, active: Array | None = None
 ) -> tuple[Signals, list[TunedModel]]:
     """Each output's model, and the signals that they are for.
 
     A plant's gain changes about its operating point, but a radio channel's taps multiply the whole
-    input. Where that matters the evidence decides, and the signals come back uncentred.
+    input. For real signals the evidence decides, where it matters. The signals that come back may
+    so be uncentred.
     """
 
     def for_all(signals: Signals) -> tuple[Signals, list[TunedModel]]:
-        return signals, [choose(signals, k, lags, order) for k in range(len(signals.y.values))]
+        designs = (Design(signals, k, lags, active=active) for k in range(len(signals.y.values)))
+        return signals, [choose(on_excited_directions(design), order) for design in designs]
 
-    centred, u = for_all(signals), signals.u
-    shift = -u.zero
-    if not SETTINGS.least_level < np.abs(shift).max() < SETTINGS.most_level:
+    u, shift = signals.u, -signals.u.zero
+    whole = replace(u, values=u.values + shift[:, None] * u.known, level=0 * u.level)
+    if np.abs(shift).max() < (1 if signals.is_complex else SETTINGS.least_level):
+        return for_all(replace(signals, u=whole))
+    centred = for_all(signals)
+    if np.abs(shift).max() > SETTINGS.most_level:
         return centred
     if all(model.log_bayes_factor < -STRONG_EVIDENCE for model in centred[1]):
         return centred
-    whole = replace(u, values=u.values + shift[:, None] * u.known, level=0 * u.level)
     trials = centred, for_all(replace(signals, u=whole))
     leads = [sum(model.score for model in models) for _, models in trials]
     return trials[int(leads[1] > leads[0] + STRONG_EVIDENCE)]
 
 
-def choose(signals: Signals, output: int, lags: range, order: int | None) -> TunedModel:
+def choose(plain: Design, order: int | None) -> TunedModel:
     """The best model, and its log Bayes factor against the best static one."""
-    design, static_mean = _static_design(Design(signals, output, lags), order)
+    design, static_mean = _static_design(plain, order)
     rivals, best = [design], _first_model(design, order)
     solved = best.choice.solved()
+    if turning := wander.with_common_phase(solved):
+        turning, mean = _static_design(replace(plain, phase=turning.phase), order)
+        other = _first_model(turning, order)
+        other = replace(other, choice=wander.with_phase_renewed(other.choice))
+        if _score(other) > _score(best):
+            best, solved = other, other.choice.solved()
+            design, static_mean = replace(turning, phase=solved.design.phase), mean
     variance = _variance_left(solved)
     is_fastest = (
         solved.fluctuation.time_scale < SETTINGS.fast_time_scale * search.spacings(design)[-1]
@@ -83,16 +105,45 @@ def choose(signals: Signals, output: int, lags: range, order: int | None) -> Tun
 
     design = best.choice.grid.design
     if order is None and noise.filter_colours_the_taps(design):
-        return choose(signals, output, lags, 0)
+        return choose(plain, 0)
     if _only_absorbs_bursts(best.choice):
         best = Structured(search.coarsest(design))
+    if not design.follows_input:  # a better noise model must not count as evidence of variation
+        rivals.append(design)
+    distinct = {id(rival): rival for rival in rivals if rival.phase is None}.values()
+    static = max(map(_static_score, distinct))
+    best, left_out = _with_radio_paths(best)
+    best = max([best, *wander.with_moving_level(best, order)], key=_score)
+    static = max(static, _score_with_still_taps(best))
     varying = _score(best) - design.price * SETTINGS.hyperparameters
     if design.follows_input:
         varying = max(varying, _static_score(design))
-    else:  # a better noise model must not count as evidence of variation
-        rivals.append(design)
-    distinct = {id(rival): rival for rival in rivals}.values()
-    return TunedModel(best, _score(best), varying - max(map(_static_score, distinct)))
+    return TunedModel(best, _score(best), varying - static, left_out)
+
+
+def _with_radio_paths(best: Structured) -> tuple[Structured, Array | float]:
+    """Also gives what the paths leave out of the taps, if they are the better model."""
+    if not best.choice.grid.design.signals.is_complex:
+        return best, 0.0
+    solved = best.choice.solved()
+    if (found := radio_paths.as_paths(solved)) is None:
+        return best, 0.0
+    found = replace(found, choice=wander.with_phase_renewed(found.choice))
+    if not _score(found) > _score(best):
+        return best, 0.0
+    return found, radio_paths.left_out(solved, found.choice.grid.design.basis)
+
+
+def _score_with_still_taps(model: Structured) -> float:
+    """Few taps, or a wandering level, must not count as evidence of variation."""
+    fluctuation, design = model.choice.fluctuation, model.choice.grid.design
+    if not fluctuation.own or design.phase or design.follows_input or design.basis.shifts.any():
+        return -np.inf
+    is_level = design.basis.mixing[-1] != 0
+    variances = np.where(is_level, fluctuation.covariance.diagonal().real, NOISE_FLOOR)
+    still = model.choice.grid.under(replace(fluctuation, covariance=np.diag(variances)))
+    refund = design.price * (np.sum(~is_level) - 1) * (not fluctuation.shared)
+    return _score(replace(model, choice=still)) + refund
 
 
 def _first_model(design: Design, order: int | None) -> Structured:
@@ -100,7 +151,7 @@ def _first_model(design: Design, order: int | None) -> Structured:
     if order is not None or len(design.a) == 1 or best.choice.lead < STRONG_EVIDENCE:
         return best
     # Variation that the static fit leaves over can pass for coloured noise.
-    white = Design(design.signals, design.output, design.lags)
+    white = replace(design, a=np.ones(1), start_weight=1.0)
     other = search.refine(white, best.choice.grid.spacing, best.choice.fluctuation)
     return max(best, Structured(other), key=_score)
 

@@ -24,7 +24,7 @@ def raw_residual(design: Design, model: Array | SplineSolution) -> Array:
         at = signals.starts[record] + times
         rows = design.raw_rows(at)
         if isinstance(model, SplineSolution):
-            fitted = np.sum(rows[:, :-2] * model.tap_means(record, times), 1) + model.level
+            fitted = np.sum(rows[:, :-2] * model.path_means(record, times), 1) + model.level
         else:
             fitted = rows[:, :-1] @ model
         residual[at] = rows[:, -1] - fitted
@@ -34,9 +34,7 @@ def raw_residual(design: Design, model: Array | SplineSolution) -> Array:
 def usable_inputs(design: Design) -> Array:
     """The lagged inputs (usable row, tap)."""
     at = np.flatnonzero(design.usable)
-    return np.concatenate(
-        [design.raw_rows(at[batch])[:, :-2] for batch in batches(len(at), design.taps)]
-    )
+    return np.concatenate([design.tap_rows(at[i]) for i in batches(len(at), len(design.support))])
 
 
 def with_filter(design: Design, residual: Array, order: int | None) -> Design:

@@ -158,19 +158,21 @@ def _lead(grid: KnotGrid, rival: Choice, starts: list[Fluctuation]) -> tuple[Flu
 
 
 def optimised(start: Choice, steps: int = SETTINGS.full_steps) -> Choice:
-    """Over the covariance's scale, the time scale and the damping."""
+    """Over the shared covariance's scale, the time scale and the damping."""
     found = _maximum(start.grid.excerpt.statistics, start.fluctuation, steps)
     return best_of(start.grid.under(found), start)  # an excerpt can mislead
 
 
 def _maximum(statistics: KnotStatistics, start: Fluctuation, steps: int) -> Fluctuation:
-    size = start.covariance.diagonal().real.mean()
-    shape = start.covariance / size
+    shared = np.s_[: start.shared, : start.shared]
+    size = start.covariance[shared].diagonal().real.mean()
 
     def unpack(point: Array) -> Fluctuation:
-        return Fluctuation(shape * np.exp(2 * point[0]), *np.exp(point[1:]))
+        covariance = start.covariance.copy()
+        covariance[shared] *= np.exp(2 * point[0]) / size
+        return Fluctuation(covariance, np.exp(point[1]), np.exp(point[2]), start.own)
 
-    spread_range = (0.1 / np.sqrt(statistics.rows * len(shape)), 0.1 / np.sqrt(NOISE_FLOOR))
+    spread_range = (0.1 / np.sqrt(statistics.rows * start.shared), 0.1 / np.sqrt(NOISE_FLOOR))
     scale_range = np.multiply(SETTINGS.time_scale_range, statistics.knots.spacing)
     lower, upper = np.log(np.array([spread_range, scale_range, SETTINGS.damping_range])).T
     result = optimize.minimize(

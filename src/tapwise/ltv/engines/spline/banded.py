@@ -1,7 +1,7 @@
 """Block-banded Hermitian matrices, with a block for each knot.
 
-A `band` (knot, tap, SPAN·taps) holds A[i + d, i] at [knot, tap, d], where i = knot·taps + tap. That
-is LAPACK's lower band storage. A `panel` (knot, SPAN·taps, tap) holds each block column from the
+A `band` (knot, tap, width·taps) holds A[i + d, i] at [knot, tap, d], where i = knot·taps + tap. That
+is LAPACK's lower band storage. A `panel` (knot, width·taps, tap) holds each block column from the
 diagonal block down.
 """
 
@@ -33,7 +33,7 @@ def panels_of(band: Array) -> Array:
 def blocks_of(band: Array) -> Array:
     """A[j + b, j] in full, as (knot j, b, tap, tap)."""
     knots, taps, _ = band.shape
-    blocks = panels_of(band).copy().reshape(knots, SPAN, taps, taps)
+    blocks = panels_of(band).copy().reshape(knots, -1, taps, taps)
     blocks[:, 0] += np.tril(blocks[:, 0], -1).conj().swapaxes(1, 2)
     return blocks
 
@@ -43,6 +43,13 @@ def kronecker(by_knots: Array, by_taps: Array) -> Array:
     taps = len(by_taps)
     patterns = band_of(np.kron(np.eye(SPAN)[:, :, None], by_taps))
     return (by_knots @ patterns.reshape(SPAN, -1)).reshape(-1, taps, SPAN * taps)
+
+
+def times(band: Array, vector: Array) -> Array:
+    """A·`vector`, for a `vector` (knot, tap)."""
+    lapack = band.reshape(-1, band.shape[2]).T
+    (multiply,) = linalg.get_blas_funcs(["hbmv" if np.iscomplexobj(band) else "sbmv"], (lapack,))
+    return multiply(len(lapack) - 1, 1.0, lapack, vector.ravel(), lower=1).reshape(vector.shape)
 
 
 def _skewed(padded: Array, height: int) -> Array:
@@ -67,8 +74,8 @@ def solve(factor: Array, right: Array, *, adjoint: bool = False) -> Array:
 def inverse_panels(factor: Array) -> Iterator[tuple[slice, Array]]:
     """The panels of (L·Lᴴ)⁻¹ that lie within the band, last knots first (Takahashi's recursion).
 
-    Given the later knots, each one is Gaussian about a linear function of the next two. So the
-    covariance of a pair of knots follows from the next pair's, as in a Kalman prediction.
+    Given the later knots, each one is Gaussian about a linear function of the next few. So the
+    covariance of a run of knots follows from the next run's, as in a Kalman prediction.
     """
     knots, taps, height = factor.shape
     state = height - taps

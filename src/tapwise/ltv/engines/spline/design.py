@@ -8,16 +8,19 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from tapwise.core.noise.variance import Variance
-from tapwise.core.numerics.arrays import VALUES_PER_BATCH, Array
+from tapwise.core.noise.whitening import convolved
+from tapwise.core.numerics.arrays import VALUES_PER_BATCH, Array, record_batches
 from tapwise.core.records.signals import Signals
 from tapwise.ltv.engines.spline import banded
 from tapwise.ltv.engines.spline.knots import PAIR_POLYNOMIALS, PAIRS, SPAN, SPLINE, Knots
+from tapwise.ltv.engines.spline.paths import Paths
+from tapwise.ltv.engines.spline.phase import CommonPhase
 from tapwise.ltv.settings import SETTINGS
 
 
 @dataclass(frozen=True)
 class KnotStatistics:
-    """With S = [lagged inputs, 1, y] and Z = basis ⊗ lagged inputs: ZᴴZ as a band, ZᴴS and SᴴS."""
+    """With S = [the paths' columns, 1, y] and Z = basis ⊗ those columns: ZᴴZ as a band, ZᴴS and SᴴS."""
 
     knots: Knots
     band: Array
@@ -38,6 +41,9 @@ class Design:
     Attributes:
         variance: Of the usable rows, relative to their geometric mean, if it is not constant.
         pieces: The starts and lengths of stretches to use in place of the records.
+        active: The taps that are fitted, counted input by input. By default all are.
+        paths: Across the active taps. By default each of those is a path.
+        phase: By which all taps turn together, on the signals' time axis.
     """
 
     signals: Signals
@@ -47,10 +53,24 @@ class Design:
     start_weight: float = 1.0
     variance: Variance | None = None
     pieces: tuple[Array, Array] | None = None
+    active: Array | None = None
+    paths: Paths | None = None
+    phase: CommonPhase | None = None
+
+    @cached_property
+    def support(self) -> Array:
+        """The active taps."""
+        count = len(self.lags) * len(self.signals.u.values)
+        return np.arange(count) if self.active is None else self.active
+
+    @cached_property
+    def basis(self) -> Paths:
+        return self.paths or Paths.along(np.eye(len(self.support)))
 
     @property
     def taps(self) -> int:
-        return len(self.lags) * len(self.signals.u.values)
+        """How many coefficients the spline follows."""
+        return len(self.paths or self.support)
 
     @property
     def dtype(self) -> np.dtype:
@@ -71,7 +91,8 @@ class Design:
 
     @property
     def noise_price(self) -> float:
-        return self.price * (len(self.a) - 1) + (self.variance.price if self.variance else 0.0)
+        parts = (self.variance, self.phase)
+        return self.price * (len(self.a) - 1) + sum(part.price for part in parts if part)
 
     @cached_property
     def usable(self) -> Array:
@@ -154,26 +175,57 @@ class Design:
         """S before whitening."""
         return self._stack(self._raw, at, 1.0)
 
+    def tap_rows(self, at: Array) -> Array:
+        """The lagged inputs at the active taps, with the common phase and before whitening."""
+        if self.active is None:
+            rows = self._windows[at].reshape(len(at), -1)
+        else:
+            rows = self._windows[at[:, None], *np.divmod(self.active, len(self.lags))]
+        return rows if self.phase is None else rows * np.exp(1j * self.phase.mean[at, None])
+
     @cached_property
     def _unfiltered(self) -> Array:
         return self.usable & ~self.signals.rows(self.output, self.lags, len(self.a) - 1)
 
     @cached_property
+    def _windows(self) -> Array:
+        return self._lagged(self.signals.u.values)
+
+    @property
+    def _is_plain(self) -> bool:
+        """Then the columns are a view of the inputs, and take no memory."""
+        return self.active is None and self.paths is None and self.phase is None
+
+    @cached_property
     def _raw(self) -> tuple[Array, Array]:
-        return self._lagged(np.ones(1))
+        """The columns by time, and the output."""
+        signals, y = self.signals, self.signals.y.values[self.output]
+        if self._is_plain:
+            return self._windows, y
+        columns = np.zeros((len(y), self.taps), self.dtype)
+        for record, times in record_batches(signals.lengths, len(self.support)):
+            at = signals.starts[record] + times
+            rows = self.tap_rows(at)
+            columns[at] = self.paths.columns(rows, times) if self.paths else rows
+        return columns, y
 
     @cached_property
     def _filtered(self) -> tuple[Array, Array]:
-        return self._lagged(self.a) if len(self.a) > 1 else self._raw
+        if len(self.a) == 1:
+            return self._raw
+        columns, y = self._raw
+        if self._is_plain:
+            columns = self._lagged(np.array([convolved(u, self.a) for u in self.signals.u.values]))
+        else:
+            columns = np.column_stack([convolved(column, self.a) for column in columns.T])
+        return columns, convolved(y, self.a)
 
-    def _lagged(self, a: Array) -> tuple[Array, Array]:
-        """The inputs as a view (time, input, lag), and the output."""
-        signals, lags = self.signals, self.lags
-        channels = [*signals.u.values, signals.y.values[self.output]]
-        *inputs, y = (np.convolve(channel, a)[: len(channel)] for channel in channels)
+    def _lagged(self, inputs: Array) -> Array:
+        """As a view (time, input, lag)."""
+        lags = self.lags
         padded = np.pad(inputs, [(0, 0), (max(lags[-1], 0), max(-lags[0], 0))])
         windows = sliding_window_view(padded, len(lags), axis=1)[:, max(-lags[-1], 0) :, ::-1]
-        return windows.swapaxes(0, 1), y
+        return windows.swapaxes(0, 1)
 
     def _rows(self, at: Array) -> Array:
         rows, unfiltered = self._stack(self._filtered, at, self.a.sum()), self._unfiltered[at]

@@ -15,17 +15,30 @@ from tapwise.core.constants import NOISE_FLOOR
 from tapwise.core.numerics.arrays import Array
 from tapwise.ltv.engines.spline import banded
 from tapwise.ltv.engines.spline.design import KnotStatistics
-from tapwise.ltv.engines.spline.knots import SPAN, Knots, autoregression
+from tapwise.ltv.engines.spline.knots import SPAN, Knots, Timing, autoregression
 from tapwise.ltv.settings import SETTINGS
 
 
 @dataclass(frozen=True)
 class Fluctuation:
-    """The prior: a covariance (tap, tap), a time scale in samples, and a damping ratio."""
+    """The prior: a covariance (path, path), a time scale in samples, and a damping ratio.
+
+    The last paths may each have a timing of their `own`. They are then independent of all others.
+    """
 
     covariance: Array
     time_scale: float
     damping: float
+    own: tuple[Timing, ...] = ()
+
+    @property
+    def timing(self) -> Timing:
+        return Timing(self.time_scale, self.damping)
+
+    @property
+    def shared(self) -> int:
+        """How many paths share the one `timing`."""
+        return len(self.covariance) - len(self.own)
 
 
 class StaticPart(NamedTuple):
@@ -43,7 +56,7 @@ class SplineSolution:
     """A draw of the spline's coefficients is `coefficients` + `loadings`·z + L⁻ᴴe.
 
     z and e are standard normal, and L is the banded `factor`. The offset is `level` +
-    `level_loadings`·z. Shapes: (knot, tap), (knot, tap, taps + 1) and (knot, tap, SPAN·taps).
+    `level_loadings`·z. Shapes: (knot, path), (knot, path, paths + 1) and (knot, path, width·paths).
     """
 
     knots: Knots
@@ -53,7 +66,7 @@ class SplineSolution:
     level: complex
     level_loadings: Array
 
-    def tap_means(self, record: int, times: Array) -> Array:
+    def path_means(self, record: int, times: Array) -> Array:
         first, weights = self.knots.locate(record, times)
         return np.einsum("ta,tak->tk", weights, self.coefficients[first[:, None] + np.arange(SPAN)])
 
@@ -137,25 +150,40 @@ def static_part(
 def _conditioned(fluctuation: Fluctuation, spacing: int) -> Array:
     """A smooth prior in time and nearly dependent taps would together exhaust the precision."""
     first, second = autoregression(spacing / fluctuation.time_scale, fluctuation.damping)
-    covariance, scales = fluctuation.covariance, np.sqrt(fluctuation.covariance.diagonal().real)
+    covariance = fluctuation.covariance[: fluctuation.shared, : fluctuation.shared]
+    scales = np.sqrt(covariance.diagonal().real)
     smallest = np.linalg.eigvalsh(covariance / np.outer(scales, scales))[0]
     share = max((4 / (1 - first - second)) ** 2 / SETTINGS.largest_condition - smallest, 0.0)
     return (covariance + share * np.diag(covariance.diagonal())) / (1 + share)
 
 
+def _prior_band(statistics: KnotStatistics, fluctuation: Fluctuation) -> tuple[Array, float]:
+    """The prior's precision, and the log determinant of its covariance."""
+    knots, (count, paths, _), shared = statistics.knots, statistics.band.shape, fluctuation.shared
+    inverse, log_determinant = np.zeros((paths, paths), statistics.band.dtype), 0.0
+    precision, in_time = knots.prior_precision(fluctuation.timing)
+    if shared:
+        covariance = _conditioned(fluctuation, knots.spacing)
+        inverse[:shared, :shared] = np.linalg.inv(covariance)
+        log_determinant = count * np.linalg.slogdet(covariance)[1] - shared * in_time
+    band = banded.kronecker(precision, inverse)
+    if any(timing.oscillators > 1 for timing in fluctuation.own):
+        band = np.pad(band, [(0, 0), (0, 0), (0, 2 * paths)])
+    for path, timing in enumerate(fluctuation.own, shared):
+        variance = fluctuation.covariance[path, path].real
+        precision, in_time = knots.prior_precision(timing)
+        band[:, path, : precision.shape[1] * paths : paths] = precision / variance
+        log_determinant += count * np.log(variance) - in_time
+    return band, log_determinant
+
+
 def _eliminate(
     statistics: KnotStatistics, fluctuation: Fluctuation
 ) -> tuple[Array, Array, StaticPart]:
-    knots, taps, _ = statistics.band.shape
-    precision, log_determinant = statistics.knots.prior_precision(
-        fluctuation.time_scale, fluctuation.damping
-    )
-    covariance = _conditioned(fluctuation, statistics.knots.spacing).astype(statistics.band.dtype)
-    band = banded.kronecker(precision, np.linalg.inv(covariance))
-    band += statistics.band
+    band, occam = _prior_band(statistics, fluctuation)
+    band[..., : statistics.band.shape[2]] += statistics.band
     factor = banded.cholesky(band)
     half_solved = banded.solve(factor, statistics.cross)
-    occam = 2 * np.log(factor[:, :, 0].real).sum()
-    occam += knots * np.linalg.slogdet(covariance)[1] - taps * log_determinant
+    occam += 2 * np.log(factor[:, :, 0].real).sum()
     joint = statistics.static - half_solved.conj().T @ half_solved
     return factor, half_solved, static_part(statistics, joint, occam)

@@ -3,11 +3,14 @@
 Each tap's fluctuation is a quadratic B-spline. Its coefficients are a stationary second-order
 autoregression: a damped oscillator sampled at the knots. Critical damping gives a Matérn-3/2
 process, heavy damping a rough Matérn-1/2 one, and light damping the narrow band of radio fading.
-Both the basis and the prior couple a knot only to the next two, so the precision is banded.
+Two such oscillators in a row give a spectrum that falls twice as steeply, as a radio path's does.
+The basis couples a knot only to the next two, and the prior to four at most, so the precision is
+banded.
 """
 
 import itertools
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +21,20 @@ SPAN = 3
 SPLINE = np.array([[0.5, -1.0, 0.5], [0.5, 1.0, -1.0], [0.0, 0.0, 0.5]])
 PAIRS = list(itertools.combinations_with_replacement(range(SPAN), 2))
 PAIR_POLYNOMIALS = np.array([np.convolve(SPLINE[a], SPLINE[b]) for a, b in PAIRS])
+
+
+class Timing(NamedTuple):
+    """How a coefficient moves: a time scale in samples, a damping ratio, and 1 or 2 oscillators."""
+
+    time_scale: float
+    damping: float
+    oscillators: int = 1
+
+    def polynomial(self, spacing: int) -> Array:
+        """[1, a₁, …] of the autoregression at knots `spacing` samples apart."""
+        first, second = autoregression(spacing / self.time_scale, self.damping)
+        single = np.array([1, -first, -second])
+        return single if self.oscillators == 1 else np.convolve(single, single)
 
 
 @dataclass(frozen=True)
@@ -56,23 +73,34 @@ class Knots:
                 single += np.bincount(first + a, weights[:, a], self.total)
         return single / self.lengths.sum(), pairs / self.lengths.sum()
 
-    def prior_precision(self, time_scale: float, damping: float) -> tuple[Array, float]:
-        """Q[j + b, j] as (knot, SPAN) for a process of unit variance, and log det Q."""
-        first, second = autoregression(self.spacing / time_scale, damping)
-        correlation = first / (1 - second)
-        innovation = (1 + second) * (1 - second - first) * (1 - second + first) / (1 - second)
+    def prior_precision(self, timing: Timing) -> tuple[Array, float]:
+        """Q[j + b, j] as (knot, b) for a process of unit variance, and log det Q."""
+        first_rows = _whitening_rows(timing.polynomial(self.spacing))
+        width, total = len(first_rows), self.total
         # Row j of the whitening matrix has whitening[j, b] in column j - b.
-        whitening = np.zeros((self.total + SPAN - 1, SPAN))
-        whitening[: self.total] = np.array([1, -first, -second]) / np.sqrt(innovation)
+        whitening = np.zeros((total + width - 1, width))
+        whitening[:total] = first_rows[-1]
         starts = np.cumsum(self.counts) - self.counts
-        whitening[starts] = [1, 0, 0]
-        whitening[starts + 1] = np.array([1, -correlation, 0]) / np.sqrt(1 - correlation**2)
-        precision = np.zeros((self.total, SPAN))
-        for below in range(SPAN):
-            for ahead in range(below, SPAN):
-                rows = whitening[ahead : ahead + self.total]
+        for row in range(width - 1):
+            whitening[(starts + row)[row < self.counts]] = first_rows[row]
+        precision = np.zeros((total, width))
+        for below in range(width):
+            for ahead in range(below, width):
+                rows = whitening[ahead : ahead + total]
                 precision[:, below] += rows[:, ahead] * rows[:, ahead - below]
-        return precision, 2 * np.log(whitening[: self.total, 0]).sum()
+        return precision, 2 * np.log(whitening[:total, 0]).sum()
+
+
+def _whitening_rows(polynomial: Array) -> Array:
+    """Row k gives the innovation of a knot with k before it, by Levinson's recursion backwards."""
+    predictors, kept = [polynomial], []
+    while len(longer := predictors[-1]) > 1:
+        kept.append((1 - longer[-1]) * (1 + longer[-1]))
+        predictors.append((longer[:-1] - longer[-1] * longer[:0:-1]) / kept[-1])
+    rows, variances = np.zeros((len(polynomial),) * 2), np.cumprod([1.0, *kept[::-1]])
+    for row, predictor in zip(rows, predictors[::-1], strict=True):
+        row[: len(predictor)] = predictor
+    return rows / np.sqrt(variances)[:, None]
 
 
 def autoregression(step: float, damping: float) -> tuple[float, float]:

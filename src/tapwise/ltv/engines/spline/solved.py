@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tapwise.core.numerics.arrays import Array, record_batches
+from tapwise.core.numerics.arrays import Array, batches, record_batches
 from tapwise.ltv.engines.spline import banded, gp
 from tapwise.ltv.engines.spline.design import Design, KnotStatistics
 from tapwise.ltv.engines.spline.gp import Fluctuation, SplineSolution, StaticPart
@@ -24,6 +24,11 @@ class Averages(NamedTuple):
     spread: Array
     error: Array
 
+    @property
+    def second_moment(self) -> Array:
+        """Of the posterior mean, about zero."""
+        return self.spread + np.outer(self.mean, self.mean.conj())
+
 
 @dataclass(frozen=True)
 class Solved:
@@ -39,9 +44,9 @@ class Solved:
 
     @property
     def white_covariance(self) -> Array:
-        """Of the fluctuation that is too fast to follow."""
+        """Of the active taps' fluctuation that is too fast to follow."""
         if self.design.variance is None:
-            return np.zeros((self.design.taps,) * 2, self.design.dtype)
+            return np.zeros((len(self.design.support),) * 2, self.design.dtype)
         return self.static.noise_variance * self.design.variance.covariance
 
     @property
@@ -57,24 +62,62 @@ class Solved:
         knots, taps, _ = self.solution.factor.shape
         blocks = np.empty((knots, SPAN, taps, taps), self.solution.factor.dtype)
         for span, panels in banded.inverse_panels(self.solution.factor):
-            blocks[span] = panels.reshape(-1, SPAN, taps, taps)
+            blocks[span] = panels.reshape(len(panels), -1, taps, taps)[:, :SPAN]
         return blocks
 
+    def tap_means(self, record: int, times: Array) -> Array:
+        """(time, active tap), without the common phase."""
+        means, paths = self.solution.path_means(record, times), self.design.paths
+        return paths.taps(means, times) if paths else means
+
     def tap_moments(self) -> Iterator[tuple[Array, Array, Array]]:
-        """Batches of times, with the records end to end; their means and variances (time, tap)."""
-        solution, knots = self.solution, self.solution.knots
-        covariances = np.einsum("jbkk->jbk", self._blocks).real.copy()
-        for b in range(SPAN):
-            later = solution.loadings[b:]
-            covariances[: len(later), b] += np.vecdot(solution.loadings[: len(later)], later).real
-        for record, times in record_batches(knots.lengths, self.design.taps):
+        """Batches of times, with the records end to end; their `tap_means`, and the variances."""
+        knots, covariances = self.solution.knots, self._tap_covariances()
+        for record, times in record_batches(knots.lengths, len(self.design.support)):
             first, weights = knots.locate(record, times)
             variances: Any = sum(
                 ((2 - (a == b)) * weights[:, a] * weights[:, b])[:, None]
                 * covariances[first + a, b - a]
                 for a, b in PAIRS
             )
-            yield knots.lengths[:record].sum() + times, solution.tap_means(record, times), variances
+            yield knots.lengths[:record].sum() + times, self.tap_means(record, times), variances
+
+    def _tap_covariances(self) -> Array:
+        """Of each tap at knots j + b and j: (j, b, active tap)."""
+        knots, loadings, paths = self.solution.knots, self.solution.loadings, self.design.paths
+        covariances = np.zeros((knots.total, SPAN, len(self.design.support)))
+        # Paths of different shifts are turned to the knot's time, between which little changes.
+        times = knots.spacing * (np.hstack([np.arange(count) for count in knots.counts]) - 0.5)
+        for b in range(SPAN):
+            count, blocks = knots.total - b, self._blocks[: knots.total - b, b]
+            if paths is None:
+                shared = np.vecdot(loadings[:count], loadings[b:])
+                covariances[:count, b] = (np.einsum("jkk->jk", blocks) + shared).real
+                continue
+            for at in batches(count, paths.mixing.size):
+                joint = blocks[at] + loadings[at + b] @ loadings[at].conj().mT
+                turns = paths.turned(np.ones((len(at), len(paths))), times[at])
+                mixing = paths.directions * turns[:, None]
+                covariances[at, b] = np.vecdot(mixing, mixing @ joint).real
+        return covariances
+
+    def tap_averages(self) -> Averages:
+        """The `time_averages` of the active taps, in place of the paths'."""
+        averages, paths, lengths = self.time_averages(), self.design.paths, self.design.lengths
+        if paths is None:
+            return averages
+        mean, second, alike = 0.0, 0.0, 0.0
+        for record, times in record_batches(lengths, len(self.design.support)):
+            taps = self.tap_means(record, times)
+            turns = paths.turned(np.ones((len(times), len(paths))), times)
+            mean, second = mean + taps.sum(0), second + taps.T @ taps.conj()
+            alike = alike + turns.T @ turns.conj()
+        mean, second, alike = (np.asarray(total) / lengths.sum() for total in (mean, second, alike))
+        mean_error, error = (
+            paths.directions @ (alike * covariance) @ paths.directions.conj().T
+            for covariance in (averages.mean_error, averages.error)
+        )
+        return Averages(mean, mean_error, second - np.outer(mean, mean.conj()), error)
 
     def time_averages(self) -> Averages:
         solution, knots = self.solution, self.solution.knots
@@ -107,9 +150,7 @@ class Solved:
     def energy(self) -> Array:
         """Σ Q[i, j]·mᵢ·mⱼᴴ for the coefficients' means m about μ, relative to the noise."""
         fluctuation, moves = self.fluctuation, self.solution.coefficients - self.static.mean[:-1]
-        precision, _ = self.solution.knots.prior_precision(
-            fluctuation.time_scale, fluctuation.damping
-        )
+        precision, _ = self.solution.knots.prior_precision(fluctuation.timing)
         total: Any = sum(
             (2 - (b == 0))
             * (moves[b:].T * precision[: len(moves) - b, b])
@@ -118,6 +159,17 @@ class Solved:
         )
         return _hermitian(total) / self.static.noise_variance
 
+    def whitened_fit(self) -> tuple[Array, Array]:
+        """The paths' output and the residual, weighted and on the signals' time axis."""
+        design, solution, spacing = self.design, self.solution, self.solution.knots.spacing
+        basis = solution.knots.locate(0, np.arange(spacing))[1]
+        driven, residual = np.zeros((2, len(design.usable)), design.dtype)
+        for first, at, rows in design.intervals(spacing):
+            near = [solution.coefficients[first + a : first + a + len(rows)] for a in range(SPAN)]
+            driven[at] = np.sum(rows[..., :-2] * (basis @ np.stack(near, axis=1)), axis=2)
+            residual[at] = rows[..., -1] - solution.level * rows[..., -2] - driven[at]
+        return driven, residual
+
     def left_out(self) -> tuple[Array, Array]:
         """At each usable row: its whitened error if it were left out of the fit, and the variance
         that the taps' uncertainty would add to that. With leverage g, they are e / (1 - g) and
@@ -125,12 +177,10 @@ class Solved:
         """
         design, solution, spacing = self.design, self.solution, self.solution.knots.spacing
         basis = solution.knots.locate(0, np.arange(spacing))[1]
-        errors, leverages = np.zeros(len(design.usable), design.dtype), np.zeros(len(design.usable))
+        errors, leverages = self.whitened_fit()[1], np.zeros(len(design.usable))
         for first, at, rows in design.intervals(spacing):
             x = np.ascontiguousarray(rows[..., :-2])
             near = [slice(first + a, first + a + len(x)) for a in range(SPAN)]
-            taps = basis @ np.stack([solution.coefficients[knots] for knots in near], axis=1)
-            errors[at] = rows[..., -1] - solution.level * rows[..., -2] - np.sum(x * taps, axis=2)
             leverages[at] = sum(
                 (2 - (a == b))
                 * basis[:, a]

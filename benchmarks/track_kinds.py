@@ -1,0 +1,183 @@
+"""Each kind of record that `track` meets, with random parameters and a known truth."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import radio
+from numpy.random import Generator
+from numpy.typing import NDArray as Array
+from radio import Path, normal, qpsk, through
+from scipy import signal
+
+LENGTH = 5000
+
+
+class Case(NamedTuple):
+    """`h` (time, lag from 0) includes the carrier's `offset`; or it is (time, input) at lag 0.
+
+    With `paths`, there is an oracle. `is_static` says that nothing changes but for the offset.
+    `leak` is the receiver's own level.
+    """
+
+    u: Array
+    y: Array
+    h: Array
+    noise: float = 0.0
+    offset: float = 0.0
+    paths: list[Path] | None = None
+    is_static: bool = False
+    is_clean: bool = True
+    leak: complex = 0.0
+
+
+def link(rng: Generator, u: Array, paths: list[Path], offset: float = 0, wander: float = 0) -> Case:
+    """At 15 to 25 dB. `wander` is the deviation of the phase's step from sample to sample."""
+    total = sum(path.power for path in paths)
+    paths = [path._replace(power=path.power / total) for path in paths]
+    phase = 2 * np.pi * offset * np.arange(len(u)) + np.cumsum(rng.normal(0, wander, len(u)))
+    h, noise = (
+        radio.faded(rng, paths, len(u)) * np.exp(1j * phase)[:, None],
+        rng.uniform(0.056, 0.18),
+    )
+    is_static = not (wander or any(path.spread or path.shift for path in paths))
+    y = through(u, h) + noise * normal(rng, len(u))
+    return Case(u, y, h, noise, offset, None if wander else paths, is_static)
+
+
+def offset_of(rng: Generator) -> float:
+    return rng.choice([-1, 1]) * 10 ** rng.uniform(-3, -1.5)
+
+
+def decaying(rng: Generator, first: int = 0, spread: float = 0.0) -> list[Path]:
+    return [Path(first + lag, 0.5**lag, spread) for lag in range(rng.integers(4, 9))]
+
+
+def carrier_offset(latest: int, rng: Generator) -> Case:
+    paths = decaying(rng, int(rng.integers(latest // 4, latest + 1)))
+    case = link(rng, qpsk(rng, LENGTH), paths, offset_of(rng))
+    leak = rng.uniform(0, 0.1) * normal(rng, 1)[0]
+    return case._replace(y=case.y + leak, leak=leak)
+
+
+def phase_noise(fades: bool, rng: Generator) -> Case:
+    paths = decaying(rng, spread=fades * rng.uniform(1e-4, 4e-4))
+    return link(rng, qpsk(rng, LENGTH), paths, offset_of(rng), rng.uniform(0.005, 0.03))
+
+
+def sparse(count: int, latest: int, rng: Generator) -> Case:
+    delays = [0, *np.sort(rng.choice(np.arange(8, latest), count - 1, replace=False))]
+    spread = rng.uniform(1e-4, 8e-4)
+    paths = [Path(delay, 0.5**k, spread) for k, delay in enumerate(delays)]
+    return link(rng, qpsk(rng, LENGTH), paths)
+
+
+def sounder(rng: Generator) -> Case:
+    """A maximum-length sequence in a loop."""
+    code = 2.0 * signal.max_len_seq(int(rng.integers(7, 9)))[0] - 1
+    first = rng.uniform(5, 40)
+    paths = [Path(first, 1), Path(first + rng.uniform(4, 12), 0.2)]
+    return link(rng, np.resize(code, LENGTH) + 0j, paths, offset_of(rng))
+
+
+def packet(rng: Generator) -> Case:
+    """8 samples a symbol, with silence before and after."""
+    u, time = qpsk(rng, 4096, 8), np.arange(4096)
+    u *= (time > rng.integers(200, 1000)) & (time < rng.integers(3000, 3900))
+    return link(rng, u, [Path(int(rng.integers(2, 60)), 1)], offset_of(rng) / 4)
+
+
+def oversampled(rng: Generator) -> Case:
+    delays, spread = np.cumsum(rng.integers(2, 5, 3)), rng.uniform(2e-4, 8e-4)
+    paths = [Path(delay, 0.4**k, spread) for k, delay in enumerate(delays)]
+    return link(rng, qpsk(rng, LENGTH, 2), paths)
+
+
+def two_dopplers(rng: Generator) -> Case:
+    slow = Path(2, 1, rng.uniform(1e-4, 3e-4))
+    fast = Path(
+        rng.uniform(6, 12),
+        1,
+        rng.uniform(4e-4, 1e-3),
+        rng.choice([-1, 1]) * rng.uniform(0.002, 0.008),
+    )
+    return link(rng, qpsk(rng, LENGTH), [slow, fast])
+
+
+def moving_path(rng: Generator) -> Case:
+    u, delays = qpsk(rng, LENGTH), np.linspace(7, 7 + rng.uniform(3, 8), LENGTH)
+    h = np.array([0.55 * Path(delay, 1).taps(20) for delay in delays], complex)
+    h *= np.exp(-2j * np.pi * rng.uniform(0.001, 0.004) * np.arange(LENGTH))[:, None]
+    h[:, 3] += 0.83
+    return Case(u, through(u, h) + 0.1 * normal(rng, LENGTH), h)
+
+
+def tdl(table: Array, rng: Generator) -> Case:
+    """With a delay spread of 0.3 to 1.5 samples, and a carrier offset."""
+    scale, spread = rng.uniform(0.3, 1.5), rng.uniform(2e-4, 1.5e-3)
+    paths = [Path(4 + scale * delay, 10 ** (power / 10), spread) for delay, power in table]
+    if table is radio.TDL_D:
+        paths[0] = paths[0]._replace(spread=0.0, shift=0.7 * spread)
+    return link(rng, qpsk(rng, LENGTH), paths, offset_of(rng))
+
+
+def watterson(rng: Generator) -> Case:
+    """An HF link at 2,400 baud: two equal paths 0.5 to 2 ms apart, spread by 0.1 to 1 Hz (2σ)."""
+    spread, apart = rng.uniform(0.1, 1) / 2 / 2400, rng.uniform(0.5, 2) * 2.4
+    paths = [Path(4 + delay, 1, spread, is_gaussian=True) for delay in (0, apart)]
+    return link(rng, qpsk(rng, LENGTH), paths, offset_of(rng))
+
+
+def rayleigh(rng: Generator) -> Case:
+    return link(rng, normal(rng, LENGTH), decaying(rng, spread=rng.uniform(5e-4, 3e-3)))
+
+
+def change_in_pause(rng: Generator) -> Case:
+    start, stop = rng.integers(1000, 2000), rng.integers(2600, 4000)
+    time, taps = np.arange(LENGTH), rng.standard_normal((2, 8)) * 0.7 ** np.arange(8)
+    u = rng.standard_normal(LENGTH) * ((time < start) | (time > stop))
+    h = taps[1 * (time > rng.integers(start, stop))]
+    return Case(u, through(u, h) + rng.normal(0, 0.05, LENGTH), h)
+
+
+def moving_level(rng: Generator) -> Case:
+    """Two slow inputs, one gain that wanders, and a level that does too."""
+    u = signal.lfilter([0.4], [1, -0.9], rng.standard_normal((600, 2)), axis=0)
+    h = np.column_stack([1 + np.cumsum(rng.normal(0, 0.025, 600)), np.full(600, 0.5)])
+    level = np.cumsum(rng.normal(0, rng.uniform(0.02, 0.1), 600))
+    return Case(u, np.sum(u * h, axis=1) + level + rng.normal(0, 0.2, 600), h)
+
+
+def input_spikes(rng: Generator) -> Case:
+    u, time = rng.standard_normal(3000), np.arange(3000)
+    h = np.column_stack([np.ones(3000), np.sin(time / rng.uniform(50, 200))])
+    y = through(u, h) + rng.normal(0, 0.1, 3000)
+    u[rng.integers(100, 2900, 2)] = rng.uniform(30, 300, 2)
+    return Case(u, y, h, is_clean=False)
+
+
+KINDS: dict[str, Callable[[Generator], Case]] = {
+    "carrier offset": partial(carrier_offset, 0),
+    "late, off carrier": partial(carrier_offset, 1000),
+    "phase noise": partial(phase_noise, False),
+    "phase noise, fading": partial(phase_noise, True),
+    "far echo": partial(sparse, 2, 450),
+    "sparse": partial(sparse, 5, 120),
+    "sounder": sounder,
+    "packet": packet,
+    "oversampled": oversampled,
+    "two Dopplers": two_dopplers,
+    "moving path": moving_path,
+    "Rayleigh": rayleigh,
+    "TDL-A": partial(tdl, radio.TDL_A),
+    "TDL-D": partial(tdl, radio.TDL_D),
+    "Watterson": watterson,
+    "change in a pause": change_in_pause,
+    "moving level": moving_level,
+    "input spikes": input_spikes,
+}
+
+
+def draw(kind: str, seed: int) -> Case:
+    return KINDS[kind](np.random.default_rng([seed, *kind.encode()]))

@@ -1,0 +1,145 @@
+"""How far a receiver's carrier lies from the transmitter's.
+
+    y[n] = e^(2πi·offset·n) · Σ h[lag]·u[n - lag] + leak + noise,
+
+where the leak is the receiver's own constant level. If the channel has a steady part, the offset is
+where that part lies. If it only fades, the offset is the centre of its Doppler spectrum.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import fft, signal
+from scipy.special import softmax
+
+from tapwise.core.align.ambiguity import doppler_profile
+from tapwise.core.align.drift import spread_of_sum
+from tapwise.core.align.survey import EXCERPT, loudest_stretch
+from tapwise.core.constants import CLEAR_Z, MOST_REFITS, NOISE_FLOOR, SUSPECT_Z
+from tapwise.core.numerics.arrays import Array, delayed, effective_count, rotation
+from tapwise.core.numerics.gram import Lagged, lagged_gram, usable_rows
+
+PROFILE_LAGS = 8  # the strongest, whose Doppler spectra are added up
+SLOW_COSINES = 32
+
+
+@dataclass(frozen=True)
+class Carrier:
+    """`offset` and its `std` are in cycles per sample. `leak` has a value for each output."""
+
+    offset: float = 0.0
+    std: float = 0.0
+    leak: Array | float = 0.0
+
+    def removed(self, y: Array) -> Array:
+        """From one record (time, output)."""
+        if not self.offset:
+            return y
+        return (y - self.leak) * rotation(-self.offset, len(y))[:, None]
+
+
+def find_carrier(
+    u: Array, y: Array, white: tuple[Array, Array], lags: range, shift: float
+) -> Carrier:
+    """Zero unless it is clear. `white` are one channel each of `u` and `y` (time, channel).
+
+    The channel lies among the `lags`, and has power at the frequency `shift`.
+    """
+    white_u, white_y = white[0], white[1] * rotation(-shift, len(y)).astype(np.complex64)
+    frequency, power = doppler_profile(white_u, white_y, _strongest_lags(white_u, white_y, lags))
+    peak, floor = frequency[power.argmax()], np.median(power)
+    line, explained = _steady_line(u, y[:, 0], lags, shift + peak)
+    power = np.where(power > CLEAR_Z * floor, power - floor, 0)
+    distance = (frequency - peak + 0.5) % 1 - 0.5
+    if explained < 0.5 and power[np.abs(distance) < 1 / len(y)].sum() < power.sum() / 2:
+        centre = np.average(distance, weights=power)
+        spread = np.average((distance - centre) ** 2, weights=power)
+        cells = effective_count(power) * len(y) / len(power)
+        line = Carrier(shift + peak + centre, float(np.sqrt(spread / cells)))
+    if not abs(line.offset) > CLEAR_Z * line.std:
+        return Carrier()
+    left = [_about_taps(u, output, lags, line.offset)[1] for output in y.T]
+    return replace(line, leak=leak_in(np.column_stack(left), line.offset))
+
+
+def leak_in(residual: Array, offset: float) -> Array:
+    """Each output's leak if it is clear, from a derotated `residual` (time, output)."""
+    received = residual * rotation(offset, len(residual))[:, None]
+    rows = (~np.isnan(received)).sum(0).clip(min=1)
+    means = np.nansum(received, axis=0) / rows
+    errors = np.array([spread_of_sum(np.nan_to_num(each)) for each in (received - means).T]) / rows
+    return means * (np.abs(means) > SUSPECT_Z * errors)
+
+
+def _strongest_lags(u: Array, y: Array, lags: range) -> Array:
+    """In or near the `lags`, each at the Doppler shift that suits it."""
+    excerpt, near = loudest_stretch(y[None], EXCERPT), range(lags.start - 16, lags.stop + 16)
+    times = np.arange(len(y))[excerpt]
+    peaks = [np.abs(fft.fft(x.conj() * y[excerpt])).max() for x in Lagged(u, near).at(times).T]
+    return near.start + np.argsort(peaks)[-PROFILE_LAGS:]
+
+
+def _steady_line(u: Array, y: Array, lags: range, offset: float) -> tuple[Carrier, float]:
+    """The offset at which fixed taps fit best, by Gauss-Newton; and the share that they explain."""
+    time = np.arange(len(y)) / len(y) - 0.5
+    for _ in range(MOST_REFITS):
+        driven, _ = _about_taps(u, y, lags, offset)
+        turning = 2j * np.pi * time * driven
+        leak = rotation(-offset, len(y))
+        weights, precision, left = _least_squares(u, y * leak, lags, [leak, turning])
+        offset += float(np.clip(weights[-1].real, -0.5, 0.5)) / len(y)
+    noise = np.nanmean(np.abs(left) ** 2)
+    relative = np.nan_to_num(driven.conj() * left) / np.mean(np.abs(driven) ** 2)
+    variance = _slow_excess(relative.imag) * noise / 2 / precision + _slow_fading(relative.real)
+    std = np.sqrt(variance) / len(y)
+    return Carrier(offset, float(std)), float(1 - noise / np.nanvar(y))
+
+
+def _about_taps(u: Array, y: Array, lags: range, offset: float) -> tuple[Array, Array]:
+    """With the offset removed: the output of fixed taps, and the rest, which holds the leak."""
+    leak = rotation(-offset, len(y))
+    weights, _, left = _least_squares(u, y * leak, lags, [leak])
+    left += weights[-1] * leak
+    return np.nan_to_num(y * leak - left), left
+
+
+def _least_squares(
+    u: Array, y: Array, lags: range, more: list[Array]
+) -> tuple[Array, float, Array]:
+    """The weights of the taps and of `more` columns; the last one's precision; and the residual."""
+    rows = usable_rows(~np.isnan(u).any(1), lags) & ~np.isnan(y)
+    inputs = np.nan_to_num(u).T
+    columns = [Lagged(x, lags) for x in inputs]
+    columns += [Lagged(x, range(1)) for x in (*more, np.nan_to_num(y))]
+    joint = lagged_gram(columns, rows)
+    gram = joint[:-1, :-1] + np.diag(NOISE_FLOOR * joint.diagonal()[:-1] + 1e-200)
+    scale = gram.diagonal().real ** -0.5
+    inverse = np.linalg.inv(gram * np.outer(scale, scale)) * np.outer(scale, scale)
+    weights = inverse @ joint[:-1, -1]
+    taps = weights[: -len(more)].reshape(len(inputs), -1)
+    driven = sum(map(signal.convolve, inputs, taps))
+    fitted = delayed(np.asarray(driven), lags.start)[: len(y)] + weights[-len(more) :] @ more
+    return weights, 1 / inverse[-1, -1].real, np.where(rows, y - fitted, np.nan)
+
+
+def _slow_excess(phase_error: Array) -> float:
+    """How much more than white noise it has at half a cycle over the record, where a slope lies.
+
+    Fading and phase noise both add to it. The fit has taken that cosine out, so it is read off the
+    next ones, averaging over spectra 1 + size / (1 + (k / corner)²) by their likelihood.
+    """
+    numbers = np.arange(1, min(SLOW_COSINES, len(phase_error)))
+    powers = fft.dct(phase_error, norm="ortho")[numbers] ** 2 / (np.mean(phase_error**2) + 1e-300)
+    sizes = np.geomspace(0.01, 10 * len(phase_error), 40)[:, None, None]
+    spectra = 1 + sizes / (1 + (numbers / 4.0 ** np.arange(4)[:, None]) ** 2)
+    likelihoods = -np.sum((np.log(spectra) + powers / spectra)[..., 1:], axis=2) / 2
+    return float(np.sum(softmax(likelihoods) * spectra[..., 0]))
+
+
+def _slow_fading(size_error: Array) -> float:
+    """The variance of the channel's size over the record, where that is clearly more than noise.
+
+    A channel that fades by its whole size also turns, by about a cycle, which is no offset.
+    """
+    slow = fft.dct(size_error, norm="ortho")[1 : SLOW_COSINES // 4] ** 2
+    return 4 * max(slow.sum() - SUSPECT_Z * len(slow) * np.var(size_error), 0.0) / len(size_error)

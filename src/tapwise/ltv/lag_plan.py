@@ -1,0 +1,98 @@
+"""The lags of `track`'s result, and the taps among them that are fitted."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from tapwise.core.align.alignment import Alignment
+from tapwise.core.constants import USUAL_LAGS
+from tapwise.core.diagnostics import tap_tests
+from tapwise.core.numerics.arrays import Array
+from tapwise.core.options import Options
+from tapwise.core.records import gaps
+from tapwise.core.records.signals import Records, Signals
+from tapwise.core.screen import outliers
+from tapwise.ltv.settings import SETTINGS
+from tapwise.ltv.tuning import lag_choice
+
+
+@dataclass(frozen=True)
+class LagPlan:
+    """`active` are the taps that are fitted, counted input by input; None stands for all.
+
+    If the plan may grow, a tap of any kind is looked for at the `near` lags, and a lasting one at
+    the `far` lags too. `needed` are the lags at which one has shown so far.
+    """
+
+    lags: range
+    active: Array | None = None
+    near: range = range(0)
+    far: range = range(0)
+    needed: Array = field(default_factory=lambda: np.zeros(0, int))
+
+    def covering(self, more: Array, alignment: Alignment, options: Options) -> "LagPlan":
+        """The plan that also fits the lags `more`, as far as `track`'s limit allows."""
+        needed, lags, inputs = np.union1d(self.needed, more), self.lags, alignment.inputs.names
+        if options.taps is None:
+            may_move = options.first_lag is None
+            lags = lag_choice.covering(needed, self.far, alignment.first_lag, may_move=may_move)
+        active = lag_choice.active_taps(needed, lags, len(inputs))
+        if active is not None and len(active) > SETTINGS.most_taps:
+            near = replace(self, far=self.near, needed=np.intersect1d(self.needed, self.near))
+            return near.covering(np.intersect1d(more, self.near), alignment, options)
+        return replace(self, lags=lags, active=active, needed=needed)
+
+
+def first_plan(alignment: Alignment, options: Options, most_near: int, most_far: int) -> LagPlan:
+    """For at most so many lags to each input."""
+    first, inputs = alignment.first_lag, len(alignment.inputs.names)
+    near = range(first, first + most_near)
+    if options.taps is not None and options.taps * inputs <= SETTINGS.longest_lead:
+        return LagPlan(near)
+    # A radio's delay lies between samples, and so reaches back before its strongest tap.
+    if alignment.is_complex and options.taps is None and options.first_lag is None:
+        lead = min(SETTINGS.longest_lead * (not alignment.was_moved), most_near // 4)
+        lead = min(lead, max(alignment.inputs.lengths) // 64, alignment.survey.look_back // 2)
+        near = range(first - lead, first - lead + most_near)
+    records = map(_without_far_values, (alignment.inputs, alignment.outputs))
+    signals = Signals.join(*records, near, at_rest=options.at_rest, offset=options.offset)
+    if options.taps is not None:
+        if signals.affordable_lags(near, SETTINGS.rows_per_tap) != near:
+            return LagPlan(near)
+        far = near
+    else:
+        near = signals.affordable_lags(near[: alignment.survey.look_ahead], SETTINGS.rows_per_tap)
+        signals.require_rows(near, SETTINGS.fewest_rows)
+        if tones := tones_in(signals, near):  # then every lag looks like every other
+            return LagPlan(range(first, first + min(2 * tones, len(near))))
+        far = _far_lags(alignment, options, near, most_far)
+    plan = LagPlan(near, None, near, far)
+    return plan.covering(lag_choice.first_guess(signals, near, far), alignment, options)
+
+
+def tones_in(signals: Signals, lags: range) -> int:
+    """How many combinations of taps a few tones excite; 0 for a band, which excites ever more."""
+    excited, possible = tap_tests.excited_directions(signals, 0, lags)
+    if excited >= possible // 4:
+        return 0
+    in_half = tap_tests.excited_directions(signals, 0, lags[: len(lags) // 2])[0]
+    return max(excited, 1) * (excited < 1.5 * in_half + 1)
+
+
+def _far_lags(alignment: Alignment, options: Options, near: range, most: int) -> range:
+    """Each lag costs a row at the record's end, and a repeating input shows only one period."""
+    room = min(USUAL_LAGS, most, max(alignment.inputs.lengths) // SETTINGS.rows_per_tap)
+    spare = max(min(room, alignment.survey.look_ahead or room) - len(near), 0)
+    may_lead = options.first_lag is None and (alignment.is_complex or alignment.was_moved)
+    earlier = spare // 4 * may_lead
+    return range(near.start - earlier, near.stop + spare - earlier)
+
+
+def _without_far_values(records: Records) -> Records:
+    """A spike would pass for a tap at every lag. Screening judges it later."""
+
+    def smoothed(table: Array) -> Array:
+        far = np.column_stack([outliers.far_values(channel) for channel in table.T])
+        return gaps.interpolated(table, far) if far.any() else table
+
+    return replace(records, arrays=list(map(smoothed, records.arrays)))

@@ -1,0 +1,223 @@
+"""One output of a stored `track` result: its variables, and the distribution that they describe.
+
+All of it is in the frame without the carrier offset, which `TrackPosterior` puts back.
+"""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from tapwise.core.numerics.arrays import Array, batches
+from tapwise.core.results.base_posterior import require_room
+from tapwise.core.results.predictor import PaddedInput
+from tapwise.core.results.quantities import standard_normal
+from tapwise.ltv.engines.spline import banded
+from tapwise.ltv.engines.spline.gp import SplineSolution
+from tapwise.ltv.engines.spline.knots import SPAN, Knots
+from tapwise.ltv.engines.spline.paths import Paths
+from tapwise.ltv.law.law import root_of, signal_variance
+from tapwise.ltv.side_errors import moving_errors
+
+# Outputs have knots and paths of their own, so each has its own variables.
+STORED = {
+    "coefficients": ("knot_{}", "path_{}"),
+    "loadings": ("knot_{}", "path_{}", "component_{}"),
+    "factor": ("knot_{}", "path_{}", "diagonal_{}"),
+    "level_loadings": ("component_{}",),
+    "mixing": ("tap_and_level", "path_{}"),
+    "shifts": ("path_{}",),
+    "unseen_factor": ("tap", "unseen_{}"),
+    "unfitted_std": ("tap",),
+    "phase": ("time",),
+    "phase_std": ("time",),
+    "phase_correlation": ("time",),
+}
+UNITS = {
+    "level_loadings": "output",
+    "shifts": "cycles / sample",
+    "phase": "rad",
+    "phase_std": "rad",
+}
+UNITS |= dict.fromkeys(["mixing", "unseen_factor", "unfitted_std"], "output / input")
+
+
+def output_variables(values: dict[str, Array], output: int) -> dict[str, Any]:
+    """Any of the `STORED` variables of one output."""
+    return {
+        f"{name}_{output}": (
+            [dim.format(output) for dim in STORED[name]],
+            array,
+            {"units": UNITS.get(name, "1")},
+        )
+        for name, array in values.items()
+    }
+
+
+class StoredOutput:
+    """Before format 6, each tap is a path, and there is no error beside the spline's and white."""
+
+    def __init__(self, dataset: xr.Dataset, output: int) -> None:
+        def stored(name: str, default: Any = None) -> Any:
+            key = f"{name}_{output}"
+            return dataset[key].values if key in dataset else default
+
+        lengths, taps = dataset.record_length.values, dataset.sizes["tap"]
+        self._solution = SplineSolution(
+            knots=Knots(lengths, int(dataset.knot_spacing[output])),
+            level=dataset.output_level.values[output],
+            **{
+                name: stored(name)
+                for name in ("coefficients", "loadings", "factor", "level_loadings")
+            },
+        )
+        self._paths = Paths(
+            stored("mixing", np.eye(taps + 1, taps)), stored("shifts", np.zeros(taps))
+        )
+        self._phase, self._firsts = stored("phase"), np.cumsum(lengths) - lengths
+        self._white = dataset.white_covariance.values[output]
+        self._unseen = stored("unseen_factor", np.zeros((taps, 0)))
+        self._unfitted = stored("unfitted_std", np.zeros(taps))
+        self._moving = moving_errors(dataset, output, self._means_along_records)
+
+    def tap_means(self, record: int, times: Array) -> Array:
+        """(time, tap)."""
+        means = self._paths.taps(self._solution.path_means(record, times), times)
+        return self._with_phase(means, record, times)
+
+    def side_variances(self, times: Array) -> Array:
+        """What lies outside the spline and the white part: (time along all records, tap)."""
+        fixed = np.sum(np.abs(self._unseen) ** 2, axis=1) + self._unfitted**2
+        moving = (
+            np.abs(each.std[times, None] * each.direction(times)) ** 2 for each in self._moving
+        )
+        return sum(moving, fixed[None])
+
+    def errors(self, count: int, rng: np.random.Generator) -> Array:
+        """Draws of the taps less their mean: (time along all records, tap, draw)."""
+        solution, like = self._solution, self._solution.coefficients
+        knots, paths, components = solution.loadings.shape
+        noise = standard_normal(rng, (knots * paths, count), like)
+        moves = banded.solve(solution.factor, noise, adjoint=True).reshape(knots, paths, count)
+        moves += solution.loadings @ standard_normal(rng, (components, count), like)
+        pieces = []
+        for record, length in enumerate(solution.knots.lengths):
+            times = np.arange(length)
+            first, weights = solution.knots.locate(record, times)
+            turns = self._with_phase(
+                self._paths.turned(np.ones((length, paths)), times), record, times
+            )
+            near = sum(weights[:, a, None, None] * moves[first + a] for a in range(SPAN))
+            pieces.append(self._paths.directions @ (turns[..., None] * near))
+        errors = np.concatenate(pieces)
+        times = np.arange(len(errors))
+        if self._white.any():
+            errors += root_of(self._white) @ standard_normal(rng, errors.shape, like)
+        fixed = self._fixed_factor()
+        errors += fixed @ standard_normal(rng, (fixed.shape[1], count), like)
+        for each in self._moving:
+            sizes = each.coloured(rng.standard_normal((len(times), count)), times)
+            errors += each.direction(times)[..., None] * sizes[:, None]
+        return errors
+
+    def simulated(self, padded: PaddedInput) -> Array:
+        pieces = [
+            np.sum(
+                self._columns(padded, times) * self._solution.path_means(padded.record, times), 1
+            )
+            for times in batches(padded.length, len(self._white))
+        ]
+        return np.concatenate(pieces) + self._solution.level
+
+    def variance(self, padded: PaddedInput) -> Array:
+        solution, paths = self._solution, len(self._paths)
+        variance = (
+            signal_variance(padded, self._white) if self._white.any() else np.zeros(padded.length)
+        )
+        for times in batches(padded.length, len(self._white) + paths * (paths + 1)):
+            rows, along = padded.rows(times), self._firsts[padded.record] + times
+            shared = self._shared_part(padded.record, times, self._columns(padded, times))
+            parts = [shared + solution.level_loadings, rows @ self._unseen, rows * self._unfitted]
+            for each in self._moving:
+                parts.append(
+                    each.std[along, None] * np.sum(rows * each.direction(along), 1)[:, None]
+                )
+            variance[times] += np.sum(np.abs(np.hstack(parts)) ** 2, axis=1)
+        first, weights = solution.knots.locate(padded.record, np.arange(padded.length))
+        for span, panels in banded.inverse_panels(solution.factor):
+            blocks = panels.reshape(len(panels), -1, paths, paths)
+            for a in range(SPAN):
+                start, stop = np.searchsorted(first, [span.start - a, span.stop - a])
+                for batch in batches(stop - start, SPAN * paths**2 + len(self._white)):
+                    times = start + batch
+                    rows = self._columns(padded, times)
+                    near = blocks[first[times] + a - span.start, : SPAN - a]
+                    forms = np.einsum("tk,tbkl,tl->tb", rows, near, rows.conj()).real
+                    forms[:, 1:] *= 2
+                    variance[times] += weights[times, a] * np.sum(
+                        weights[times, a:] * forms, axis=1
+                    )
+        return variance
+
+    def output_factor(self, padded: PaddedInput) -> Array:
+        """R (time, any) such that R·Rᴴ is the covariance of the output."""
+        times = np.arange(padded.length)
+        spline = self._spline_factor(padded.record, times, self._columns(padded, times))
+        spline[:, : len(self._solution.level_loadings)] += self._solution.level_loadings
+        rows, along = padded.rows(times), self._firsts[padded.record] + times
+        parts = [spline, rows @ self._fixed_factor()]
+        if self._white.any() or self._moving:
+            require_room(padded.length, padded.length, "Track a shorter record.")
+        if self._white.any():
+            parts.append(np.diag(np.sqrt(signal_variance(padded, self._white).clip(min=0))))
+        for each in self._moving:
+            sizes = each.coloured(np.eye(len(times)), along)
+            parts.append(np.sum(rows * each.direction(along), axis=1)[:, None] * sizes)
+        return np.hstack(parts)
+
+    def tap_covariance(self, record: int, time: int) -> Array:
+        times, along = np.full(len(self._white), time), self._firsts[[record]] + time
+        columns = self._paths.turned(self._paths.directions, times)
+        parts = [self._spline_factor(record, times, columns), self._fixed_factor()]
+        factor = np.hstack(
+            parts + [each.std[along] * each.direction(along).T for each in self._moving]
+        )
+        return factor @ factor.conj().T + self._white
+
+    def _fixed_factor(self) -> Array:
+        return np.hstack([self._unseen, np.diag(self._unfitted)[:, self._unfitted > 0]])
+
+    def _means_along_records(self, along: Array) -> Array:
+        records = np.searchsorted(self._firsts, along, "right") - 1
+        return np.concatenate(
+            [self.tap_means(k, along[records == k] - self._firsts[k]) for k in np.unique(records)]
+        )
+
+    def _with_phase(self, values: Array, record: int, times: Array) -> Array:
+        if self._phase is None:
+            return values
+        return values * np.exp(1j * self._phase[self._firsts[record] + times, None])
+
+    def _columns(self, padded: PaddedInput, times: Array) -> Array:
+        return self._paths.columns(
+            self._with_phase(padded.rows(times), padded.record, times), times
+        )
+
+    def _shared_part(self, record: int, times: Array, columns: Array) -> Array:
+        """How columns·g(times) depends on the standard normals behind μ and the offset."""
+        first, weights = self._solution.knots.locate(record, times)
+        loadings = self._solution.loadings
+        parts = [np.einsum("tk,tkc->tc", columns, loadings[first + a]) for a in range(SPAN)]
+        return np.einsum("ta,atc->tc", weights, parts)
+
+    def _spline_factor(self, record: int, times: Array, columns: Array) -> Array:
+        """R such that R·Rᴴ is the covariance of columns·g(times)."""
+        solution = self._solution
+        knots, paths = solution.coefficients.shape
+        require_room(len(times), knots * paths, "Track a shorter record.")
+        first, weights = solution.knots.locate(record, times)
+        design = np.zeros((len(times), knots, paths), np.result_type(columns, solution.factor))
+        for a in range(SPAN):
+            design[np.arange(len(times)), first + a] = weights[:, [a]] * columns
+        moving = banded.solve(solution.factor, design.reshape(len(times), -1).conj().T).conj().T
+        return np.hstack([self._shared_part(record, times, columns), moving])
