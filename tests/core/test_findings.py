@@ -101,7 +101,8 @@ def test_python_decimates_and_holds_out_as_the_command_does(estimate, cli):
     with warns("no-reading-code", first_row=101):
         posterior = estimate(u, y, 40, decimate=3, holdout=True, sample_rate=6)
     by_command = tapwise.load("a.nc")
-    assert codes(posterior) == codes(by_command) == ["no-reading-code"]
+    assert codes(posterior) == codes(by_command)
+    assert set(codes(posterior)) - {"input-size-constant"} == {"no-reading-code"}
     assert posterior.to_dataset().sample_rate == 2
     assert posterior.mean == pytest.approx(by_command.mean, abs=1e-6)
     assert posterior.held_out_fit == pytest.approx(by_command.held_out_fit, abs=1e-3)

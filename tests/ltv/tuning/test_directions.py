@@ -6,6 +6,7 @@ from helpers import noise
 from numpy.testing import assert_allclose
 
 import tapwise
+from tapwise.ltv.engines.spline.knots import Timing
 from tapwise.core.records.signals import Signals, paired_records
 from tapwise.core.results.quantities import coverage
 from tapwise.ltv.engines.spline import gp
@@ -44,7 +45,7 @@ def test_the_moments_are_the_evidences_slope_and_the_errors_of_refits(rng, is_co
     knots, basis = solved.solution.knots, np.zeros((150, solved.solution.knots.total))
     first, weights = knots.locate(0, np.arange(150))
     np.put_along_axis(basis, first[:, None] + np.arange(3), weights, axis=1)
-    bands = knots.prior_precision(12.0, 1.0)[0]
+    bands = knots.prior_precision(Timing(12.0, 1.0))[0]
     lower = sum(np.diag(bands[: knots.total - b, b], -b) for b in range(3))
     kernel = basis @ np.linalg.inv(lower + np.tril(lower, -1).T) @ basis.T
     rows = design.raw_rows(signals.times)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tapwise.ltv.tuning.own_timing import retimed
+from tapwise.ltv.tuning.own_timing import retimed, roughened
 from tapwise.core.constants import NOISE_FLOOR, STRONG_EVIDENCE
 from tapwise.core.noise.variance import Variance, VarianceSearch, is_clear
 from tapwise.core.numerics.arrays import Array
@@ -39,6 +39,8 @@ class TunedModel(NamedTuple):
         if solved.fluctuation.own:
             if self.log_bayes_factor < -STRONG_EVIDENCE and not grid.design.basis.has_level:
                 return solved
+            if grid.design.basis.has_level and not grid.design.signals.is_complex:
+                solved = roughened(model.choice).solved()
             cautious = grid.under(retimed(solved, caution=SETTINGS.timing_caution))
             return cautious.solved() if cautious.log_evidence > -np.inf else solved
         # A long record, or one variance for all the taps, leaves little doubt.

@@ -13,6 +13,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import linalg, optimize
 
+from tapwise.core.constants import STRONG_EVIDENCE
+from tapwise.ltv.tuning.search import Choice, best_of
 from tapwise.core.constants import NOISE_FLOOR
 from tapwise.core.numerics.arrays import Array
 from tapwise.ltv.engines.spline import banded
@@ -39,12 +41,33 @@ def retimed(solved: Solved, *, caution: float = 0.0) -> Fluctuation:
         evidence = _PathEvidence(solved, excerpt, gram, cross, caution)
         kinds = [timing.oscillators] if caution else range(1, 2 + np.iscomplexobj(gram))
         trials = [evidence.best(covariance[path, path].real, timing, kind) for kind in kinds]
-        if caution and timing.oscillators == 1:
-            rough = timing._replace(damping=SETTINGS.damping_range[1])
-            trials.append(evidence.best(covariance[path, path].real, rough, 1))
         _, covariance[path, path], best = max(trials)
         timings.append(best)
     return replace(start, covariance=covariance, own=tuple(timings))
+
+
+def roughened(choice: Choice) -> Choice:
+    """With each tap a random walk, unless the whole model's evidence clearly rules that out.
+
+    A level that wanders can stand in for a tap's rough part, and then one path's evidence would
+    confirm whichever timing it began with.
+    """
+    start = choice.fluctuation
+    walk = Timing(choice.grid.design.lengths.max(), SETTINGS.damping_range[1])
+    walk = within_reach(walk, choice.grid.spacing)
+    for path in range(start.shared, len(start.covariance) - 1):
+        present, trials = choice.fluctuation, []
+        own = list(present.own)
+        own[path - start.shared] = walk
+        for factor in SETTINGS.refinement ** np.arange(-3.0, 2):
+            covariance = present.covariance.copy()
+            covariance[path, path] *= factor
+            trials.append(
+                choice.grid.under(replace(present, covariance=covariance, own=tuple(own)))
+            )
+        if (rough := best_of(*trials)).log_evidence > choice.log_evidence - 2 * STRONG_EVIDENCE:
+            choice = rough
+    return choice
 
 
 def within_reach(timing: Timing, spacing: int) -> Timing:
