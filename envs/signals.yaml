@@ -5,6 +5,7 @@ dependencies:
   - python=3.11
   - pip
   - pip:
+      - attrs==26.1.0
       - certifi==2026.10.19.post1
       - cffi==2.1.1
       - cftime==1.6.7
@@ -12,10 +13,13 @@ dependencies:
       - contourpy==1.3.3
       - cycler==0.12.1
       - decorator==5.3.2
+      - defusedxml==0.7.1
       - fonttools==4.69.1
       - greenlet==3.5.6
       - h5py==3.14.0
       - idna==3.22
+      - jsonschema==4.26.0
+      - jsonschema-specifications==2025.9.1
       - kiwisolver==1.5.1
       - lxml==6.2.1
       - matplotlib==3.11.2
@@ -31,9 +35,12 @@ dependencies:
       - python-calamine==0.11.0
       - python-dateutil==4.0.0
       - pyuff==2.5.8
+      - referencing==0.37.0
       - requests==2.34.2
+      - rpds-py==2026.9.1
       - scipy==1.17.1
       - setuptools==84.2.1
+      - sigmf==1.14.0
       - soundfile==0.14.0
       - sqlalchemy==2.0.59
       - threadpoolctl==3.8.0

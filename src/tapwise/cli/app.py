@@ -27,8 +27,8 @@ Files = Annotated[
     list[Path],
     typer.Argument(
         metavar="FILE...",
-        help="A table, an instrument's export, or XLSX, TDMS, UFF, WAV, FLAC, NPY, NPZ, MAT or "
-        "NetCDF. The columns of several files stand side by side.",
+        help="A table, an instrument's export, or XLSX, TDMS, UFF, WAV, FLAC, NPY, NPZ, MAT, "
+        "NetCDF, SigMF or raw I/Q. The columns of several files stand side by side.",
     ),
 ]
 Inputs = Annotated[
@@ -88,6 +88,12 @@ Decimal = Annotated[
 Encoding = Annotated[
     str | None, option(metavar="NAME", help="A table's encoding, if not Unicode or Western.")
 ]
+Iq = Annotated[
+    bool, option("--iq", help="Each signal is two channels of a WAV or a table: I, and then Q.")
+]
+RawType = Annotated[
+    str | None, option(metavar="TYPE", help="Of a raw I/Q file: cf32, cf64, cs16, cs8 or cu8.")
+]
 Holdout = Annotated[bool, option(help="Fit a second time to score held-out data. Default on.")]
 Decimate = Annotated[
     int, option(metavar="FACTOR", help="First average each FACTOR samples into one.")
@@ -130,6 +136,8 @@ def fit(
     sample_rate: SampleRate = None,
     decimal: Decimal = None,
     encoding: Encoding = None,
+    iq: Iq = False,
+    raw_type: RawType = None,
     holdout: Holdout = True,
     decimate: Decimate = 1,
     trim: Trim = True,
@@ -166,6 +174,8 @@ def track(
     sample_rate: SampleRate = None,
     decimal: Decimal = None,
     encoding: Encoding = None,
+    iq: Iq = False,
+    raw_type: RawType = None,
     holdout: Holdout = True,
     decimate: Decimate = 1,
     trim: Trim = True,

@@ -6,6 +6,7 @@ from contextvars import ContextVar
 from typing import Literal
 
 Caller = Literal["python", "command", "config"]
+SWITCHES = ("at_rest", "iq")
 _caller: ContextVar[Caller] = ContextVar("caller", default="python")
 
 
@@ -28,8 +29,8 @@ class _Option:
         if _caller.get() == "command":
             return "--" + name.replace("_", "-")
         if _caller.get() == "config":
-            return f"{name}: true" if name == "at_rest" else f"{name}:"
-        return f"{name}=True" if name == "at_rest" else f"{name}="
+            return f"{name}: true" if name in SWITCHES else f"{name}:"
+        return f"{name}=True" if name in SWITCHES else f"{name}="
 
 
 option = _Option()

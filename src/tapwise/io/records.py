@@ -41,7 +41,10 @@ def read_record(paths: Sequence[Path], selection: Selection, *, resample: bool =
 def _read_record(paths: Sequence[Path], selection: Selection, resample: bool) -> Record:
     unit = checked_unit(selection.time_unit)
     sheets = [
-        read_sheet(path, selection.decimal, selection.encoding, selection.columns) for path in paths
+        read_sheet(
+            path, selection.decimal, selection.encoding, selection.columns, selection.raw_type
+        )
+        for path in paths
     ]
     columns = [column for sheet in sheets for column in sheet.columns]
     names = {column: column.name or f"column {k}" for k, column in enumerate(columns, 1)}
@@ -57,7 +60,14 @@ def _read_record(paths: Sequence[Path], selection: Selection, resample: bool) ->
     for sheet in sheets:
         sheet_clocks = [clock for clock in clocks if clock.column in sheet.columns]
         base = Timebase(sheet.columns, sheet_clocks, sheet.sample_rate, selection.sample_rate, unit)
-        timed |= base.timed([column for column in inputs + outputs if column in sheet.columns])
+        sources = {column.path for column in sheet.columns}
+        timed |= base.timed(
+            [
+                column
+                for column in inputs + outputs
+                if column in sheet.columns or (column not in columns and column.path in sources)
+            ]
+        )
     signals, lining_up = from_one_start([timed[column] for column in inputs + outputs], len(inputs))
     rate, resampling = lowest_rate([signal.rate for signal in signals], resample)
     values = [at_rate(signal.values[:, None], signal.rate, rate)[:, 0] for signal in signals]

@@ -10,6 +10,7 @@ from tapwise.core.caller import option
 from tapwise.core.findings import FindingType, report
 from tapwise.errors import TapwiseError
 from tapwise.io.columns import Column
+from tapwise.io.quadrature import are_named_as_parts, joined
 from tapwise.io.tables.text import tidy
 from tapwise.io.time_columns import Clock
 
@@ -37,6 +38,8 @@ class Selection:
     decimal: str | None = None
     encoding: str | None = None
     time_unit: str | None = None
+    iq: bool = False
+    raw_type: str | None = None
 
     @property
     def columns(self) -> list[str]:
@@ -46,6 +49,7 @@ class Selection:
 def chosen_signals(
     names: dict[Column, str], clocks: list[Clock], selection: Selection
 ) -> tuple[list[Column], list[Column]]:
+    """A column that is joined from I and Q is new, and is added to `names`."""
     if selection.input and selection.output:
         inputs, outputs = (
             choose(names, wanted, selection.columns)
@@ -55,15 +59,21 @@ def chosen_signals(
             raise TapwiseError(
                 f"{names[both[0]]!r} is both an input and an output. {_listing(names)}"
             )
-        return inputs, outputs
+        return (
+            (joined(inputs, names), joined(outputs, names)) if selection.iq else (inputs, outputs)
+        )
     kinds = {clock.column: clock.kind for clock in clocks}
     signals = [column for column in names if kinds.get(column) != "certain"]
     if len(signals) > 2:
         signals = [signal for signal in signals if signal not in kinds and not signal.is_text]
     if len(signals) > 2:
         signals = [signal for signal in signals if np.isfinite(signal.values()).any()]
+    listing = _listing(names)
+    if selection.iq or (len(signals) in (3, 4) and are_named_as_parts(signals)):
+        signals = joined(signals, names)
     if selection.input or selection.output or len(signals) != 2:
-        raise TapwiseError(f"Choose columns with both --input and --output. {_listing(names)}")
+        as_parts = f" If they are a radio's I and Q, give {option.iq}." * (len(signals) == 4)
+        raise TapwiseError(f"Choose columns with both --input and --output.{as_parts} {listing}")
     if signals[0] in kinds:
         report(INPUT_LIKE_TIME(names[signals[0]]))
     return signals[:1], signals[1:]

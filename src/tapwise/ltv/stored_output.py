@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from tapwise.core.numerics.arrays import Array, batches
+from tapwise.core.numerics.arrays import Array, batches, rotation
 from tapwise.core.results.base_posterior import require_room
 from tapwise.core.results.predictor import PaddedInput
 from tapwise.core.results.quantities import standard_normal
@@ -158,6 +158,18 @@ class StoredOutput:
                         weights[times, a:] * forms, axis=1
                     )
         return variance
+
+    def gain_at(self, lags: Array, frequency: float) -> tuple[Array, Array]:
+        """One input's frequency response over time, and its deviation, as a tone would show it."""
+        span, lead, means, variances = range(lags[0], lags[-1] + 1), max(lags[-1], 0), [], []
+        for record, length in enumerate(self._solution.knots.lengths):
+            times = np.arange(-lead, length + max(-lags[0], 0))
+            tone = np.exp(2j * np.pi * frequency * (times + (lags[0] + lags[-1]) / 2))[None]
+            padded = PaddedInput(tone, tone != 0, lead, length, span, record, None, slice(None))
+            silent = self.simulated(padded._replace(values=0 * tone))
+            means.append((self.simulated(padded) - silent) * rotation(-frequency, length))
+            variances.append(self.variance(padded))
+        return np.concatenate(means), np.sqrt(np.concatenate(variances).clip(min=0))
 
     def output_factor(self, padded: PaddedInput) -> Array:
         """R (time, any) such that R·Rᴴ is the covariance of the output."""

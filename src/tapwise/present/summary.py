@@ -7,7 +7,7 @@ from tapwise.core.constants import STRONG_EVIDENCE
 from tapwise.core.findings import findings_of
 from tapwise.ltv.law.estimate import with_law
 from tapwise.present.dispersion_rows import dispersion_rows
-from tapwise.present.fit_rows import response_rows
+from tapwise.present.fit_rows import response_rows, with_band
 from tapwise.present.law_rows import law_rows
 
 
@@ -37,6 +37,9 @@ def _posterior(result: xr.Dataset) -> list[str]:
     for index in range(result.sizes["output"]):
         output = result.isel(output=index)
         rows = response_rows(output)
+        if result.get("carrier_offset", 0.0):
+            unit = "Hz" if rate else "cycles per sample"
+            rows.append(("carrier", f"off by {with_band(result, 'carrier_offset')} {unit}"))
         colour = (
             f"autoregressive of order {int(output.noise_order)}" if output.noise_order else "white"
         )

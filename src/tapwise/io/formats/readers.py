@@ -5,7 +5,7 @@ from pathlib import Path
 
 from tapwise.errors import TapwiseError
 from tapwise.io.columns import Sheet
-from tapwise.io.formats import acquisition, binary
+from tapwise.io.formats import acquisition, binary, radio
 from tapwise.io.formats.matlab import read_mat
 from tapwise.io.formats.spreadsheets import read_workbook
 from tapwise.io.tables.delimited import read_table
@@ -15,6 +15,7 @@ READERS = {
     **dict.fromkeys([".wav", ".flac"], binary.read_audio),
     **dict.fromkeys([".nc", ".nc4"], binary.read_netcdf),
     **dict.fromkeys([".uff", ".unv", ".uff58", ".uf"], acquisition.read_uff),
+    **dict.fromkeys([".sigmf", ".sigmf-meta", ".sigmf-data"], radio.read_sigmf),
     ".npy": binary.read_npy,
     ".npz": binary.read_npz,
     ".mat": read_mat,
@@ -24,7 +25,11 @@ WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 
 
 def read_sheet(
-    path: Path, decimal: str | None = None, encoding: str | None = None, wanted: Sequence[str] = ()
+    path: Path,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    wanted: Sequence[str] = (),
+    raw_type: str | None = None,
 ) -> Sheet:
     """`wanted` are the names of columns, which choose among a workbook's sheets."""
     require_file(path)
@@ -34,6 +39,8 @@ def read_sheet(
             return read_workbook(path, decimal, wanted)
         if suffix in READERS:
             return READERS[suffix](path)
+        if suffix not in WORKBOOKS and radio.is_raw(path, raw_type):
+            return radio.read_raw(path, raw_type)
     except TapwiseError:
         raise
     except Exception as error:  # each library has its own errors for a damaged file

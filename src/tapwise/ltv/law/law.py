@@ -11,6 +11,7 @@ from scipy import fft, signal
 from tapwise.core.numerics.arrays import Array, batches
 from tapwise.core.results.predictor import PaddedInput, Predictor
 from tapwise.core.results.quantities import Estimate, frequency_range, standard_normal
+from tapwise.ltv.law.scattering import scattering_function
 from tapwise.ltv.law.spectrum import on_fourier_grid, regrouped
 
 NOISE_WARM_UP = 4096
@@ -145,6 +146,30 @@ class Law(Predictor):
         band = data.doppler_share_band.transpose("bound", ...)
         frequency = self._sample_rate * (grid[1:] + grid[:-1]) / 2
         return DopplerSpectrum(frequency, density(data.doppler_share), density(band))
+
+    def scattering_function(self) -> xr.DataArray:
+        """The channel's power over delay and Doppler frequency, without the carrier offset.
+
+        It is the spectrum of each tracked tap, with its steady part as a line at 0. Power that was
+        too fast or too weak to track is spread as in `doppler_spectrum`.
+
+        Returns
+        -------
+        xarray.DataArray, dimensions ([output,] [input,] lag, frequency)
+            Power per unit of frequency, which is Hz, or cycles per sample if the sample rate is not
+            known. Both signs of frequency are given. A lag's integral is its tap's mean square.
+
+        Examples
+        --------
+        >>> u, noise = np.random.default_rng(0).standard_normal((2, 1000))
+        >>> y = np.cos(2 * np.pi * 0.01 * np.arange(1000)) * np.roll(u, 1) + 0.05 * noise
+        >>> power = tapwise.track(u, y, taps=3).law.scattering_function()
+        >>> print(abs(power.sel(lag=1).idxmax().item()))
+        0.01
+        """
+        density = scattering_function(self._data)
+        bare = [axis for axis in ("output", "input") if self._data.attrs[f"{axis}_is_vector"]]
+        return density.isel(dict.fromkeys(bare, 0), drop=True)
 
     def predict(self, u: Any, *, noise: bool = False) -> Estimate:
         """The distribution of a fresh run's output, for an input of any length.

@@ -11,15 +11,15 @@ from scipy import linalg, ndimage, signal
 from scipy.special import chdtrc, ndtri
 
 from tapwise.core.constants import WHITENING_FLOOR
-from tapwise.core.numerics.statistics import Statistics
-from tapwise.ltv.tuning.excitation import input_band
 from tapwise.core.diagnostics.residual_tests import input_filter
 from tapwise.core.noise.lag_moments import LagMoments
 from tapwise.core.noise.whitening import convolved
 from tapwise.core.numerics.arrays import Array, batches, delayed
 from tapwise.core.numerics.gram import Lagged
+from tapwise.core.numerics.statistics import Statistics
 from tapwise.core.records.signals import Signals
 from tapwise.ltv.settings import SETTINGS
+from tapwise.ltv.tuning.excitation import input_band
 
 
 def first_guess(signals: Signals, lags: range, far: range) -> Array:

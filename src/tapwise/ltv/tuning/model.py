@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tapwise.ltv.tuning.own_timing import retimed, roughened
 from tapwise.core.constants import NOISE_FLOOR, STRONG_EVIDENCE
 from tapwise.core.noise.variance import Variance, VarianceSearch, is_clear
 from tapwise.core.numerics.arrays import Array
@@ -17,6 +16,7 @@ from tapwise.ltv.settings import SETTINGS
 from tapwise.ltv.tuning import noise, radio_paths, search, wander
 from tapwise.ltv.tuning.directions import averaged, can_sample
 from tapwise.ltv.tuning.excitation import on_excited_directions
+from tapwise.ltv.tuning.own_timing import retimed, roughened
 from tapwise.ltv.tuning.structure import Structured, structured, with_inflated_variances
 
 

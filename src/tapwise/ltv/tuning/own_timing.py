@@ -13,15 +13,14 @@ from dataclasses import replace
 import numpy as np
 from scipy import linalg, optimize
 
-from tapwise.core.constants import STRONG_EVIDENCE
-from tapwise.ltv.tuning.search import Choice, best_of
-from tapwise.core.constants import NOISE_FLOOR
+from tapwise.core.constants import NOISE_FLOOR, STRONG_EVIDENCE
 from tapwise.core.numerics.arrays import Array
 from tapwise.ltv.engines.spline import banded
 from tapwise.ltv.engines.spline.gp import Fluctuation
 from tapwise.ltv.engines.spline.knots import SPAN, Knots, Timing
 from tapwise.ltv.engines.spline.solved import Solved
 from tapwise.ltv.settings import SETTINGS
+from tapwise.ltv.tuning.search import Choice, best_of
 
 
 def retimed(solved: Solved, *, caution: float = 0.0) -> Fluctuation:

@@ -6,17 +6,17 @@ from dataclasses import replace
 import numpy as np
 from scipy import linalg, signal
 
-from tapwise.ltv.engines.spline.gp import Fluctuation
-from tapwise.ltv.tuning.structure import Structured
 from tapwise.core.constants import MOST_REFITS, STRONG_EVIDENCE
 from tapwise.core.numerics.arrays import Array, record_batches
 from tapwise.ltv.engines.spline.design import Design
+from tapwise.ltv.engines.spline.gp import Fluctuation
 from tapwise.ltv.engines.spline.knots import Timing
 from tapwise.ltv.engines.spline.phase import CommonPhase, RandomWalk
 from tapwise.ltv.engines.spline.solved import Solved
 from tapwise.ltv.settings import SETTINGS
 from tapwise.ltv.tuning import noise, search
 from tapwise.ltv.tuning.own_timing import retimed, within_reach
+from tapwise.ltv.tuning.structure import Structured
 
 log = logging.getLogger(__name__)
 

@@ -285,6 +285,8 @@ class Record(Section):
     sample_rate: PositiveFloat | None = None
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
+    iq: bool = False
+    raw_type: Literal["cf32", "cf64", "cs16", "cs8", "cu8"] | None = None
     decimate: PositiveInt = 1
     trim: bool = True
     drift: bool = True

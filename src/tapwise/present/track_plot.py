@@ -1,0 +1,131 @@
+"""The one-page plot of `tapwise track`."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from tapwise.core.constants import STRONG_EVIDENCE
+from tapwise.core.findings import findings_of
+from tapwise.core.numerics.arrays import Array, rotation
+from tapwise.core.results.quantities import BAND_Z
+from tapwise.ltv.law.estimate import with_law
+from tapwise.ltv.law.scattering import scattering_function
+from tapwise.ltv.stored_output import StoredOutput
+from tapwise.present.labels import channel_labels
+from tapwise.present.law_plot import POWER_RANGE, doppler_spectrum, power_profile
+from tapwise.present.style import COLOURS, band, mean_with_band, new_figure, signed_image
+from tapwise.present.summary import variation_verdict
+
+MOST_CHANNELS = 4
+MOST_TIMES = 2000
+MOST_LINES = 3
+Line = tuple[str, Array, Array]  # a label, and the mean and the deviation over time
+
+
+def track_page(result: xr.Dataset) -> Figure:
+    labels, remark = channel_labels(result, MOST_CHANNELS)
+    result, is_complex = with_law(result), np.iscomplexobj(result.h_mean)
+    varying = [at for at in labels if result.log_bayes_factor[at[0]] >= STRONG_EVIDENCE]
+    count = len(labels) * (1 + is_complex) + len(varying)
+    has_passed = np.all(result.get("passed_checks", True))
+    title = "Response over time" if has_passed else "Unreliable response (it failed a check)"
+    figure = new_figure(1.0 + 2.8 * count, f"{title}, with 95% bands{remark}")
+    rows, scattering = iter(figure.subplots(count, 2, squeeze=False)), None
+    rate, shown = (
+        result.attrs.get("sample_rate"),
+        slice(None, None, -(-len(result.time) // MOST_TIMES)),
+    )
+    time = result.time.values[shown] / (rate or 1)
+    for (output, source), label in labels.items():
+        channel, timed = result.isel(output=output, input=source), list(next(rows))
+        _taps_over_time(timed[0], time, channel.h_mean[shown], label)
+        subject, lines = _lines(result, output, source)
+        lines = [(name, mean[shown], std[shown]) for name, mean, std in lines]
+        _sizes(timed[1], time, lines)
+        timed[1].set(title=f"{subject}: {variation_verdict(float(channel.log_bayes_factor))}")
+        if is_complex:
+            scattering = scattering_function(result) if scattering is None else scattering
+            image, phases = next(rows)
+            _scattering(image, scattering[output, source])
+            _phases(phases, time, lines, bool(result.get("carrier_offset", 0.0)))
+            timed.append(phases)
+        for axes in timed:
+            axes.set(xlabel="Time (s)" if rate else "Time (samples)")
+            axes.locator_params(axis="x", nbins=4)
+        if (output, source) in varying:
+            powers, spectrum = next(rows)
+            power_profile(powers, result.isel(output=output), source)
+            doppler_spectrum(spectrum, result.isel(output=output))
+    return figure
+
+
+def _lines(result: xr.Dataset, output: int, source: int) -> tuple[str, list[Line]]:
+    """The largest taps without the carrier offset; or under a radio's narrow band, its gain."""
+    channel, rate = result.isel(output=output, input=source), result.attrs.get("sample_rate", 1.0)
+    lengths, offset = result.record_length.values, float(result.get("carrier_offset", 0.0)) / rate
+    back = np.hstack([rotation(-offset, length) for length in lengths]) if offset else 1.0
+    bands = [found.values for found in findings_of(result) if found.code == "input-narrow-band"]
+    if bands and np.iscomplexobj(channel.h_mean) and result.sizes["input"] == 1:
+        middle = (bands[0]["lowest"] + bands[0]["highest"]) / 2 / rate
+        mean, std = StoredOutput(result, output).gain_at(result.lag.values, middle)
+        return "Gain in mid-band", [("", mean, std)]
+    means, stds = channel.h_mean.values.T, channel.h_std.values.T
+    powers = np.mean(np.abs(means) ** 2, axis=1)
+    strongest = [k for k in np.sort(np.argsort(-powers)[:MOST_LINES]) if powers[k]]
+    return "Largest taps", [
+        (f"lag {int(channel.lag[k])}", means[k] * back, stds[k]) for k in strongest
+    ]
+
+
+def _taps_over_time(axes: Any, time: Array, mean: xr.DataArray, label: str) -> None:
+    if np.iscomplexobj(mean):
+        _decibel_image(axes, time, mean.lag, np.abs(mean.values.T) ** 2, "|h| (dB)")
+    else:
+        mesh = signed_image(axes, time, mean.lag, mean.T, float(abs(mean).max()))
+        axes.figure.colorbar(mesh, ax=axes, label="h (output / input)")
+    axes.set(title=label, ylabel="Lag (samples)")
+    axes.yaxis.set_major_locator(MaxNLocator(integer=True))
+
+
+def _sizes(axes: Any, time: Array, lines: list[Line]) -> None:
+    for (label, mean, std), colour in zip(lines, COLOURS, strict=False):
+        size = np.abs(mean) if np.iscomplexobj(mean) else mean
+        mean_with_band(axes, time, size, BAND_Z * std, label, color=colour)
+    if lines and np.iscomplexobj(lines[0][1]):
+        axes.set(ylabel="Magnitude")
+    if any(label for label, _, _ in lines):
+        axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), handlelength=1)
+
+
+def _phases(axes: Any, time: Array, lines: list[Line], has_offset: bool) -> None:
+    for (_, mean, std), colour in zip(lines, COLOURS, strict=False):
+        phase = np.degrees(np.unwrap(np.angle(mean)))
+        ratio = BAND_Z * std / (np.abs(mean) + 1e-300)
+        half_width = np.where(ratio < 1, np.degrees(np.arcsin(ratio.clip(max=1))), 180)
+        axes.plot(time, phase, color=colour)
+        band(axes, time, (phase - half_width, phase + half_width), colour)
+    axes.set(title="Phase" + ", without the offset" * has_offset, ylabel="Degrees")
+
+
+def _scattering(axes: Any, density: xr.DataArray) -> None:
+    """Out to the frequencies that hold nearly all of the power."""
+    frequency, total = density.frequency.values, density.values.sum(0)
+    outward = np.argsort(np.abs(frequency))
+    count = np.searchsorted(np.cumsum(total[outward]), 0.999 * total.sum())
+    shown = np.sort(outward[: max(2 * count, 40) | 1])
+    _decibel_image(axes, frequency[shown], density.lag, density.values[:, shown], "Density (dB)")
+    unit = density.frequency.units.replace("/", "per")
+    axes.set(title="Scattering function", xlabel=f"Doppler ({unit})", ylabel="Lag (samples)")
+    axes.yaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.locator_params(axis="x", nbins=3)
+
+
+def _decibel_image(axes: Any, x: Any, lags: Any, power: Array, label: str) -> None:
+    level = 10 * np.log10(power + 1e-300)
+    limits = {"vmin": level.max() - POWER_RANGE, "vmax": level.max()}
+    axes.grid(False)
+    mesh = axes.pcolormesh(x, lags, level, cmap="Blues", rasterized=True, **limits)
+    axes.figure.colorbar(mesh, ax=axes, label=label)
