@@ -104,7 +104,8 @@ def oracle(u: Array, y: Array, paths: list[Path], noise: float) -> Array:
         axes, sizes, _ = linalg.svd(mixing, full_matrices=False)
         blocks += [(taps, kind.basis(len(u))) for taps in (axes * sizes).T[sizes > 1e-4]]
     columns = [np.convolve(u, taps)[: len(u), None] * basis for taps, basis in blocks]
-    design = np.hstack(columns)
+    # Like track, it is not told that the input was zero before the record.
+    design, y = np.hstack(columns)[count:], y[count:]
     gram = design.conj().T @ design + noise**2 * np.eye(design.shape[1])
     weights = linalg.solve(gram, design.conj().T @ y, assume_a="pos")
     parts = np.split(weights, np.cumsum([each.shape[1] for each in columns])[:-1])

@@ -84,7 +84,9 @@ def _far_lags(alignment: Alignment, options: Options, near: range, most: int) ->
     room = min(USUAL_LAGS, most, max(alignment.inputs.lengths) // SETTINGS.rows_per_tap)
     spare = max(min(room, alignment.survey.look_ahead or room) - len(near), 0)
     may_lead = options.first_lag is None and (alignment.is_complex or alignment.was_moved)
-    earlier = spare // 4 * may_lead
+    # The strongest path may be an echo, and then the direct one lies back towards lag 0.
+    to_zero = near.start + SETTINGS.longest_lead
+    earlier = may_lead * (to_zero if spare // 4 < to_zero <= spare else spare // 4)
     return range(near.start - earlier, near.stop + spare - earlier)
 
 

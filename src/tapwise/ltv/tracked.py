@@ -18,6 +18,7 @@ from tapwise.core.records.signals import Records, Signals
 from tapwise.ltv.lag_plan import LagPlan, tones_in
 from tapwise.ltv.posterior import TrackPosterior
 from tapwise.ltv.settings import SETTINGS
+from tapwise.ltv.stored_output import output_variables
 from tapwise.ltv.tuning import lag_choice
 from tapwise.ltv.tuning.excitation import input_band
 
@@ -80,7 +81,21 @@ class Tracked:
         return held_out.short_runs(len(y))
 
     def stored(self, alignment: Alignment) -> xr.Dataset:
-        return self.dataset
+        """Taps that move absorb an error in the carrier offset. Still ones turn with it."""
+        dataset, lengths = self.dataset, self.signals.lengths
+        still = (
+            np.flatnonzero(dataset.log_bayes_factor.values < 0) if alignment.carrier.offset else []
+        )
+        for output in (k for k in still if f"phase_std_{k}" not in dataset):
+            turn = np.hstack([np.arange(length) - length / 2 + 0.25 for length in lengths])
+            std = 2 * np.pi * alignment.carrier.std * np.abs(turn)
+            values = {"phase_std": std, "phase_correlation": np.sign(turn * np.roll(turn, 1))}
+            wider = dataset.h_std.copy()
+            wider[:, output] = np.hypot(
+                wider[:, output], std[:, None, None] * abs(dataset.h_mean[:, output])
+            )
+            dataset = dataset.assign(output_variables(values, output) | {"h_std": wider})
+        return dataset
 
     def checks(self, alignment: Alignment) -> list[Finding]:
         found = [finding for k in range(len(self.sizes)) for finding in self._check(k, alignment)]

@@ -45,7 +45,10 @@ def doppler_spectrum(axes: Any, result: xr.Dataset) -> None:
         axes.plot(abs(middles[side]), level[side], line, color=ORANGE, label=label)
         band(axes, abs(middles[side]), bounds[:, side], ORANGE)
     per = "Hz" if rate else "cycles per sample"
-    axes.set(title=f"Coherence {coherence(result)}", xlabel=f"Doppler frequency ({per})")
+    axes.set(
+        title=f"Coherence {coherence(result)}".replace(" (", "\n("),
+        xlabel=f"Doppler frequency ({per})",
+    )
     axes.set(xscale="log", ylabel="Density (dB)")
     axes.set_ylim(bottom=max(level.min() - 15, level.max() - POWER_RANGE), top=level.max() + 10)
     plain_log_axis(axes.xaxis)

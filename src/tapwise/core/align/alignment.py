@@ -16,6 +16,7 @@ from tapwise.core.options import Options
 from tapwise.core.records.resampling import resampled
 from tapwise.core.records.signals import Paired, Records, of_lengths
 from tapwise.core.results.quantities import BAND_Z
+from tapwise.core.screen.start_up import without_start_up
 from tapwise.errors import TapwiseError
 
 log = logging.getLogger(__name__)
@@ -29,7 +30,9 @@ UNEQUAL_LENGTHS = FindingType(
     "unequal lengths were used from their common start.",
 )
 BULK_DELAY = FindingType(
-    "bulk-delay", "note", "The response was found far from lag 0, so the lags start at {first_lag}."
+    "bulk-delay",
+    "note",
+    "The response was found far from lag 0, so it was sought from lag {first_lag} on.",
 )
 OUTPUT_LEADS = FindingType(
     "output-leads",
@@ -131,6 +134,9 @@ def align(paired: Paired, options: Options, taps: int | None, least_slip: float 
     found, drift, carrier = _surveyed(inputs, outputs, least_slip if options.drift else np.inf)
     carrier = carrier if options.offset else replace(carrier, leak=0.0)
     outputs = replace(outputs, arrays=list(map(carrier.removed, outputs.arrays)))
+    if found.span and np.iscomplexobj(outputs.arrays[0]):
+        outputs, silent = without_start_up(inputs, outputs, found.span.peak)
+        notes += silent
     moved = None if options.first_lag is not None else _first_lag(found, taps)
     if moved is not None:
         notes.append((BULK_DELAY if moved >= 0 else OUTPUT_LEADS)(first_lag=moved))

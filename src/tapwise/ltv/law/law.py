@@ -150,8 +150,8 @@ class Law(Predictor):
     def scattering_function(self) -> xr.DataArray:
         """The channel's power over delay and Doppler frequency, without the carrier offset.
 
-        It is the spectrum of each tracked tap, with its steady part as a line at 0. Power that was
-        too fast or too weak to track is spread as in `doppler_spectrum`.
+        It is the spectrum of each tracked tap, with its steady part as a line at 0. A fluctuation
+        too fast to follow is spread evenly.
 
         Returns
         -------

@@ -29,12 +29,10 @@ def scattering_function(result: xr.Dataset) -> xr.DataArray:
     for output in range(result.sizes["output"]):
         law = result.isel(output=output)
         taps, mean = own_taps(result, output, record), law.law_mean.values
-        bins, powers = spectrum.periodogram(taps - mean)
-        variances = law.law_covariance.values.diagonal().real
-        tracked = np.minimum(np.mean(np.abs(taps - mean) ** 2, axis=0), variances)
-        powers *= tracked / (powers.sum(0) + 1e-300)
-        shares = spectrum.regrouped(law.doppler_edges.values, law.doppler_share.values, bins)
-        powers += np.outer(shares / shares.sum(), variances - tracked)
+        powers = spectrum.periodogram(taps - mean)[1]
+        white = law.white_covariance.values.diagonal().real
+        slow = (law.law_covariance.values.diagonal().real - white).clip(min=0)
+        powers = (powers + 1e-200) / np.sum(powers + 1e-200, axis=0) * slow + white / len(powers)
         powers[len(powers) // 2] += np.abs(mean) ** 2
         densities.append(powers.T.reshape(result.sizes["input"], -1, len(powers)) * len(powers))
     coords = {name: result[name] for name in ("output", "input", "lag")}

@@ -179,7 +179,10 @@ def _settled(best: Structured, solved: Solved, variance: Variance, order: int | 
             solved = best.choice.solved()
         best = structured(best, solved)
         if best.choice.lead > SETTINGS.least_lead:
-            best = replace(best, choice=search.optimised(best.choice))
+            grid = best.choice.grid  # with fewer free directions, other knots may suit better
+            best = replace(
+                best, choice=search.refine(grid.design, grid.spacing, best.choice.fluctuation)
+            )
         is_settled = _score(best) < _score(before) + before.choice.least_gain(STRONG_EVIDENCE)
         design = best.choice.grid.design
         has_new_noise = design.variance is not None or design is not before.choice.grid.design

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, optimize
+from scipy import linalg
 
-from tapwise.core.constants import NOISE_FLOOR
+from tapwise.core.constants import MOST_REFITS, NOISE_FLOOR
 from tapwise.core.numerics.arrays import Array
 from tapwise.ltv.engines.spline import banded
 from tapwise.ltv.engines.spline.design import KnotStatistics
@@ -123,23 +123,22 @@ def static_part(
     powers, cross = powers.clip(min=0), basis.conj().T @ reduced[:taps, -1]
     log_determinant += statistics.offset * np.log(weight) - statistics.log_jacobian
 
-    def noise_variance(ratio: float) -> float:
-        misfit = reduced[-1, -1].real - np.sum(np.abs(cross) ** 2 / (powers + 1 / ratio))
-        return max(misfit, 0) / rows + NOISE_FLOOR
-
-    def cost(log_ratio: float) -> float:
-        data_term = rows * (np.log(np.pi / half * noise_variance(np.exp(log_ratio))) + 1)
-        return half * (log_determinant + np.log1p(np.exp(log_ratio) * powers).sum() + data_term)
-
-    # μ keeps at least the spread that the data would leave one tap.
-    bounds = (-np.log(max(powers.mean(), 1e-6)), -np.log(NOISE_FLOOR) + 3)
-    best = optimize.minimize_scalar(cost, bounds=bounds, options={"xatol": 0.01})
-    ratio = np.exp(best.x)
-    variance, shrunk = noise_variance(ratio), 1 / (powers + 1 / ratio)
+    # μ keeps at least the spread that the data would leave one tap. Each grid refines the last.
+    low, high = -np.log(max(powers.mean(), 1e-6)), -np.log(NOISE_FLOOR) + 3
+    for _ in range(MOST_REFITS):
+        logs = np.linspace(low, high, 24)
+        ratios = np.exp(logs)[:, None]
+        misfits = reduced[-1, -1].real - np.sum(np.abs(cross) ** 2 / (powers + 1 / ratios), axis=1)
+        variances = misfits.clip(min=0) / rows + NOISE_FLOOR
+        costs = rows * (np.log(np.pi / half * variances) + 1) + np.log1p(ratios * powers).sum(1)
+        best = int(costs.argmin())
+        low, high = logs[max(best - 1, 0)], logs[min(best + 1, len(logs) - 1)]
+    ratio = ratios[best, 0]
+    variance, shrunk = variances[best], 1 / (powers + 1 / ratio)
     mean, root = basis @ (shrunk * cross), basis * np.sqrt(variance * shrunk)
     level_root = np.append(-on_level[:taps] @ root, statistics.offset * np.sqrt(variance / weight))
     return StaticPart(
-        -best.fun,
+        -half * (log_determinant + costs[best]),
         np.append(mean, on_level[-1] - on_level[:taps] @ mean),
         np.vstack([np.pad(root, ((0, 0), (0, 1))), level_root]),
         variance,
