@@ -8,7 +8,7 @@ import xarray as xr
 from scipy import ndimage, signal
 from threadpoolctl import threadpool_limits
 
-from tapwise.core.constants import NEGLIGIBLE_NOISE
+from tapwise.core.constants import NEGLIGIBLE_NOISE, ROUNDING
 from tapwise.core.diagnostics import tap_tests
 from tapwise.core.findings import Finding
 from tapwise.core.numerics.arrays import Array, batches, delayed
@@ -191,7 +191,10 @@ def _unseen_errors(
     unfitted = np.full(len(design.lags) * len(design.signals.u.values), noise / powers.mean())
     directions = design.basis.directions[:, design.basis.directions.any(0)]
     outside = 1 - np.sum(np.abs(np.linalg.qr(directions)[0]) ** 2, axis=1)
-    unfitted[design.support] = (outside > NEGLIGIBLE_NOISE) * outside * noise / powers
+    weights = np.count_nonzero(np.abs(directions) > ROUNDING, axis=1).clip(
+        min=1
+    )  # each was estimated
+    unfitted[design.support] = (outside > NEGLIGIBLE_NOISE) * outside * weights * noise / powers
     return unseen, np.sqrt(unfitted)
 
 

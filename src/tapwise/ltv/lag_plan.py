@@ -12,8 +12,10 @@ from tapwise.core.options import Options
 from tapwise.core.records import gaps
 from tapwise.core.records.signals import Records, Signals
 from tapwise.core.screen import outliers
+from tapwise.ltv.engines.spline.design import Design
 from tapwise.ltv.settings import SETTINGS
 from tapwise.ltv.tuning import lag_choice
+from tapwise.ltv.tuning.delay_subspace import line_residual
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,21 @@ class LagPlan:
     near: range = range(0)
     far: range = range(0)
     needed: Array = field(default_factory=lambda: np.zeros(0, int))
+
+    @property
+    def fitted_lags(self) -> Array:
+        lags = np.array(self.lags)
+        return lags if self.active is None else lags[self.active % len(lags)]
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether there is no other lag to look at."""
+        return bool(np.isin(self.far, self.fitted_lags).all())
+
+    def missed_in(self, signals: Signals, residual: Array, false_alarm: float) -> Array:
+        """The lags that are not fitted, and have a tap in the `residual`."""
+        shown = lag_choice.shown_anywhere(signals, residual, self.near, self.far, false_alarm)
+        return np.setdiff1d(shown, self.fitted_lags)
 
     def covering(self, more: Array, alignment: Alignment, options: Options) -> "LagPlan":
         """The plan that also fits the lags `more`, as far as `track`'s limit allows."""
@@ -67,7 +84,27 @@ def first_plan(alignment: Alignment, options: Options, most_near: int, most_far:
             return LagPlan(range(first, first + min(2 * tones, len(near))))
         far = _far_lags(alignment, options, near, most_far)
     plan = LagPlan(near, None, near, far)
-    return plan.covering(lag_choice.first_guess(signals, near, far), alignment, options)
+    plan = plan.covering(lag_choice.first_guess(signals, near, far), alignment, options)
+    # Fading paths hide weak ones. A quick fit takes them out, at a fraction of a refit's cost.
+    for _ in range(SETTINGS.most_rounds * alignment.is_complex):
+        if not len(more := _shown_after_lines(plan, alignment, options)):
+            break
+        plan = plan.covering(more, alignment, options)
+    return plan
+
+
+def _shown_after_lines(plan: LagPlan, alignment: Alignment, options: Options) -> Array:
+    if plan.is_complete:
+        return plan.needed[:0]
+    records = map(_without_far_values, (alignment.inputs, alignment.outputs))
+    signals = Signals.join(*records, plan.lags, at_rest=options.at_rest, offset=False)
+    found = []
+    for output in range(len(signals.y.values)):
+        design = Design(signals, output, plan.lags, active=plan.active)
+        if design.usable.sum() < SETTINGS.rows_per_tap * design.taps:
+            return plan.needed[:0]
+        found.append(plan.missed_in(signals, line_residual(design), SETTINGS.false_alarm**2))
+    return np.concatenate(found)
 
 
 def tones_in(signals: Signals, lags: range) -> int:

@@ -153,6 +153,14 @@ class TrackSettings:
     # Radio paths, and what wanders
     most_band_share: float = 0.85
     """Of the frequencies or the directions. An input that excites fewer counts as narrow-band."""
+    most_direct_taps: int = 32
+    """More complex taps take many seconds, so their directions are found first."""
+    free_taps: int = 8
+    """The strongest, which are fitted by themselves beside those directions."""
+    most_lines: int = 48
+    """Doppler lines in a quick fit. The strongest show the delays as well as all would."""
+    subspace_steps: int = 10
+    """Of conjugate gradients. Each leaves about a third of the error."""
     noise_margin: float = 1.5
     """A path must hold this much more than the noise that tracking lets into its direction."""
     cluster_gap: int = 2

@@ -106,7 +106,11 @@ class TrackMethod(Method[Tracked]):
         """Strong taps hide weak ones until they are tracked, so the lags may grow after a fit."""
         for _ in range(SETTINGS.growth_rounds):
             fitted = attempt.screening.fitted
-            if not len(missed := fitted.missed_lags()):
+            # A few more lags at the far ends of a path's tails would change nothing.
+            if (
+                len(missed := fitted.missed_lags())
+                <= len(fitted.plan.needed) // SETTINGS.most_direct_taps * 4
+            ):
                 break
             plan = fitted.plan.covering(missed, attempt.alignment, self.options)
             attempt = self.estimate(

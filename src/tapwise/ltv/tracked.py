@@ -112,18 +112,13 @@ class Tracked:
 
     def missed_lags(self) -> Array:
         """Those at which some output has a tap that was not tracked, if the plan may grow."""
-        plan, active = self.plan, np.array(self.lags)
-        if plan.active is not None:
-            active = active[plan.active % len(active)]
-        if np.isin(plan.far, active).all():
-            return active[:0]
+        if self.plan.is_complete:
+            return self.plan.needed[:0]
+        residuals = map(self._residual, range(len(self.sizes)))
         found = [
-            lag_choice.shown_anywhere(
-                self.signals, self._residual(output), plan.near, plan.far, SETTINGS.false_alarm
-            )
-            for output in range(len(self.sizes))
+            self.plan.missed_in(self.signals, each, SETTINGS.false_alarm) for each in residuals
         ]
-        return np.setdiff1d(np.concatenate(found), active)
+        return np.unique(np.concatenate(found))
 
     def _residual(self, output: int) -> Array:
         return self._decompose(output).residual(self.signals, output)[0]
@@ -142,9 +137,9 @@ class Tracked:
             signals, output, decomposition, alignment.earliest_lag, alignment.survey.look_ahead
         )
         found = self._check_excitation(output, name)
-        if len(lags) >= SETTINGS.fewest_taps_tested and not common_checks.has_response(
-            size, error, tests
-        ):
+        if max(
+            len(lags), len(self.plan.near)
+        ) >= SETTINGS.fewest_taps_tested and not common_checks.has_response(size, error, tests):
             return [*found, common_checks.NO_RESPONSE(name, first_lag=lags[0], last_lag=lags[-1])]
         later = range(lags.stop, lags.stop + SETTINGS.lags_beyond)
         if tap_tests.is_cut_short(size, error) and self._shown_in_residual(output, later).any():

@@ -9,7 +9,7 @@ from tapwise.core.align.ambiguity import strongest_cell
 from tapwise.core.align.carrier import Carrier, find_carrier
 from tapwise.core.align.drift import Drift, find_drift
 from tapwise.core.align.survey import Span, Survey, innovations, survey
-from tapwise.core.constants import ROWS_PER_TERM, SPECTRUM_ROWS, USUAL_LAGS
+from tapwise.core.constants import SPECTRUM_ROWS, USUAL_LAGS
 from tapwise.core.findings import Finding, FindingType
 from tapwise.core.numerics.arrays import Array, rotation
 from tapwise.core.options import Options
@@ -134,10 +134,11 @@ def align(paired: Paired, options: Options, taps: int | None, least_slip: float 
     found, drift, carrier = _surveyed(inputs, outputs, least_slip if options.drift else np.inf)
     carrier = carrier if options.offset else replace(carrier, leak=0.0)
     outputs = replace(outputs, arrays=list(map(carrier.removed, outputs.arrays)))
-    if found.span and np.iscomplexobj(outputs.arrays[0]):
+    is_radio = np.iscomplexobj(outputs.arrays[0])
+    if found.span and is_radio:
         outputs, silent = without_start_up(inputs, outputs, found.span.peak)
         notes += silent
-    moved = None if options.first_lag is not None else _first_lag(found, taps)
+    moved = None if options.first_lag is not None else _first_lag(found, taps, is_radio)
     if moved is not None:
         notes.append((BULK_DELAY if moved >= 0 else OUTPUT_LEADS)(first_lag=moved))
     on_clock, first_lag = _on_output_clock(inputs, drift), options.first_lag or moved or 0
@@ -173,27 +174,33 @@ def _surveyed(
     u = u[:, :MOST_CHANNELS_SURVEYED].astype(np.result_type(u, y), copy=False)
     white_u = innovations(u)
     white_y = innovations(y[:, :MOST_CHANNELS_SURVEYED].astype(u.dtype, copy=False))
-    cell = strongest_cell(white_u[0], white_y[0]) if np.iscomplexobj(y) else None
-    shifted = white_y * rotation(-cell.shift, len(y)).astype(white_y.dtype) if cell else white_y
-    found, drift = survey(u, white_u, shifted), Drift()
-    if found.kind == "steady" and cell and not found.span:  # fast fading blurs the survey's peak
-        found = replace(found, span=Span(cell.lag, cell.lag, cell.lag), hint=cell.lag)
-    is_brief = found.kind == "hits" or found.is_one_sweep
+    found, shift = _shifted_survey(u, white_u, white_y, has_carrier=np.iscomplexobj(y))
+    drift, is_brief = Drift(), found.kind == "hits" or found.is_one_sweep
     if least_slip < np.inf and found.hint is not None and not is_brief:
-        drift = find_drift(white_u[0], shifted[0], found.hint)
+        drift = find_drift(white_u[0], _turned_back(white_y[0], shift), found.hint)
         drift = drift if abs(drift.rate) * len(u) > least_slip else Drift()
     if drift.rate:
         u = resampled(u, 1 / (1 + drift.rate), len(u))
         white_u = innovations(u)
-        found = survey(u, white_u, shifted)
-    if not (cell and found.span and found.kind in ("steady", "sweep")):
+        found, shift = _shifted_survey(u, white_u, white_y, has_carrier=np.iscomplexobj(y))
+    if shift is None or found.kind in ("hits", "steps"):
         return found, drift, Carrier()
-    onset, peak, end = found.span
-    reach = min(USUAL_LAGS // 4, len(u) // ROWS_PER_TERM) // u.shape[1] // 2
-    lags = range(
-        max(onset - 4, peak - reach, 1 - len(u)), min(end + 4, peak + reach, len(u) - 1) + 1
-    )
-    return found, drift, find_carrier(u, y, (white_u[0], white_y[0]), lags, cell.shift)
+    return found, drift, find_carrier(u, y, (white_u[0], white_y[0]), found, shift)
+
+
+def _shifted_survey(
+    u: Array, white_u: Array, white_y: Array, *, has_carrier: bool
+) -> tuple[Survey, float | None]:
+    """At the frequency shift of the strongest path, which is given too if there is one."""
+    cell = strongest_cell(white_u[0], white_y[0]) if has_carrier else None
+    found = survey(u, white_u, _turned_back(white_y, cell.shift if cell else None))
+    if found.kind == "steady" and cell and not found.span:  # fast fading blurs the survey's peak
+        found = replace(found, span=Span(cell.lag, cell.lag, cell.lag), hint=cell.lag)
+    return found, cell.shift if cell else None
+
+
+def _turned_back(white: Array, shift: float | None) -> Array:
+    return white * rotation(-shift, white.shape[-1]).astype(white.dtype) if shift else white
 
 
 def _on_output_clock(inputs: Records, drift: Drift) -> Records:
@@ -204,11 +211,13 @@ def _on_output_clock(inputs: Records, drift: Drift) -> Records:
     return replace(inputs, arrays=arrays)
 
 
-def _first_lag(found: Survey, taps: int | None) -> int | None:
+def _first_lag(found: Survey, taps: int | None, is_radio: bool) -> int | None:
     """Where the lags should start, or None if lags from 0 do."""
-    if found.span is None or not _is_out_of_reach(found, found.span, taps):
+    if found.span is None:
         return None
     onset, peak, end = found.span
+    if not (_is_out_of_reach(found, found.span, taps) or (is_radio and peak < 0)):
+        return None
     if taps is None:
         return onset - MARGIN * (1 + 3 * (end - onset > USUAL_LAGS))
     # Too few taps for the whole response are better spent on its peak.

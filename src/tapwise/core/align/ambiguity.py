@@ -62,14 +62,15 @@ def _strongest_lag(u: Array, y: Array, length: int, reach: int) -> int | None:
     size, shifts = step * length, min(SHIFTS, length)
     sent, spectrum = fft.fft(u[excerpt], size).conj(), fft.fft(heard, size)
     rolled = sliding_window_view(np.tile(np.roll(spectrum, shifts // 2 * step), 2), size)[::step]
-    peaks, floor = np.zeros(size, np.float32), np.zeros(size, np.float32)
+    peaks, places, floor = np.zeros(shifts), np.zeros(shifts, int), np.zeros(size, np.float32)
     for batch in batches(shifts, 8 * size):
         power = np.abs(fft.ifft(rolled[batch] * sent, overwrite_x=True)) ** 2
-        peaks, floor = np.maximum(peaks, power.max(0)), floor + power.sum(0) / shifts
-    best, unshifted = int(peaks.argmax()), np.abs(fft.ifft(spectrum * sent)) ** 2
+        peaks[batch], places[batch], floor = power.max(1), power.argmax(1), floor + power.sum(0)
     # Noise alone is exponential, so its largest value is near the logarithm of the cells' count.
-    if not peaks[best] > (np.log(size * shifts) + 3 * STRONG_EVIDENCE) * floor[best]:
+    least = (np.log(size * shifts) + 3 * STRONG_EVIDENCE) * floor[places] / shifts
+    # A chirp trades delay for shift, so the smallest shift is taken that does about as well.
+    rivals = np.flatnonzero((peaks > least) & (peaks > peaks.max() / 3))
+    if not len(rivals):
         return None
-    # A chirp trades delay for shift, so no shift is preferred where that does about as well.
-    best = int(unshifted.argmax()) if unshifted.max() > peaks[best] / 2 else best
+    best = places[rivals[np.abs(rivals - shifts // 2).argmin()]]
     return int(first - excerpt.start + best - size * (best >= len(heard)))

@@ -14,10 +14,18 @@ from scipy.special import softmax
 
 from tapwise.core.align.ambiguity import doppler_profile
 from tapwise.core.align.drift import spread_of_sum
-from tapwise.core.align.survey import EXCERPT, loudest_stretch
-from tapwise.core.constants import CLEAR_Z, MOST_REFITS, NOISE_FLOOR, SUSPECT_Z
+from tapwise.core.align.survey import EXCERPT, Survey, loudest_stretch
+from tapwise.core.constants import (
+    CLEAR_Z,
+    MOST_REFITS,
+    NOISE_FLOOR,
+    ROWS_PER_TERM,
+    SUSPECT_Z,
+    USUAL_LAGS,
+)
 from tapwise.core.numerics.arrays import Array, delayed, effective_count, rotation
 from tapwise.core.numerics.gram import Lagged, lagged_gram, usable_rows
+from tapwise.core.screen.outliers import far_values
 
 PROFILE_LAGS = 8  # the strongest, whose Doppler spectra are added up
 SLOW_COSINES = 32
@@ -39,27 +47,44 @@ class Carrier:
 
 
 def find_carrier(
-    u: Array, y: Array, white: tuple[Array, Array], lags: range, shift: float
+    u: Array, y: Array, white: tuple[Array, Array], found: Survey, shift: float
 ) -> Carrier:
     """Zero unless it is clear. `white` are one channel each of `u` and `y` (time, channel).
 
-    The channel lies among the `lags`, and has power at the frequency `shift`.
+    The survey has `found` the channel at the frequency `shift`.
     """
-    white_u, white_y = white[0], white[1] * rotation(-shift, len(y)).astype(np.complex64)
-    frequency, power = doppler_profile(white_u, white_y, _strongest_lags(white_u, white_y, lags))
-    peak, floor = frequency[power.argmax()], np.median(power)
-    line, explained = _steady_line(u, y[:, 0], lags, shift + peak)
-    power = np.where(power > CLEAR_Z * floor, power - floor, 0)
-    distance = (frequency - peak + 0.5) % 1 - 0.5
-    if explained < 0.5 and power[np.abs(distance) < 1 / len(y)].sum() < power.sum() / 2:
-        centre = np.average(distance, weights=power)
-        spread = np.average((distance - centre) ** 2, weights=power)
-        cells = effective_count(power) * len(y) / len(power)
-        line = Carrier(shift + peak + centre, float(np.sqrt(spread / cells)))
-    if not abs(line.offset) > CLEAR_Z * line.std:
+    if found.span is None:
         return Carrier()
-    left = [_about_taps(u, output, lags, line.offset)[1] for output in y.T]
-    return replace(line, leak=leak_in(np.column_stack(left), line.offset))
+    onset, peak, end = found.span
+    reach = min(USUAL_LAGS // 4, len(u) // ROWS_PER_TERM) // u.shape[1] // 2
+    lags = range(
+        max(onset - 4, peak - reach, 1 - len(u)), min(end + 4, peak + reach, len(u) - 1) + 1
+    )
+    y = np.where(np.column_stack(list(map(far_values, y.T))), np.nan, y)
+    carrier, explained = _steady_line(u, y[:, 0], lags, shift)
+    if explained < 0.5:
+        carrier = _doppler_centre(*white, lags, shift, found.period) or carrier
+    if not abs(carrier.offset) > CLEAR_Z * carrier.std:
+        return Carrier()
+    left = [_about_taps(u, output, lags, carrier.offset)[1] for output in y.T]
+    return replace(carrier, leak=leak_in(np.column_stack(left), carrier.offset))
+
+
+def _doppler_centre(
+    u: Array, y: Array, lags: range, shift: float, period: int | None
+) -> Carrier | None:
+    """Of whitened signals. None if most of the channel's power is in a line at the `shift`."""
+    y = y * rotation(-shift, len(y)).astype(np.complex64)
+    distance, power = doppler_profile(u, y, _strongest_lags(u, y, lags))
+    # A repeating input cannot tell a shift by its own rate from another delay.
+    is_clear = (power > CLEAR_Z * np.median(power)) & (np.abs(distance) < 0.5 / (period or 1))
+    power = is_clear * (power - np.median(power))
+    if power[np.abs(distance) < 1 / len(y)].sum() >= power.sum() / 2:
+        return None
+    centre = np.average(distance, weights=power)
+    spread = np.average((distance - centre) ** 2, weights=power)
+    cells = effective_count(power) * len(y) / len(power)
+    return Carrier(float(shift + centre), float(np.sqrt(spread / cells)))
 
 
 def leak_in(residual: Array, offset: float) -> Array:

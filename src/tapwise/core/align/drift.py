@@ -17,7 +17,7 @@ from scipy import fft, ndimage
 from tapwise.core.align.survey import innovations, loudest_stretch
 from tapwise.core.constants import CERTAIN_Z, CLEAR_Z, NEWTON_STEPS, PERIODS
 from tapwise.core.numerics import frames
-from tapwise.core.numerics.arrays import Array, delayed, transforms
+from tapwise.core.numerics.arrays import Array, delayed, rotation, transforms
 from tapwise.core.records.resampling import slope
 
 LARGEST = 1e-3
@@ -47,7 +47,8 @@ def find_drift(white_u: Array, white_y: Array, delay: int) -> Drift:
         return Drift()
     rate = pair.searched()
     for _ in range(NEWTON_STEPS):
-        step, std = pair.newton(rate)
+        pair.shift += pair.newton(rate, np.ones_like(pair.omega))[0] * pair.has_carrier
+        step, std = pair.newton(rate, pair.omega)
         rate += step
     if not CLEAR_Z * std < abs(rate) < 1.5 * LARGEST:
         return Drift()
@@ -91,10 +92,13 @@ def spread_of_sum(scores: Array) -> float:
 
 
 class _Frames:
-    """Spectra (frame number, frequency), at the frequencies that can show a drift."""
+    """Spectra (frame number, frequency), at the frequencies that can show a drift.
+
+    What is left of a carrier offset turns all frequencies alike, by `shift` radians per sample.
+    """
 
     def __init__(self, u: Array, y: Array, frame: int) -> None:
-        power = np.abs(u) ** 2
+        power, self.shift, self.has_carrier = np.abs(u) ** 2, 0.0, u.shape[1] > frame + 1
         self.time = frame * (np.arange(len(u)) - len(u) / 2)
         total = power.sum(0, dtype=float) + 1e-30
         centre = self.time @ power / total
@@ -115,34 +119,47 @@ class _Frames:
         finest = 1 / (2 * len(cross) * self._frame)
         rates = finest * np.arange(-np.ceil(LARGEST / finest), np.ceil(LARGEST / finest) + 1)
         angles = np.outer(rates, self.omega * self._frame * turns / (2 * np.pi)).round().astype(int)
-        return float(rates[np.take_along_axis(scores, angles % turns, axis=0).sum(1).argmax()])
+        shifts = np.arange(-GROUPS, GROUPS + 1, 2) if self.has_carrier else np.zeros(1, int)
+        totals = [np.take_along_axis(scores, (angles + k) % turns, axis=0).sum(1) for k in shifts]
+        shift, rate = np.unravel_index(np.argmax(totals), (len(shifts), len(rates)))
+        self.shift = 2 * np.pi * shifts[shift] / (turns * self._frame)
+        return float(rates[rate])
 
     def _turned(self, rate: float) -> tuple[Array, Array]:
         """The cross-spectra with the drift taken out, and each frequency's weight."""
-        angle = np.outer(rate * self.time, self.omega).astype(np.float32)
+        angle = np.outer(self.time, rate * self.omega + self.shift).astype(np.float32)
         cross = self._cross * (np.cos(angle) + 1j * np.sin(angle))
         left = self._output - np.abs(cross.sum(0, dtype=complex)) ** 2 / self._total
         noise = ndimage.uniform_filter1d(left.clip(min=1e-6 * self._output), 9) / len(cross)
         return cross, 1 / (self._total * noise)
 
-    def newton(self, rate: float) -> tuple[float, float]:
-        """The step to the score's peak, and its standard error."""
+    def newton(self, rate: float, omega: Array) -> tuple[float, float]:
+        """The step to the score's peak, and its standard error, in what turns by `omega`."""
         cross, weights = self._turned(rate)
         age, sums = self.time[:, None] - self._centre, cross.sum(0, dtype=complex)
         first, second = np.sum(age * cross, axis=0), np.sum(age**2 * cross, axis=0)
-        curvature = weights * self.omega**2 @ ((sums.conj() * second).real - np.abs(first) ** 2)
+        curvature = weights * omega**2 @ ((sums.conj() * second).real - np.abs(first) ** 2)
         if not curvature > 0:
             return 0.0, np.inf
-        slopes = -(age * (sums.conj() * cross).imag) @ (weights * self.omega)
+        slopes = -(age * (sums.conj() * cross).imag) @ (weights * omega)
         step = slopes.sum() / curvature
-        shares = age**2 * self._power @ (weights * self.omega**2 * np.abs(sums) ** 2 / self._total)
+        shares = age**2 * self._power @ (weights * omega**2 * np.abs(sums) ** 2 / self._total)
         return step, spread_of_sum(slopes - slopes.sum() * shares / shares.sum()) / curvature
+
+    def _still(self) -> Array:
+        """The cross-spectra if there is no drift. A carrier's shift then follows the loudest band."""
+        if not self.has_carrier:
+            return self._cross
+        sums = np.abs(fft.fft(self._cross, 8 * len(self.time), axis=0)) ** 2 @ (1 / self._total)
+        turn = fft.fftfreq(len(sums))[sums.argmax()]
+        return self._cross * rotation(-turn, len(self.time))[:, None]
 
     def gains(self, rate: float) -> tuple[float, float]:
         """The score that the drift adds; and what a new response per period adds beyond luck."""
         cross, weights = self._turned(rate)
         best, still = (
-            np.abs(spectra.sum(0, dtype=complex)) ** 2 @ weights for spectra in (cross, self._cross)
+            np.abs(spectra.sum(0, dtype=complex)) ** 2 @ weights
+            for spectra in (cross, self._still())
         )
         parts = zip(
             *(np.array_split(by_frame, PERIODS) for by_frame in (cross, self._power)), strict=True

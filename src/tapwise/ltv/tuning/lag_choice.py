@@ -58,7 +58,8 @@ def active_taps(needed: Array, lags: range, inputs: int) -> Array | None:
     """The taps in and beside each cluster of `needed` lags; or None if those are most of them."""
     is_active = np.zeros(len(lags), bool)
     needed = np.unique(needed) - lags.start
-    for cluster in np.split(needed, 1 + np.flatnonzero(np.diff(needed) > SETTINGS.cluster_gap**2)):
+    gap = max(SETTINGS.cluster_gap**2, SETTINGS.spare_share * len(needed))  # a tail thins out
+    for cluster in np.split(needed, 1 + np.flatnonzero(np.diff(needed) > gap)):
         if len(cluster):
             spare = 1 + int(SETTINGS.spare_share * np.ptp(cluster))
             is_active[max(cluster[0] - 1, 0) : max(cluster[-1] + 1 + spare, 0)] = True

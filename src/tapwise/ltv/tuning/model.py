@@ -14,6 +14,7 @@ from tapwise.ltv.engines.spline.design import Design
 from tapwise.ltv.engines.spline.solved import Solved
 from tapwise.ltv.settings import SETTINGS
 from tapwise.ltv.tuning import noise, radio_paths, search, wander
+from tapwise.ltv.tuning.delay_subspace import on_delay_subspace
 from tapwise.ltv.tuning.directions import averaged, can_sample
 from tapwise.ltv.tuning.excitation import on_excited_directions
 from tapwise.ltv.tuning.own_timing import retimed, roughened
@@ -63,7 +64,9 @@ def choose_all(
 
     def for_all(signals: Signals) -> tuple[Signals, list[TunedModel]]:
         designs = (Design(signals, k, lags, active=active) for k in range(len(signals.y.values)))
-        return signals, [choose(on_excited_directions(design), order) for design in designs]
+        return signals, [
+            choose(on_delay_subspace(on_excited_directions(design)), order) for design in designs
+        ]
 
     u, shift = signals.u, -signals.u.zero
     whole = replace(u, values=u.values + shift[:, None] * u.known, level=0 * u.level)
@@ -131,7 +134,9 @@ def _with_radio_paths(best: Structured) -> tuple[Structured, Array | float]:
     if (found := radio_paths.as_paths(solved)) is None:
         return best, 0.0
     found = replace(found, choice=wander.with_phase_renewed(found.choice))
-    if not _score(found) > _score(best):
+    # Loose directions get a discount for being sampled, which the paths' do not.
+    discount = best.is_loose * best.price * (SETTINGS.known_price / SETTINGS.loose_price - 1)
+    if not _score(found) > _score(best) - discount:
         return best, 0.0
     return found, radio_paths.left_out(solved, found.choice.grid.design.basis)
 

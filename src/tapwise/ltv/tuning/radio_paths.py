@@ -13,13 +13,14 @@ from dataclasses import replace
 import numpy as np
 from scipy import fft, linalg
 
-from tapwise.core.constants import ROUNDING, STRONG_EVIDENCE
+from tapwise.core.constants import ROUNDING, STOP_BAND, STRONG_EVIDENCE
 from tapwise.core.numerics.arrays import Array
 from tapwise.ltv.engines.spline.gp import Fluctuation
 from tapwise.ltv.engines.spline.paths import Paths
 from tapwise.ltv.engines.spline.solved import Solved
 from tapwise.ltv.settings import SETTINGS
 from tapwise.ltv.tuning import search
+from tapwise.ltv.tuning.excitation import tap_gram
 from tapwise.ltv.tuning.own_timing import retimed, within_reach
 from tapwise.ltv.tuning.structure import Structured
 
@@ -32,7 +33,7 @@ def as_paths(solved: Solved) -> Structured | None:
     tracked = _TrackedTaps(solved)
     if not (kept := tracked.needed_taps()):
         return None
-    single = np.eye(len(solved.design.support))[:, kept]
+    single = tracked.units[:, kept]
     merged, price = tracked.merged(kept)
     trials = [tracked.model(single, 0.0)] + [tracked.model(merged, price)] * bool(price)
     start = max(trials, key=lambda trial: trial.score)
@@ -49,8 +50,10 @@ def as_paths(solved: Solved) -> Structured | None:
 def left_out(solved: Solved, paths: Paths) -> Array:
     """The second moment (active tap, active tap) of the tracked taps that the `paths` cannot make."""
     tracked = _TrackedTaps(solved)
-    made = tracked.atoms @ paths.directions
-    rest = linalg.pinv(tracked.atoms) @ (np.eye(len(made)) - made @ linalg.pinv(made))
+    made = tracked.output_of(paths.directions)
+    rest = (
+        tracked.units @ linalg.pinv(tracked.atoms) @ (np.eye(len(made)) - made @ linalg.pinv(made))
+    )
     return rest @ tracked.energy @ rest.conj().T
 
 
@@ -66,7 +69,10 @@ def _respaced(choice: search.Choice, spacing: int) -> search.Choice:
 
 
 class _TrackedTaps:
-    """A posterior in coordinates where a squared distance is a loss of log likelihood."""
+    """A posterior in coordinates where a squared distance is a loss of log likelihood.
+
+    Paths are made of the `units` (active tap, any), which are single taps if all of those were fitted.
+    """
 
     def __init__(self, solved: Solved) -> None:
         self._solved, self._design, count = solved, solved.design, solved.design.taps
@@ -76,8 +82,16 @@ class _TrackedTaps:
         self.energy, self._error = (
             root @ m @ root.conj().T for m in (averages.second_moment, averages.error)
         )
-        self.atoms = root @ self._design.basis.directions.conj().T  # what each tap would add
+        directions, gram = self._design.basis.directions, tap_gram(self._design)
+        self.units, self._places = np.eye(len(directions)), self._design.support
+        if np.vdot(directions, gram @ directions).real < (1 - STOP_BAND) * gram.trace().real:
+            self.units, self._places = directions, np.zeros(count)  # single taps are out of reach
+        self._projection = root @ directions.conj().T
+        self.atoms = self._projection @ self.units  # what each would add
         self._knot_values = solved.solution.coefficients @ root.T
+
+    def output_of(self, directions: Array) -> Array:
+        return self._projection @ directions
 
     def needed_taps(self) -> list[int]:
         """By forward selection. A tap goes again if later ones have made it needless."""
@@ -101,11 +115,11 @@ class _TrackedTaps:
     def merged(self, kept: list[int]) -> tuple[Array, float]:
         """Directions (active tap, path) within each cluster of lags, and their price."""
         duals, directions, price = linalg.pinv(self.atoms[:, kept]), [], 0.0
-        gaps = np.diff(self._design.support[kept]) > SETTINGS.cluster_gap
+        gaps = np.diff(self._places[kept]) > SETTINGS.cluster_gap
         for cluster in np.split(np.arange(len(kept)), 1 + np.flatnonzero(gaps)):
             taps = np.array(kept)[cluster]
             found, energies = self._separated(self.atoms[:, taps], duals[cluster])
-            directions.append(np.eye(self.atoms.shape[1])[:, taps] @ found)
+            directions.append(self.units[:, taps] @ found)
             # Occam's factor for each direction's weights, which its energy pins down.
             price += np.arange(len(taps))[::-1][: len(energies)] @ np.log1p(
                 energies[::-1] / len(taps)
@@ -133,7 +147,7 @@ class _TrackedTaps:
     def model(self, directions: Array, price: float) -> Structured:
         """With each path's shift, and a first guess of its variance."""
         solved, spacing = self._solved, self._solved.solution.knots.spacing
-        values = self._knot_values @ linalg.pinv(self.atoms @ directions).T
+        values = self._knot_values @ linalg.pinv(self.output_of(directions)).T
         shifts = np.array([_doppler_shift(path) for path in values.T])
         values = values * np.exp(-2j * np.pi * np.outer(np.arange(len(values)), shifts))
         variances = np.var(values, axis=0) / solved.static.noise_variance + 1 / len(
