@@ -126,3 +126,18 @@ def test_a_disturbance_under_a_staircase_through_zero_is_no_dead_zone(seed):
     rng, u = np.random.default_rng(seed), np.repeat([0.0, 1, 2, 3, 0, -1, -2, -3, 0, 0], 60)
     y = lag(15)(u) + disturbance(rng, 600, 0.2, 100) + rng.normal(0, 0.02, 600)
     assert holds(tapwise.fit(u, y).gain, 1, 0.1)
+
+
+def test_a_spike_does_not_hide_a_late_input(rng):
+    u = binary(rng, 700)
+    y = lag(10, 2.0)(u) + rng.normal(0, 0.02, 700) + 20 * (np.arange(700) == 311)
+    with warns("input-late", "output-spike") as issued:
+        gain = tapwise.fit(u[:-4], y[4:]).gain
+    assert len(issued) == 2
+    assert gain.mean == pytest.approx(2, abs=3 * gain.std)
+
+
+def test_a_controller_that_hardly_colours_the_input_is_still_named():
+    case = draw("unexcited loop", 1117)
+    with warns("loop-unexcited"):
+        tapwise.fit(case.u, case.y)

@@ -1,6 +1,9 @@
 """Numbers that mean the same wherever they are used."""
 
+from statistics import NormalDist
+
 BAND_LEVEL = 0.95  # the probability that a printed or stored band holds the truth
+BAND_Z = NormalDist().inv_cdf((1 + BAND_LEVEL) / 2)  # its half-width, in standard deviations
 STRONG_EVIDENCE = 3.0  # a log Bayes factor, or odds of 20 to 1 (Kass and Raftery 1995)
 LEAST_WEIGHT = 0.04  # a lighter model in a mixture would hardly move a 95% band
 

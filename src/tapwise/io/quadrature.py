@@ -1,15 +1,15 @@
 """I and Q as two channels of a WAV file or a table, joined into one complex signal."""
 
 import re
-from dataclasses import replace
 
 import numpy as np
 
 from tapwise.core.caller import option
-from tapwise.core.numerics.arrays import Array
+from tapwise.core.records.timing.timed_signals import TimedSignal
 from tapwise.errors import TapwiseError
 from tapwise.io.columns import Column
 
+Parts = tuple[Column, ...]  # of one signal: itself, or its I and Q
 PARTNERS = {"i": "q", "re": "im", "real": "imag", "inphase": "quadrature"}
 
 
@@ -26,29 +26,36 @@ def complex_name(first: str, second: str) -> str | None:
     return " ".join(words[: differing[0]] + words[differing[0] + 1 :])
 
 
-def joined(columns: list[Column], names: dict[Column, str]) -> list[Column]:
-    """Each two real `columns` in turn become one, which is added to `names`. Complex ones stay."""
-    result, waiting = [], list(columns)
+def in_pairs(columns: list[Column], names: dict[Column, str]) -> list[Parts]:
+    """Each two real `columns` in turn are I and Q. A complex one stands alone."""
+    signals: list[Parts] = []
+    waiting = list(columns)
     while waiting:
         first = waiting.pop(0)
         if np.iscomplexobj(first.values()):
-            result.append(first)
-            continue
-        if not waiting or waiting[0].path != first.path or np.iscomplexobj(waiting[0].values()):
+            signals.append((first,))
+        elif waiting and waiting[0].path == first.path and np.isrealobj(waiting[0].values()):
+            signals.append((first, waiting.pop(0)))
+        else:
             raise TapwiseError(
                 f"{names[first]!r} has no Q beside it. With {option.iq}, each signal is two "
                 "channels of one file: I, and then Q."
             )
-        second = waiting.pop(0)
+    return signals
 
-        def values(i: Column = first, q: Column = second) -> Array:
-            parts = i.values(), q.values()
-            length = min(map(len, parts))
-            return parts[0][:length] + 1j * parts[1][:length]
 
-        result.append(replace(first, values=values))
-        names[result[-1]] = complex_name(first.name, second.name) or first.path.stem
-    return result
+def joined(parts: Parts, timed: dict[Column, TimedSignal]) -> TimedSignal:
+    if len(parts) == 1:
+        return timed[parts[0]]
+    i, q = (timed[part].values for part in parts)
+    length = min(len(i), len(q))
+    return timed[parts[0]]._replace(values=i[:length] + 1j * q[:length])
+
+
+def name_of(parts: Parts, names: dict[Column, str]) -> str:
+    if len(parts) == 1:
+        return names[parts[0]]
+    return complex_name(parts[0].name, parts[1].name) or parts[0].path.stem
 
 
 def are_named_as_parts(columns: list[Column]) -> bool:

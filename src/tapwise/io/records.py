@@ -17,6 +17,7 @@ from tapwise.core.records.timing.timed_signals import (
 from tapwise.core.records.timing.units import checked_unit
 from tapwise.io.columns import Column
 from tapwise.io.formats.readers import read_sheet
+from tapwise.io.quadrature import joined, name_of
 from tapwise.io.selection import Selection, choose, chosen_signals
 from tapwise.io.time_columns import Clock, Timebase, find_clocks, side_by_side
 
@@ -54,25 +55,23 @@ def _read_record(paths: Sequence[Path], selection: Selection, resample: bool) ->
         clocks = [clock for clock in clocks if clock.column.path != chosen[0].path]
         clocks += [Clock(column, "certain") for column in chosen]
     inputs, outputs = chosen_signals(names, clocks, selection)
-    clocks = [clock for clock in clocks if clock.column not in inputs + outputs]
+    used = [column for parts in inputs + outputs for column in parts]
+    clocks = [clock for clock in clocks if clock.column not in used]
 
     timed: dict[Column, TimedSignal] = {}
     for sheet in sheets:
         sheet_clocks = [clock for clock in clocks if clock.column in sheet.columns]
         base = Timebase(sheet.columns, sheet_clocks, sheet.sample_rate, selection.sample_rate, unit)
-        sources = {column.path for column in sheet.columns}
-        timed |= base.timed(
-            [
-                column
-                for column in inputs + outputs
-                if column in sheet.columns or (column not in columns and column.path in sources)
-            ]
-        )
-    signals, lining_up = from_one_start([timed[column] for column in inputs + outputs], len(inputs))
+        timed |= base.timed([column for column in used if column in sheet.columns])
+    signals, lining_up = from_one_start(
+        [joined(parts, timed) for parts in inputs + outputs], len(inputs)
+    )
     rate, resampling = lowest_rate([signal.rate for signal in signals], resample)
     values = [at_rate(signal.values[:, None], signal.rate, rate)[:, 0] for signal in signals]
     u, y = (
-        pd.DataFrame(side_by_side(channels), columns=[names[column] for column in side], copy=False)
+        pd.DataFrame(
+            side_by_side(channels), columns=[name_of(parts, names) for parts in side], copy=False
+        )
         for channels, side in ((values[: len(inputs)], inputs), (values[len(inputs) :], outputs))
     )
     report(*(finding for signal in signals for finding in signal.findings), *lining_up, *resampling)

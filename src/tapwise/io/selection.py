@@ -10,7 +10,7 @@ from tapwise.core.caller import option
 from tapwise.core.findings import FindingType, report
 from tapwise.errors import TapwiseError
 from tapwise.io.columns import Column
-from tapwise.io.quadrature import are_named_as_parts, joined
+from tapwise.io.quadrature import Parts, are_named_as_parts, in_pairs
 from tapwise.io.tables.text import tidy
 from tapwise.io.time_columns import Clock
 
@@ -48,8 +48,10 @@ class Selection:
 
 def chosen_signals(
     names: dict[Column, str], clocks: list[Clock], selection: Selection
-) -> tuple[list[Column], list[Column]]:
-    """A column that is joined from I and Q is new, and is added to `names`."""
+) -> tuple[list[Parts], list[Parts]]:
+    def as_signals(columns: list[Column], iq: bool = selection.iq) -> list[Parts]:
+        return in_pairs(columns, names) if iq else [(column,) for column in columns]
+
     if selection.input and selection.output:
         inputs, outputs = (
             choose(names, wanted, selection.columns)
@@ -59,24 +61,24 @@ def chosen_signals(
             raise TapwiseError(
                 f"{names[both[0]]!r} is both an input and an output. {_listing(names)}"
             )
-        return (
-            (joined(inputs, names), joined(outputs, names)) if selection.iq else (inputs, outputs)
-        )
+        return as_signals(inputs), as_signals(outputs)
     kinds = {clock.column: clock.kind for clock in clocks}
     signals = [column for column in names if kinds.get(column) != "certain"]
     if len(signals) > 2:
         signals = [signal for signal in signals if signal not in kinds and not signal.is_text]
     if len(signals) > 2:
         signals = [signal for signal in signals if np.isfinite(signal.values()).any()]
-    listing = _listing(names)
-    if selection.iq or (len(signals) in (3, 4) and are_named_as_parts(signals)):
-        signals = joined(signals, names)
-    if selection.input or selection.output or len(signals) != 2:
-        as_parts = f" If they are a radio's I and Q, give {option.iq}." * (len(signals) == 4)
-        raise TapwiseError(f"Choose columns with both --input and --output.{as_parts} {listing}")
+    found = as_signals(
+        signals, selection.iq or (len(signals) in (3, 4) and are_named_as_parts(signals))
+    )
+    if selection.input or selection.output or len(found) != 2:
+        as_parts = f" If they are a radio's I and Q, give {option.iq}." * (len(found) == 4)
+        raise TapwiseError(
+            f"Choose columns with both --input and --output.{as_parts} {_listing(names)}"
+        )
     if signals[0] in kinds:
         report(INPUT_LIKE_TIME(names[signals[0]]))
-    return signals[:1], signals[1:]
+    return found[:1], found[1:]
 
 
 def choose(names: dict[Column, str], wanted: Sequence[str], every: Sequence[str]) -> list[Column]:

@@ -158,7 +158,7 @@ class _Result:
 
 
 def _delays(size: Array, error: Array, design: Design, averages: Averages) -> Array:
-    """Each input's onset. A radio's narrow band blurs that, and then it is the first strong peak."""
+    """Each input's onset. A radio's narrow band blurs that, so it gets the first strong peak."""
     delays = tap_tests.delays(size, error, design.lags)
     if len(size) > 1 or not design.signals.is_complex or not input_band(design.signals, 0):
         return delays

@@ -16,6 +16,7 @@ from tapwise.ltv.engines.spline.design import Design
 from tapwise.ltv.settings import SETTINGS
 from tapwise.ltv.tuning import lag_choice
 from tapwise.ltv.tuning.delay_subspace import line_residual
+from tapwise.ltv.tuning.excitation import input_band
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,7 @@ def first_plan(alignment: Alignment, options: Options, most_near: int, most_far:
         lead = min(SETTINGS.longest_lead * (not alignment.was_moved), most_near // 4)
         lead = min(lead, max(alignment.inputs.lengths) // 64, alignment.survey.look_back // 2)
         near = range(first - lead, first - lead + most_near)
-    records = map(_without_far_values, (alignment.inputs, alignment.outputs))
+    records = _without_far_values(alignment.inputs), _without_far_values(alignment.outputs)
     signals = Signals.join(*records, near, at_rest=options.at_rest, offset=options.offset)
     if options.taps is not None:
         if signals.affordable_lags(near, SETTINGS.rows_per_tap) != near:
@@ -86,17 +87,17 @@ def first_plan(alignment: Alignment, options: Options, most_near: int, most_far:
     plan = LagPlan(near, None, near, far)
     plan = plan.covering(lag_choice.first_guess(signals, near, far), alignment, options)
     # Fading paths hide weak ones. A quick fit takes them out, at a fraction of a refit's cost.
-    for _ in range(SETTINGS.most_rounds * alignment.is_complex):
-        if not len(more := _shown_after_lines(plan, alignment, options)):
+    is_wide_band = alignment.is_complex and not input_band(signals, 0)
+    for _ in range(SETTINGS.most_rounds * is_wide_band):
+        if not len(more := _shown_after_lines(plan, records, options)):
             break
         plan = plan.covering(more, alignment, options)
     return plan
 
 
-def _shown_after_lines(plan: LagPlan, alignment: Alignment, options: Options) -> Array:
+def _shown_after_lines(plan: LagPlan, records: tuple[Records, Records], options: Options) -> Array:
     if plan.is_complete:
         return plan.needed[:0]
-    records = map(_without_far_values, (alignment.inputs, alignment.outputs))
     signals = Signals.join(*records, plan.lags, at_rest=options.at_rest, offset=False)
     found = []
     for output in range(len(signals.y.values)):

@@ -176,8 +176,8 @@ class TrackSettings:
     smooth_correlation: float = 0.7
     """Between the phase's resolved steps, from which it is no random walk. One gives about 0.4."""
     timing_caution: float = 2.0
-    """The weight of size and roughness in a path's last tuning. Of the priors that fit about equally
-    well it picks a livelier one, whose bands then hold the others' means."""
+    """The weight of size and roughness in a path's last tuning. Of the priors that fit about
+    equally well it picks a livelier one, whose bands then hold the others' means."""
     slow_gain: float = 0.5
     """Of the noise filter at zero frequency. Below it, a wandering level is tried."""
     level_knots: int = 200

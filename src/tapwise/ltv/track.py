@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from tapwise.core.align.alignment import Alignment
+from tapwise.core.align.drift import Drift
 from tapwise.core.caller import option
 from tapwise.core.options import Options
 from tapwise.core.pipeline import Attempt, Method, analyse
@@ -40,8 +41,8 @@ def track(
     The model is y[n] = level + Σ h[n, lag] · u[n - lag] + noise. The response h[n] is the sum of a
     mean, a smooth Gaussian process in n, and a part that changes too fast to follow. How much and
     how fast it changes is learned from the record. For complex signals, a receiver's delay,
-    carrier offset and phase noise are found too, and each path gets its own Doppler shift. Each estimate uses later samples too, so this
-    is not for real-time use.
+    carrier offset and phase noise are found too, and each path gets its own Doppler shift. Each
+    estimate uses later samples too, so this is not for real-time use.
 
     Parameters
     ----------
@@ -103,6 +104,15 @@ class TrackMethod(Method[Tracked]):
         return partial(tracked, plan=plan, options=self.options)
 
     def revise(self, attempt: Attempt[Tracked]) -> Attempt[Tracked]:
+        """A switch of the taps can pass for a clock drift, so after a failure that is doubted."""
+        attempt = self._with_missed_lags(attempt)
+        if attempt.has_failed and attempt.alignment.drift.rate:
+            alignment = attempt.alignment.with_drift(Drift())
+            second = self._with_missed_lags(self.estimate(alignment, self.plan(alignment)))
+            return attempt if second.has_failed else second
+        return attempt
+
+    def _with_missed_lags(self, attempt: Attempt[Tracked]) -> Attempt[Tracked]:
         """Strong taps hide weak ones until they are tracked, so the lags may grow after a fit."""
         for _ in range(SETTINGS.growth_rounds):
             fitted = attempt.screening.fitted

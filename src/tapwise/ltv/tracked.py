@@ -32,8 +32,8 @@ CONSTANT_INPUT_SIZE = FindingType(
 NARROW_BAND = FindingType(
     "input-narrow-band",
     "note",
-    "{channel!r} has power only from {lowest:.3g} to {highest:.3g} {unit}, so the response is known "
-    "only in that band. Single taps are therefore uncertain, while the predicted output is not.",
+    "{channel!r} has power only from {lowest:.3g} to {highest:.3g} {unit}, so the response is "
+    "known only in that band. Single taps are uncertain, and the predicted output is not.",
 )
 
 
@@ -83,10 +83,10 @@ class Tracked:
     def stored(self, alignment: Alignment) -> xr.Dataset:
         """Taps that move absorb an error in the carrier offset. Still ones turn with it."""
         dataset, lengths = self.dataset, self.signals.lengths
-        still = (
-            np.flatnonzero(dataset.log_bayes_factor.values < 0) if alignment.carrier.offset else []
-        )
-        for output in (k for k in still if f"phase_std_{k}" not in dataset):
+        is_still = (dataset.log_bayes_factor.values < 0) & bool(alignment.carrier.offset)
+        for output in (k for k, still in enumerate(is_still) if still):
+            if f"phase_std_{output}" in dataset:
+                continue
             turn = np.hstack([np.arange(length) - length / 2 + 0.25 for length in lengths])
             std = 2 * np.pi * alignment.carrier.std * np.abs(turn)
             values = {"phase_std": std, "phase_correlation": np.sign(turn * np.roll(turn, 1))}
@@ -152,7 +152,7 @@ class Tracked:
         return found or common_checks.check_simulation(name, signals, output, decomposition)
 
     def _check_excitation(self, output: int, name: str) -> list[Finding]:
-        """One input of a narrow band is no fault: the bands, and a note, say what it leaves open."""
+        """A narrow band is no fault: the error bars and a note say what it leaves open."""
         signals, lags = self.signals, self.lags[: SETTINGS.most_taps]
         found = common_checks.check_excitation(name, signals, output, lags)
         if found and len(signals.u.values) == 1:

@@ -3,9 +3,9 @@
 import numpy as np
 import xarray as xr
 
+from tapwise.core.constants import BAND_Z
 from tapwise.core.findings import findings_of
 from tapwise.core.records.timing.units import SECONDS
-from tapwise.core.results.quantities import BAND_Z
 
 Rows = list[tuple[str, str]]
 MOST_LAGS, MOST_RESONANCES = 6, 42

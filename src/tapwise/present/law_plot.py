@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from tapwise.core.results.quantities import BAND_Z
+from tapwise.core.constants import BAND_Z
 from tapwise.present.fit_rows import with_band
 from tapwise.present.law_rows import coherence, profile
 from tapwise.present.style import BLUE, ORANGE, band, plain_log_axis

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from tapwise.core.results.quantities import BAND_Z
+from tapwise.core.constants import BAND_Z
 from tapwise.lti.result.posterior import Posterior
 from tapwise.present.fit_rows import time_unit
 from tapwise.present.smoothing import levels, octave_levels

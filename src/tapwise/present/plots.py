@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from tapwise.core.results.quantities import BAND_Z
+from tapwise.core.constants import BAND_Z
 from tapwise.lti.result.covariance import covariance_of
 from tapwise.lti.result.posterior import Posterior
 from tapwise.present import style

@@ -7,10 +7,9 @@ import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from tapwise.core.constants import STRONG_EVIDENCE
+from tapwise.core.constants import BAND_Z, STRONG_EVIDENCE
 from tapwise.core.findings import findings_of
 from tapwise.core.numerics.arrays import Array, rotation
-from tapwise.core.results.quantities import BAND_Z
 from tapwise.ltv.law.estimate import with_law
 from tapwise.ltv.law.scattering import scattering_function
 from tapwise.ltv.stored_output import StoredOutput

@@ -6,11 +6,11 @@ from helpers import noise
 from numpy.testing import assert_allclose
 
 import tapwise
-from tapwise.ltv.engines.spline.knots import Timing
 from tapwise.core.records.signals import Signals, paired_records
 from tapwise.core.results.quantities import coverage
 from tapwise.ltv.engines.spline import gp
 from tapwise.ltv.engines.spline.design import Design
+from tapwise.ltv.engines.spline.knots import Timing
 from tapwise.ltv.engines.spline.solved import Solved
 from tapwise.paper.ltv.simulate import respond
 

@@ -9,13 +9,12 @@ from tapwise.core.align.ambiguity import strongest_cell
 from tapwise.core.align.carrier import Carrier, find_carrier
 from tapwise.core.align.drift import Drift, find_drift
 from tapwise.core.align.survey import Span, Survey, innovations, survey
-from tapwise.core.constants import SPECTRUM_ROWS, USUAL_LAGS
+from tapwise.core.constants import BAND_Z, SPECTRUM_ROWS, USUAL_LAGS
 from tapwise.core.findings import Finding, FindingType
 from tapwise.core.numerics.arrays import Array, rotation
 from tapwise.core.options import Options
 from tapwise.core.records.resampling import resampled
 from tapwise.core.records.signals import Paired, Records, of_lengths
-from tapwise.core.results.quantities import BAND_Z
 from tapwise.core.screen.start_up import without_start_up
 from tapwise.errors import TapwiseError
 
@@ -92,7 +91,7 @@ class Alignment:
 
     @property
     def findings(self) -> list[Finding]:
-        ppm, half_width = 1e6 * self.drift.rate, 1.96e6 * self.drift.std
+        ppm, half_width = 1e6 * self.drift.rate, 1e6 * BAND_Z * self.drift.std
         pace = "faster" if ppm > 0 else "slower"
         found = [CLOCK_DRIFT(ppm=abs(ppm), half_width=half_width, pace=pace)] * bool(ppm)
         rate, unit = (

@@ -114,8 +114,10 @@ def _steady_line(u: Array, y: Array, lags: range, offset: float) -> tuple[Carrie
         weights, precision, left = _least_squares(u, y * leak, lags, [leak, turning])
         offset += float(np.clip(weights[-1].real, -0.5, 0.5)) / len(y)
     noise = np.nanmean(np.abs(left) ** 2)
-    relative = np.nan_to_num(driven.conj() * left) / np.mean(np.abs(driven) ** 2)
-    variance = _slow_excess(relative.imag) * noise / 2 / precision + _slow_fading(relative.real)
+    power = np.mean(np.abs(driven) ** 2) + 1e-300
+    relative = np.nan_to_num(driven.conj() * left) / power
+    phase_noise = power * np.sum(relative.imag**2) / max(np.sum(~np.isnan(left)), 1)
+    variance = _slow_excess(relative.imag) * phase_noise / precision + _slow_fading(relative.real)
     std = np.sqrt(variance) / len(y)
     return Carrier(offset, float(std)), float(1 - noise / np.nanvar(y))
 
@@ -132,7 +134,7 @@ def _least_squares(
     u: Array, y: Array, lags: range, more: list[Array]
 ) -> tuple[Array, float, Array]:
     """The weights of the taps and of `more` columns; the last one's precision; and the residual."""
-    rows = usable_rows(~np.isnan(u).any(1), lags) & ~np.isnan(y)
+    rows = usable_rows(np.isfinite(u.sum(1)), lags) & ~np.isnan(y)
     inputs = np.nan_to_num(u).T
     columns = [Lagged(x, lags) for x in inputs]
     columns += [Lagged(x, range(1)) for x in (*more, np.nan_to_num(y))]
@@ -155,8 +157,8 @@ def _slow_excess(phase_error: Array) -> float:
     """
     numbers = np.arange(1, min(SLOW_COSINES, len(phase_error)))
     powers = fft.dct(phase_error, norm="ortho")[numbers] ** 2 / (np.mean(phase_error**2) + 1e-300)
-    sizes = np.geomspace(0.01, 10 * len(phase_error), 40)[:, None, None]
-    spectra = 1 + sizes / (1 + (numbers / 4.0 ** np.arange(4)[:, None]) ** 2)
+    sizes = np.geomspace(0.01, 100 * len(phase_error), 40)[:, None, None]
+    spectra = 1 + sizes / (1 + (numbers / 4.0 ** np.arange(-1, 4)[:, None]) ** 2)
     likelihoods = -np.sum((np.log(spectra) + powers / spectra)[..., 1:], axis=2) / 2
     return float(np.sum(softmax(likelihoods) * spectra[..., 0]))
 

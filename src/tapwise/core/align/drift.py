@@ -147,7 +147,7 @@ class _Frames:
         return step, spread_of_sum(slopes - slopes.sum() * shares / shares.sum()) / curvature
 
     def _still(self) -> Array:
-        """The cross-spectra if there is no drift. A carrier's shift then follows the loudest band."""
+        """The cross-spectra if there is no drift, at the carrier shift that suits that best."""
         if not self.has_carrier:
             return self._cross
         sums = np.abs(fft.fft(self._cross, 8 * len(self.time), axis=0)) ** 2 @ (1 / self._total)

@@ -8,11 +8,8 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from tapwise.core.constants import BAND_LEVEL
 from tapwise.core.numerics.arrays import Array
 from tapwise.errors import TapwiseError
-
-BAND_Z = float(ndtri((1 + BAND_LEVEL) / 2))  # a band's half-width, in standard deviations
 
 
 class Estimate:

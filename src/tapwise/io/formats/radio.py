@@ -43,7 +43,7 @@ def is_raw(path: Path, raw_type: str | None) -> bool:
 
 
 def read_raw(path: Path, raw_type: str | None) -> Sheet:
-    """An ending that names a type wins over `raw_type`, unless the samples cannot be of that type."""
+    """An ending that names a type wins over `raw_type`, unless the samples rule that type out."""
     if raw_type is not None and raw_type.lower() not in RAW_TYPES:
         raise TapwiseError(f"{option.raw_type} is one of {', '.join(RAW_TYPES)}, not {raw_type!r}.")
     kinds = filter(None, [ENDINGS.get(path.suffix.lower()), raw_type and raw_type.lower()])
@@ -58,8 +58,8 @@ def read_raw(path: Path, raw_type: str | None) -> Sheet:
             samples = ((parts.astype(float) - zero) / scale).view(complex)
             return Sheet([Column(path, path.stem, partial(np.asarray, samples))])
     raise TapwiseError(
-        f"{path} does not read as I and Q of the type {kind}. Give its type with {option.raw_type}: "
-        f"{', '.join(RAW_TYPES)}. An RTL-SDR writes cu8, a HackRF cs8, and GNU Radio cf32."
+        f"{path} does not read as I and Q of the type {kind}. Give its type ({option.raw_type}), "
+        f"one of {', '.join(RAW_TYPES)}. An RTL-SDR writes cu8, a HackRF cs8, and GNU Radio cf32."
     )
 
 

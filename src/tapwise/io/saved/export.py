@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from tapwise.core.constants import BAND_Z
 from tapwise.core.results import stored_form
 from tapwise.core.results.atomic import write_bytes
-from tapwise.core.results.quantities import BAND_Z
 from tapwise.errors import TapwiseError
 
 FORMULA_STARTS = tuple("=+-@\t\r")

@@ -53,8 +53,8 @@ def read_text(path: Path, encoding: str | None = None) -> str:
     text = text.rstrip("\x1a\0").replace("\ufeff", "")
     if len(re.findall("[\0-\x08]", text[:2000])) > 2:
         raise TapwiseError(
-            f"{path} is not a text table. Save it as CSV, or give it the ending of its format. If it "
-            f"holds a radio's raw I and Q, give their type ({option.raw_type})."
+            f"{path} is not a text table. Save it as CSV, or give it the ending of its format. "
+            f"If it holds a radio's raw I and Q, give their type ({option.raw_type})."
         )
     return re.sub("\r+\n|[\r\x85\u2028]", "\n", text).replace("\0", "\ufffd")
 

@@ -75,7 +75,7 @@ def _spread_out(rows: Array) -> Array:
 
 
 def _with_more_lines(chosen: Array, x: Array, residual: Array) -> Array:
-    """The Doppler frequencies at which the strongest taps show in the `residual`, two to a cycle."""
+    """With the Doppler frequencies at which the strongest taps show, on a twice finer grid."""
     cells = np.abs(fft.fft((x.conj().T * residual).astype(np.complex64), len(chosen))) ** 2
     count = min(2 * SETTINGS.free_taps, len(cells))
     power = cells[np.argsort(cells.max(1))[-count:]].sum(0)
@@ -89,7 +89,7 @@ def _with_more_lines(chosen: Array, x: Array, residual: Array) -> Array:
 
 
 def _least_squares(x: Array, y: Array, frequencies: Array) -> tuple[Array, Array]:
-    """A (tap, line) for orthonormal lines, and the residual. With a white `x`, CG needs few steps."""
+    """A (tap, line) for orthonormal lines, and the residual. A white `x` needs few steps."""
     lines = np.linalg.qr(np.exp(2j * np.pi * np.outer(np.arange(len(y)), frequencies)))[0]
     x, lines = x.astype(np.complex64), lines.astype(np.complex64)
     adjoint, shape = x.conj().T, (x.shape[1], len(frequencies))

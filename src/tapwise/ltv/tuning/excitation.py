@@ -31,7 +31,7 @@ def on_excited_directions(design: Design) -> Design:
 
 
 def sizes_if_alone(gram: Array, second_moment: Array) -> Array:
-    """The root mean square of each tap's matched filter: what it would be if there were no other."""
+    """The root mean square of each tap's matched filter: its size if there were no other tap."""
     alone = gram / (gram.diagonal().real[:, None] + 1e-300)
     return np.sqrt(np.abs(np.vecdot(alone, alone @ second_moment)))
 

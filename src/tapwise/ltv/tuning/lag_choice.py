@@ -190,8 +190,9 @@ def _power_scores(signals: Signals, residual: Array, at: Array, lags: range) -> 
     powers = np.abs(signals.u.values) ** 2
     if np.all(powers[:, at].std(1) < 2 * SETTINGS.steady_size * powers[:, at].mean(1)):
         return np.zeros(len(lags))  # every lag would look like the noise
-    columns = [Lagged(power, lags).at(at) for power in powers]
-    columns = np.hstack([*columns, np.ones((len(at), 1))]) * weights[:, None]
+    columns = [Lagged(power - power[at].mean(), lags).at(at) for power in powers]
+    # The last two are steady noise, and whatever else is as slow as the passage's level.
+    columns = np.column_stack([*columns, np.ones(len(at)), 1 / weights]) * weights[:, None]
     gram = columns.T @ columns
     inverse = np.linalg.inv(gram + 1e-6 * np.diag(gram.diagonal() + 1e-100))
     variances = inverse @ ((squares * weights) @ columns)
@@ -201,7 +202,7 @@ def _power_scores(signals: Signals, residual: Array, at: Array, lags: range) -> 
     sandwich = np.sum(inverse @ (columns.T @ columns) * inverse, axis=1)
     # It is too small for a column that few rows decide, as under a narrow-band input.
     std = np.sqrt(np.maximum(sandwich, inverse.diagonal() * np.mean(errors**2)).clip(min=1e-300))
-    return (variances / std)[:-1].reshape(-1, len(lags)).max(0)
+    return (variances / std)[:-2].reshape(-1, len(lags)).max(0)
 
 
 def _levelled(values: Array) -> Array:

@@ -24,7 +24,7 @@ from tapwise.ltv.tuning.search import Choice, best_of
 
 
 def retimed(solved: Solved, *, caution: float = 0.0) -> Fluctuation:
-    """For a radio channel two oscillators are tried too. `SETTINGS.timing_caution` explains that."""
+    """A radio path may get two oscillators. `SETTINGS.timing_caution` explains the `caution`."""
     statistics, solution, start = solved.statistics, solved.solution, solved.fluctuation
     coefficients, knots = solution.coefficients, statistics.knots
     pull = statistics.cross[:, -1] - solution.level * statistics.cross[:, -2]
@@ -97,7 +97,9 @@ class _PathEvidence:
         if oscillators > 1:
             scales, dampings = (scales[0], SETTINGS.slowest_smooth_scale), (dampings[0], 1.0)
         variances = 0.1 / (self._targets[:, 1].real.sum() + 1), 0.1 / NOISE_FLOOR
-        lower, upper = np.log([variances, np.multiply(scales, self._knots.spacing), dampings]).T
+        lower, upper = np.log(
+            np.array([variances, np.multiply(scales, self._knots.spacing), dampings])
+        ).T
 
         def unpack(point: Array) -> tuple[float, Timing]:
             size, time_scale, damping = np.exp(point)

@@ -48,7 +48,7 @@ def as_paths(solved: Solved) -> Structured | None:
 
 
 def left_out(solved: Solved, paths: Paths) -> Array:
-    """The second moment (active tap, active tap) of the tracked taps that the `paths` cannot make."""
+    """The second moment, across the active taps, of what was tracked outside the `paths`."""
     tracked = _TrackedTaps(solved)
     made = tracked.output_of(paths.directions)
     rest = (
@@ -71,7 +71,7 @@ def _respaced(choice: search.Choice, spacing: int) -> search.Choice:
 class _TrackedTaps:
     """A posterior in coordinates where a squared distance is a loss of log likelihood.
 
-    Paths are made of the `units` (active tap, any), which are single taps if all of those were fitted.
+    Paths are made of the `units` (active tap, any), which are taps if all of those were fitted.
     """
 
     def __init__(self, solved: Solved) -> None:
@@ -96,13 +96,13 @@ class _TrackedTaps:
     def needed_taps(self) -> list[int]:
         """By forward selection. A tap goes again if later ones have made it needless."""
         sizes = np.sum(np.abs(self.atoms) ** 2, axis=0) + 1e-300
-        noise = np.vecdot(self.atoms, self._error @ self.atoms, axis=0).real / sizes
+        noise = _along(self.atoms, self._error) / sizes
         prices = np.log(len(sizes)) + STRONG_EVIDENCE + SETTINGS.noise_margin * noise
         kept: list[int] = []
         for _ in range(2 * len(sizes)):
             new = self.atoms - self.atoms[:, kept] @ linalg.pinv(self.atoms[:, kept]) @ self.atoms
             lengths = np.sum(np.abs(new) ** 2, axis=0) + ROUNDING**0.5 * sizes
-            gains = np.vecdot(new, self.energy @ new, axis=0).real / lengths
+            gains = _along(new, self.energy) / lengths
             if not np.any(gains > prices):
                 break
             kept.append(int(np.argmax(gains - prices)))
@@ -121,9 +121,8 @@ class _TrackedTaps:
             found, energies = self._separated(self.atoms[:, taps], duals[cluster])
             directions.append(self.units[:, taps] @ found)
             # Occam's factor for each direction's weights, which its energy pins down.
-            price += np.arange(len(taps))[::-1][: len(energies)] @ np.log1p(
-                energies[::-1] / len(taps)
-            )
+            free = len(taps) - 1 - np.arange(len(energies))
+            price += float(free @ np.log1p(energies[::-1] / len(taps)))
         return np.hstack(directions), price
 
     def _separated(self, atoms: Array, duals: Array) -> tuple[Array, Array]:
@@ -134,7 +133,7 @@ class _TrackedTaps:
         metric = np.linalg.qr(atoms, mode="r")
         reading = metric @ duals
         energies, axes = linalg.eigh(reading @ self.energy @ reading.conj().T)
-        noise = np.vecdot(axes, reading @ self._error @ reading.conj().T @ axes, axis=0).real
+        noise = _along(axes, reading @ self._error @ reading.conj().T)
         is_clear = energies > 2 * len(energies) + SETTINGS.noise_margin * noise
         is_clear[-1] = True
         axes, sizes = axes[:, is_clear], np.sqrt(energies[is_clear])
@@ -158,6 +157,11 @@ class _TrackedTaps:
         start = Fluctuation(np.diag(variances), *timing[:2], (timing,) * len(shifts))
         price += design.price * (len(shifts) - 1)
         return Structured(search.KnotGrid(design, spacing).under(start), price)
+
+
+def _along(columns: Array, matrix: Array) -> Array:
+    """cᴴ·matrix·c for each column c."""
+    return np.sum(columns.conj() * (matrix @ columns), axis=0).real
 
 
 def _doppler_shift(values: Array) -> float:

@@ -7,8 +7,8 @@ from tapwise.ambient.model.coherency import steady_mean
 from tapwise.ambient.model.smooth_curves import SEARCH_SMOOTHNESS, SMOOTHNESSES
 from tapwise.ambient.model.spectra import Spectra
 from tapwise.ambient.model.starting_curves import candidate_curves, neighbouring_branches, phase_gap
+from tapwise.core.constants import BAND_Z
 from tapwise.core.numerics.arrays import Array
-from tapwise.core.results.quantities import BAND_Z
 from tapwise.paper.ant.aki import AkiModel, LocalFit
 
 LONGEST_WAVELENGTH = 4.0  # in units of the longest pair's distance

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from tapwise.core.results.quantities import BAND_Z
+from tapwise.core.constants import BAND_Z
 from tapwise.present import style
 from tapwise.present.style import band, legend_below, new_figure, plain_log_axis
 

@@ -64,3 +64,18 @@ def test_tuning_reaches_the_maximum_that_a_simplex_finds(rng, is_complex):
         method="Nelder-Mead",
     )
     assert evidence.tune(priors, POINT).log_evidence == pytest.approx(-simplex.fun, abs=0.05)
+
+
+@pytest.mark.parametrize("is_complex", [False, True])
+@pytest.mark.parametrize("family", ["dc", "tc", "ridge"])
+def test_a_markov_priors_gradient_is_the_general_one(rng, monkeypatch, family, is_complex):
+    evidence, priors = (
+        dense_problem(rng, is_complex)[2],
+        [KernelPrior(family, 6, k) for k in (0, 2)],
+    )
+    point = np.vstack([POINT, POINT - 0.3])
+    quick = evidence._with_gradient(priors, point)
+    monkeypatch.setattr(Evidence, "_as_chain", lambda *_: None)
+    general = evidence._with_gradient(priors, point)
+    assert quick[0] == pytest.approx(general[0])
+    assert_allclose(quick[1], general[1], atol=1e-3)

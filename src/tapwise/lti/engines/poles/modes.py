@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import fft
 
-from tapwise.core.constants import BAND_LEVEL, DRAWS, EXCERPT_ROWS
+from tapwise.core.constants import BAND_LEVEL, BAND_Z, DRAWS, EXCERPT_ROWS
 from tapwise.core.numerics.arrays import Array
-from tapwise.core.results.quantities import BAND_Z, standard_normal
+from tapwise.core.results.quantities import standard_normal
 from tapwise.lti.engines.poles.basis import time_constants
 from tapwise.lti.engines.poles.marginal import Model
 from tapwise.lti.engines.poles.regression import Regression

@@ -1,8 +1,8 @@
 """Block-banded Hermitian matrices, with a block for each knot.
 
-A `band` (knot, tap, width·taps) holds A[i + d, i] at [knot, tap, d], where i = knot·taps + tap. That
-is LAPACK's lower band storage. A `panel` (knot, width·taps, tap) holds each block column from the
-diagonal block down.
+A `band` (knot, tap, width·taps) holds A[i + d, i] at [knot, tap, d], where i = knot·taps + tap.
+That is LAPACK's lower band storage. A `panel` (knot, width·taps, tap) holds each block column from
+the diagonal block down.
 """
 
 from collections.abc import Iterator

@@ -20,7 +20,7 @@ from tapwise.ltv.settings import SETTINGS
 
 @dataclass(frozen=True)
 class KnotStatistics:
-    """With S = [the paths' columns, 1, y] and Z = basis ⊗ those columns: ZᴴZ as a band, ZᴴS and SᴴS."""
+    """With S = [X, 1, y] and Z = basis ⊗ X for the paths' X: ZᴴZ as a band, ZᴴS and SᴴS."""
 
     knots: Knots
     band: Array

@@ -62,7 +62,7 @@ class RandomWalk:
         return np.array([self._precisions + after + np.roll(after, 1), -after])
 
     def _solved(self, step: float) -> tuple[Array, float, Array]:
-        """The mean, its price, and the pivots. Each record's level is the taps' and costs nothing."""
+        """The mean, its price, and the pivots. A record's mean phase belongs to the taps."""
         factor = linalg.cholesky_banded(self._band(step), lower=True, check_finite=False)
         mean = linalg.cho_solve_banded((factor, True), self._precisions * self._readings)
         records = np.bincount(
