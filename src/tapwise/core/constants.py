@@ -30,6 +30,7 @@ EXCERPT_ROWS = 2**16  # more would cost time, and hardly sharpen a test or a sta
 PERIODS = 4  # of a record, that are compared to show a change in time
 
 # Bounds on the work.
+ROUTINE_LAGS = 256  # a dense covariance of so many costs next to nothing
 USUAL_LAGS = 1024  # the most that routinely get a dense covariance, whose cost grows with the cube
 MOST_WORKING_VALUES = 2**24  # in an array that only refines a result
 NEWTON_STEPS = 4  # from a good start, after which the error is far under the noise

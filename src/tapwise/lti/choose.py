@@ -8,7 +8,7 @@ from scipy.special import expit
 
 from tapwise.core.align.alignment import Alignment
 from tapwise.core.caller import option
-from tapwise.core.constants import LEAST_WEIGHT, USUAL_LAGS
+from tapwise.core.constants import EXCERPT_ROWS, LEAST_WEIGHT, ROUTINE_LAGS, USUAL_LAGS
 from tapwise.core.diagnostics import tap_tests
 from tapwise.core.numerics.arrays import Array
 from tapwise.core.options import Options
@@ -40,7 +40,7 @@ class Competition(DenseEngine):
     def fit(self, task: Task) -> Response:
         problem, poles = POLES.problem(task, task.lags.start), None
         is_routine = task.signals.lengths.sum() <= SETTINGS.routine_samples
-        if problem and is_routine and task.length * task.inputs > SETTINGS.routine_kernel_taps:
+        if problem and is_routine and task.length * task.inputs > ROUTINE_LAGS:
             poles = POLES.search(task, problem)
             if _rings_beyond_a_kernel(task, poles) or is_adequate(task, poles):
                 return poles
@@ -115,6 +115,9 @@ class Estimator:
                         fit = self._as_modes(fit, inputs, outputs)
                         self.engine = fit.engine
                         return fit
+                    if self._is_beyond_modes(fit, inputs, outputs):
+                        self.engine = LONG
+                        return fit
         return Fit.by(self.engine, inputs, outputs, self.alignment, self.options, earlier)
 
     def fallback(self, failed: Fit) -> "Estimator | None":
@@ -149,6 +152,17 @@ class Estimator:
             return fit
         self._listed_modes = [r.modes if r.ringing_time else r.modes[:, :0] for r in fit.responses]
         return diffuse
+
+    def _is_beyond_modes(self, long: Fit, inputs: Records, outputs: Records) -> bool:
+        """Whether a long response in a long record leaves less unexplained than any modes do.
+
+        In much noise a room shows few peaks, and a kernel would then take minutes.
+        """
+        is_short = all(each.taps.mean.size <= USUAL_LAGS // 2 for each in long.responses)
+        if is_short or sum(inputs.lengths) <= EXCERPT_ROWS:
+            return False
+        modes = Fit.by(POLES, inputs, outputs, self.alignment, self.options)
+        return bool(np.any(long.noise < SETTINGS.surely_less_noise * modes.noise))
 
     def _may_be_long(self) -> bool:
         """Not after a step: the long engine would take any disturbance for part of the response."""
@@ -238,7 +252,7 @@ def _kernel_may_win(task: Task, problem: PoleProblem, kernel: Response, poles: R
 def _averaged(poles: Response, kernel: Response) -> Response:
     weight = float(expit((poles.score - kernel.score) / poles_settings.SETTINGS.temperature))
     leader = poles if weight >= SETTINGS.leading_weight else kernel
-    if min(weight, 1 - weight) < LEAST_WEIGHT or poles.integrates.any():
+    if 2 * min(weight, 1 - weight) < LEAST_WEIGHT or poles.integrates.any():
         return leader
     taps = mix(np.array([weight, 1 - weight]), [poles.taps, kernel.taps])
     return replace(leader, taps=taps, modes=poles.modes)

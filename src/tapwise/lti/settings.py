@@ -6,8 +6,6 @@ from dataclasses import dataclass
 @dataclass(frozen=True)
 class FitSettings:
     # Kernel or poles
-    routine_kernel_taps: int = 256
-    """A longer kernel takes seconds, so it is fitted only if the poles engine leaves a doubt."""
     routine_samples: int = 2**17
     """On a longer record the poles engine is the slow one, and runs only if the kernel leaves a
     doubt."""

@@ -66,6 +66,12 @@ def test_a_repeating_chirp_takes_the_smallest_delay_and_offset(rng):
     assert only(found, "delay-periodic").values == {"period": 139}
 
 
+def test_a_packet_that_is_cut_off_at_its_ends_is_no_step(rng):
+    for _ in range(10):
+        u = qpsk(rng, 3000, 8) * (np.abs(np.arange(3000) - 1500) < 1000)
+        assert aligned(u, received(rng, u, 0.002)).carrier.offset == pytest.approx(0.002, abs=1e-5)
+
+
 def test_a_two_level_input_has_no_period(rng):
     u = rng.choice([-1.0, 1.0], 3000)
     assert aligned(u, u + rng.normal(0, 0.1, 3000)).survey.period is None

@@ -19,9 +19,9 @@ from tapwise.core.constants import (
     CLEAR_Z,
     MOST_REFITS,
     NOISE_FLOOR,
+    ROUTINE_LAGS,
     ROWS_PER_TERM,
     SUSPECT_Z,
-    USUAL_LAGS,
 )
 from tapwise.core.numerics.arrays import Array, delayed, effective_count, rotation
 from tapwise.core.numerics.gram import Lagged, lagged_gram, usable_rows
@@ -56,7 +56,7 @@ def find_carrier(
     if found.span is None:
         return Carrier()
     onset, peak, end = found.span
-    reach = min(USUAL_LAGS // 4, len(u) // ROWS_PER_TERM) // u.shape[1] // 2
+    reach = min(ROUTINE_LAGS, len(u) // ROWS_PER_TERM) // u.shape[1] // 2
     lags = range(
         max(onset - 4, peak - reach, 1 - len(u)), min(end + 4, peak + reach, len(u) - 1) + 1
     )

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, linalg, ndimage, signal, stats
 
-from tapwise.core.constants import RARE_SHARE, STOP_BAND, WHITENING_FLOOR
+from tapwise.core.constants import RARE_SHARE, STOP_BAND, SUSPECT_Z, WHITENING_FLOOR
 from tapwise.core.noise.whitening import Whitener, best_autoregression
 from tapwise.core.numerics import frames
 from tapwise.core.numerics.arrays import Array, effective_count, transforms
@@ -135,6 +135,10 @@ def _innovations(values: Array) -> Array:
     ]
     # The level between steps or hits. A median would lie on one of a binary input's two values.
     white -= stats.trim_mean(white[:: 1 + len(white) // 4096].real, 5 * RARE_SHARE) * (white != 0)
+    if np.iscomplexobj(values) and _events(np.diff(centred)[None]) >= FEWEST_EVENTS:
+        # A band-limited packet that is cut off at its ends would otherwise seem to be two clicks.
+        limit = SUSPECT_Z * np.quantile(np.abs(white), 1 - RARE_SHARE) + 1e-30
+        white *= limit / np.abs(white).clip(min=limit)
     return (white / (white.std() or 1.0)).astype(single)
 
 

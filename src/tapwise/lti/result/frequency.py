@@ -4,10 +4,9 @@ import numpy as np
 from scipy import fft
 from scipy.special import ndtri
 
+from tapwise.core.constants import DRAWS
 from tapwise.core.numerics.arrays import Array, batches
 from tapwise.core.results.base_posterior import LARGEST_MATRIX, require_room
-
-QUANTILES_PER_AXIS = 200
 
 
 def even_grid(responses: Array, lags: Array) -> tuple[Array, Array]:
@@ -41,7 +40,7 @@ def sampled_bands(mean: Array, drawn: Array, quantiles: Array) -> tuple[Array, A
 
 def gaussian_bands(mean: Array, variance: Array, quantiles: Array) -> tuple[Array, Array]:
     """The same for a circular Gaussian error. It is tabulated over |mean| / std."""
-    normals = ndtri((np.arange(QUANTILES_PER_AXIS) + 0.5) / QUANTILES_PER_AXIS) / 2**0.5
+    normals = ndtri((np.arange(DRAWS) + 0.5) / DRAWS) / 2**0.5
     errors = (normals[:, None] + 1j * normals).ravel()
     table = np.geomspace(0.01, 100, 64)
     magnitudes, turns = sampled_bands(table + 0j, table + errors[:, None], quantiles)

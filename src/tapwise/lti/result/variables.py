@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from tapwise.core.align.alignment import Alignment
+from tapwise.core.constants import ROUTINE_LAGS
 from tapwise.core.diagnostics import tap_tests
 from tapwise.core.numerics.arrays import Array
 from tapwise.core.records.resampling import slope
@@ -18,7 +19,6 @@ from tapwise.lti.result.operating_point import about_integrator_balance, baselin
 
 MODE_QUANTITIES = ("frequency", "damping", "time_constant")
 MODE_VARIABLES = [*MODE_QUANTITIES, *(f"{name}_std" for name in MODE_QUANTITIES)]
-MOST_DENSE_TAPS = 256  # a longer response from the poles engine keeps its covariance as a factor
 MOST_DENSE_STORED_TAPS = 4096
 FEWEST_PARAMETERS = 100
 MOST_SHOWN_SAMPLES = 8192
@@ -96,9 +96,7 @@ def _taps(responses: list[Response], units: Array, lags: range, dense: bool) -> 
     if tiles:
         tile_std = np.sqrt(_stacked(tiles)) * units[..., None, None]
         moments["tile_std"] = ((*CHANNEL, "tile_frame", "tile_frequency"), tile_std)
-    elif (
-        dense or scales.shape[1] <= MOST_DENSE_TAPS or not any(output.is_factor for output in taps)
-    ):
+    elif dense or scales.shape[1] <= ROUTINE_LAGS or not any(output.is_factor for output in taps):
         covariance = np.array([output.covariance(len(lags)) for output in taps])
         covariance *= scales
         covariance *= scales.mT

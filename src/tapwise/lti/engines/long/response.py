@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft, signal
 
-from tapwise.core.constants import CLEAR_Z, SUSPECT_Z
+from tapwise.core.constants import SUSPECT_Z
 from tapwise.core.diagnostics.decomposition import Decomposition
 from tapwise.core.numerics.arrays import Array
 from tapwise.core.numerics.tiles import to_taps, to_tiles
@@ -65,7 +65,7 @@ def _clear_peaks(mean: Array, variances: Array) -> int:
     peaks = signal.find_peaks(
         level, level.max() - SETTINGS.peak_range, prominence=SETTINGS.peak_prominence
     )[0]
-    return int(np.sum(magnitude[peaks] > CLEAR_Z * error[peaks]))
+    return int(np.sum(magnitude[peaks] > SETTINGS.peak_z * error[peaks]))
 
 
 def _taps(last: Round, mean: Array, count: int) -> Taps:

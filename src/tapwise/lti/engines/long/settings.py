@@ -138,6 +138,8 @@ class LongSettings:
     """After the peak, that belong to the direct sound when modes are counted."""
     tuning_cost: float = 20.0
     """In log evidence, for the prior's many tuned numbers."""
+    peak_z: float = 5.0
+    """In deviations. A lower peak of the spectrum is not counted as a mode."""
     peak_prominence: float = 6.0
     """dB above its surroundings, likewise."""
     peak_range: float = 60.0

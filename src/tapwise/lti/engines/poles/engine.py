@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from tapwise.core.align.survey import LOOK_BACK
 from tapwise.core.caller import option
-from tapwise.core.constants import ROWS_PER_TERM
+from tapwise.core.constants import ROUTINE_LAGS, ROWS_PER_TERM
 from tapwise.core.diagnostics import tap_tests
 from tapwise.core.diagnostics.common_checks import POOR_EXCITATION, check_distinct_inputs
 from tapwise.core.diagnostics.residual_tests import ResidualTests
@@ -41,7 +42,7 @@ class PolesEngine(DenseEngine):
     def problem(self, task: Task, first_lag: int) -> PoleProblem | None:
         """None if the engine cannot take this output."""
         signals, options = task.signals, task.options
-        longest = max(task.lags.stop, min(int(signals.lengths.max()) // 2, SETTINGS.longest_delay))
+        longest = max(task.lags.stop, min(int(signals.lengths.max()) // 2, LOOK_BACK))
         delays = range(first_lag, task.lags.stop if task.length_is_given else longest)
         if not delays or signals.lengths.sum() * task.inputs > SETTINGS.most_input_values:
             return None
@@ -58,7 +59,7 @@ class PolesEngine(DenseEngine):
         scale = 1 + left_out / problem.rows * (left_out > 2 * ROWS_PER_TERM)
         earlier = task.earlier[task.output] if task.earlier else None
         models = plausible_models(problem, hints._replace(rival=hints.rival / scale), earlier)
-        lags = lags if task.length_is_given else lags[: SETTINGS.most_forced_taps]
+        lags = lags if task.length_is_given else lags[:ROUTINE_LAGS]
         response = average(self, task, models, lags)
         return replace(response, score=scale * response.score)
 

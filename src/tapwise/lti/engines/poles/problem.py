@@ -7,7 +7,13 @@ from typing import Literal
 import numpy as np
 from scipy import signal
 
-from tapwise.core.constants import NOISE_FLOOR, ROWS_PER_NOISE_TERM, ROWS_PER_TERM, SPECTRUM_ROWS
+from tapwise.core.constants import (
+    NOISE_FLOOR,
+    RARE_SHARE,
+    ROWS_PER_NOISE_TERM,
+    ROWS_PER_TERM,
+    SPECTRUM_ROWS,
+)
 from tapwise.core.noise.baseline import RECORD_LEVEL_VARIANCE
 from tapwise.core.noise.disturbance import Disturbance
 from tapwise.core.noise.lag_moments import (
@@ -107,6 +113,15 @@ class PoleProblem:
             < effective_count(np.concatenate(self._changes))
             < SETTINGS.few_events * len(self.stretches)
         )
+
+    @cached_property
+    def has_steps(self) -> bool:
+        """Whether those few events are steps. After a hit the input is soon back where it was."""
+        sizes = [np.sum(np.abs(each.u - each.opening[:, None]) ** 2, 0) for each in self.stretches]
+        is_hit = (
+            effective_count(np.concatenate(sizes)) < RARE_SHARE * self.rows and not self.at_rest
+        )
+        return self.has_few_events and not is_hit
 
     @cached_property
     def _events(self) -> Array:

@@ -111,6 +111,8 @@ class Regression:
         self.expected_gain = self._log_evidence(self.misfit - explained[self.steps].sum())
         self.expected_gain -= self.log_evidence
         self.score = self.log_evidence - model_cost(problem, structure, point.poles)
+        if structure.integrates and self._integrated_swing() < SETTINGS.faint_swing:
+            self.score -= SETTINGS.faint_integrator_cost
 
     @cached_property
     def weights(self) -> Array:
@@ -292,6 +294,16 @@ class Regression:
                 stretch.u, self.before(stretch), self._residual_lags, strict=False
             )
         ]
+
+    def _integrated_swing(self) -> float:
+        """The range that the integrators' part of the output covers, net of any trend."""
+        swings, slow_columns = [], slice(self.modal, self.linear)
+        for block in self.blocks:
+            part = (
+                self.weights[slow_columns] @ block.columns[len(block.elimination) :][slow_columns]
+            )
+            swings.append(np.abs(part - part[0]).max())
+        return max(swings)
 
     def _solve(self, count: int) -> Array:
         return triangular_solve(self.factor[:count, :count], self.whitened_cross[:count], 2)

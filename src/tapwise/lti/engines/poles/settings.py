@@ -12,10 +12,6 @@ class PolesSettings:
     """Each stretch between gaps in the input has its own initial state to solve for."""
     least_row_share: float = 0.5
     """Of the measured rows, that must lie in stretches long enough to use."""
-    longest_delay: int = 2**13
-    """Samples. It bounds the scan for a dead time on a long record."""
-    most_forced_taps: int = 256
-    """If the length is chosen, lags beyond these are given only where the modes reach them."""
     most_free_taps: int = 160
     """For echoes beside the modes. Each is one more filter in every model."""
     echo_share: float = 0.05
@@ -45,6 +41,11 @@ class PolesSettings:
     """As `Disturbance.size`. A stronger one is all the noise, which an autoregression covers."""
     disturbance_time_scales: tuple[float, ...] = (0.008, 0.04, 0.2, 1.0)
     """In record lengths. An autoregression covers shorter ones, and longer ones all look alike."""
+    faint_integrator_cost: float = 12.0
+    """A creep beside a response that settles is more often a drift than an integrator."""
+    faint_swing: float = 1.5
+    """In the output's deviations. A true integrator makes the whole output, whose range is about
+    3.5."""
     unsettled_cost: float = 3.0
     """An engineer who holds the input usually waits for the output to settle."""
     pole_step_variance: float = 1.0

@@ -155,7 +155,7 @@ class Moves:
 
     def loads(self) -> Iterator[Move]:
         """Under a few steps, an unmeasured one would otherwise be fitted as a slow mode."""
-        if not (self._problem.has_few_events and self._problem.disturbances):
+        if not (self._problem.has_steps and self._problem.disturbances):
             return
         if self._structure.load is not None:
             yield self._move(load=None)
