@@ -160,3 +160,10 @@ def test_real_links(real_data, name, delay, offset):
     assert row["passed"]
     assert row["explained"] > 27
     assert (row["delay"], row["carrier_offset"]) == pytest.approx((delay, offset), abs=1.5)
+
+
+def test_taps_that_were_merged_keep_the_doubt_of_a_white_fluctuation(rng):
+    u, mean = normal(rng, 4000), np.array([1, 0.5j, -0.3])
+    y = radio.through(u, mean + 0.3 * normal(rng, 4000, 3)) + 0.02 * normal(rng, 4000)
+    law = tapwise.track(u, y, taps=3).law
+    assert_allclose(law.mean_std, np.sqrt(3 * 0.3**2 / 4000), rtol=0.4)

@@ -183,8 +183,10 @@ def _unseen_errors(
     """A covariance across the active taps; and for every tap, a deviation of its own.
 
     A tap is left out of a path if it is no larger than least squares would leave it unknown.
+    A fluctuation too fast to follow is noise to that estimate.
     """
     design, gram, noise = solved.design, tap_gram(solved.design), solved.noise_variance
+    noise += np.vdot(solved.white_covariance, gram).real / design.usable.sum()
     powers = gram.diagonal().real + 1e-300
     looks = 1 + np.vdot(averages.error, gram).real / (noise * design.taps)
     unseen = left_out + unexcited_covariance(gram / looks, averages.second_moment, noise)

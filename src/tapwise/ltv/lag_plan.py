@@ -124,8 +124,9 @@ def _far_lags(alignment: Alignment, options: Options, near: range, most: int) ->
     may_lead = options.first_lag is None and (alignment.is_complex or alignment.was_moved)
     # The strongest path may be an echo, and then the direct one lies back towards lag 0.
     to_zero = near.start + SETTINGS.longest_lead
-    earlier = may_lead * (to_zero if spare // 4 < to_zero <= spare else spare // 4)
-    return range(near.start - earlier, near.stop + spare - earlier)
+    reach = spare if alignment.survey.look_ahead else min(room, most - len(near))
+    earlier = may_lead * (to_zero if spare // 4 < to_zero <= reach else spare // 4)
+    return range(near.start - earlier, near.stop + max(spare - earlier, 0))
 
 
 def _without_far_values(records: Records) -> Records:

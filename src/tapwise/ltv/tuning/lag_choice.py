@@ -75,7 +75,9 @@ def covering(needed: Array, allowed: range, usual_start: int, *, may_move: bool)
     first, last = (needed.min(), needed.max()) if len(needed) else (usual_start, usual_start)
     is_far = not 0 <= first - usual_start <= SETTINGS.longest_lead
     start = max(first - SETTINGS.lead_kept, allowed[0]) if may_move and is_far else usual_start
-    return range(start, min(last + 2 + int(SETTINGS.spare_share * (last - start)), allowed.stop))
+    # Each lag costs a row at the record's start, so the silence before an echo earns none.
+    spare = int(SETTINGS.spare_share * min(last - start, SETTINGS.longest_lead + 2 * len(needed)))
+    return range(start, min(last + 2 + spare, allowed.stop))
 
 
 def _steady(signals: Signals, output: int, lags: range) -> tuple[Array, Array]:
