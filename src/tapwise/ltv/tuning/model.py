@@ -177,7 +177,9 @@ def _weighted_designs(
 
 def _settled(best: Structured, solved: Solved, variance: Variance, order: int | None) -> Structured:
     """The noise and the taps' covariance in turn, from `best`, its posterior and what that left."""
-    for number in range(1, SETTINGS.most_rounds + 1):
+    # Directions that were fixed beforehand are only a step towards a radio channel's paths.
+    rounds = 1 if solved.design.paths and solved.design.signals.is_complex else SETTINGS.most_rounds
+    for number in range(1, rounds + 1):
         before = best
         best = max(best, _renewed(best, solved, variance, order), key=_score)
         if _score(best) > _score(before) + before.choice.least_gain(STRONG_EVIDENCE):
@@ -191,7 +193,7 @@ def _settled(best: Structured, solved: Solved, variance: Variance, order: int | 
         is_settled = _score(best) < _score(before) + before.choice.least_gain(STRONG_EVIDENCE)
         design = best.choice.grid.design
         has_new_noise = design.variance is not None or design is not before.choice.grid.design
-        if is_settled or number == SETTINGS.most_rounds or not has_new_noise:
+        if is_settled or number == rounds or not has_new_noise:
             break
         solved = best.choice.solved()
         variance = _variance_left(solved)
