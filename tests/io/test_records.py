@@ -204,3 +204,10 @@ def test_position_tables(tmp_path, text, units):
 def test_reference_curves(tmp_path, text):
     (tmp_path / "r.txt").write_text(text)
     assert_allclose(read_reference(tmp_path / "r.txt"), [[2, 500], [4, 250]])
+
+
+@pytest.mark.parametrize("header", ["y,u", "Output [V],Input [V]"])
+def test_names_can_say_that_the_output_comes_first(tmp_path, header):
+    (tmp_path / "a.csv").write_text(f"{header}\n1,5\n3,2\n2,7\n")
+    record = read_record([tmp_path / "a.csv"], Selection())
+    assert record.u.to_numpy().ravel().tolist() == [5, 2, 7]

@@ -14,6 +14,7 @@ from tapwise.io.quadrature import Parts, are_named_as_parts, in_pairs
 from tapwise.io.tables.text import tidy
 from tapwise.io.time_columns import Clock
 
+OUTPUT_FIRST = {("y", "u"), ("output", "input"), ("out", "in"), ("rx", "tx")}
 INPUT_LIKE_TIME = FindingType(
     "input-looks-like-time",
     "warning",
@@ -76,6 +77,8 @@ def chosen_signals(
         raise TapwiseError(
             f"Choose columns with both --input and --output.{as_parts} {_listing(names)}"
         )
+    if tuple(_loose(names[parts[0]]) for parts in found) in OUTPUT_FIRST:
+        return found[1:], found[:1]
     if signals[0] in kinds:
         report(INPUT_LIKE_TIME(names[signals[0]]))
     return found[:1], found[1:]
