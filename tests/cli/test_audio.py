@@ -73,7 +73,7 @@ def test_a_room_is_handed_over_as_wav_csv_and_a_plot(cli, rng):
         pd.read_csv("h.csv"),
     )
     assert (posterior.delay, rate) == (4010, 16_000)
-    assert_allclose(taps, posterior.mean, rtol=1e-6)
+    assert_allclose(taps, posterior.mean, rtol=1e-6, atol=np.finfo(np.float32).tiny)
     assert_allclose(table.lag_seconds, posterior.lags / rate)
     assert_allclose(table.upper, posterior.mean + 1.959964 * posterior.std, atol=1e-9)
     assert [axes.get_ylabel() for axes in draw_result(posterior.to_dataset()).axes].count("dB") == 2

@@ -51,7 +51,7 @@ def tune_kernel(
     start = evidence.coarse_start([KernelPrior(families[0], len(lags))] * inputs)
     tuned = evidence.tune(start.priors, start.parameters)
     log.info("finding the noise model")
-    for _ in range(MOST_REFITS):
+    for _ in range(1 + MOST_REFITS):
         previous = a
         a = whitening_filter(moments.noise_gram(evidence.posterior(tuned)), moments.rows, order)
         if len(a) == len(previous) and np.abs(a - previous).max() < 0.5 / np.sqrt(moments.rows):
