@@ -10,7 +10,7 @@ from tapwise.core.caller import option
 from tapwise.core.findings import FindingType, report
 from tapwise.errors import TapwiseError
 from tapwise.io.columns import Column
-from tapwise.io.quadrature import Parts, are_named_as_parts, in_pairs
+from tapwise.io.quadrature import Parts, are_named_as_parts, in_pairs, name_of
 from tapwise.io.tables.text import tidy
 from tapwise.io.time_columns import Clock
 
@@ -77,7 +77,7 @@ def chosen_signals(
         raise TapwiseError(
             f"Choose columns with both --input and --output.{as_parts} {_listing(names)}"
         )
-    if tuple(_loose(names[parts[0]]) for parts in found) in OUTPUT_FIRST:
+    if tuple(_loose(name_of(parts, names)) for parts in found) in OUTPUT_FIRST:
         return found[1:], found[:1]
     if signals[0] in kinds:
         report(INPUT_LIKE_TIME(names[signals[0]]))

@@ -101,6 +101,12 @@ def test_a_tables_names_can_say_so(names):
     assert read_record([Path("a.csv")], Selection(**chosen)).u.shape == (400, 2)
 
 
+def test_the_received_pair_may_come_first():
+    columns = ["rx_I", "rx_Q", "tx_I", "tx_Q"]
+    pd.DataFrame(np.column_stack([Y, U]).view(float), columns=columns).to_csv("a.csv", index=False)
+    assert_read("a.csv")
+
+
 def test_the_command_takes_a_link_from_files_to_a_picture(cli, rng):
     (U * np.exp(0.1j * np.arange(400)) + 0.003 * normal(rng, 400)).astype("<c8").tofile("a.cfile")
     status, text = cli("track", "sent.cf32", "a.cfile", "--sample-rate", 1e3, "--plot", "a.png")
