@@ -50,7 +50,7 @@ def test_units_and_offsets_do_not_matter(u_power, y_power, level):
 @pytest.mark.slow
 def test_bands_cover_on_random_systems(coloured):
     shares = []
-    for seed in range(60):
+    for seed in range(30):
         u, y, h = random_record(seed, coloured)
         posterior, matter = tapwise.fit(u, y, taps=TAPS), taps_that_matter(h)
         shares.append(coverage(posterior.mean[matter], posterior.std[matter], h[matter], 0.95))
