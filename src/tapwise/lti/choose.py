@@ -190,6 +190,8 @@ class Estimator:
     def _looks_long(self) -> bool:
         span = self.alignment.survey.span
         reach = SETTINGS.long_extent // len(self.alignment.inputs.names)
+        if sum(self.alignment.inputs.lengths) > EXCERPT_ROWS:
+            reach //= 4  # noise hides a tail from the survey, and a wrong guess here costs minutes
         return self.alignment.survey.kind == "hits" or (
             span is not None and span.end - span.onset > reach
         )
