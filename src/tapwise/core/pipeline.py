@@ -44,6 +44,7 @@ def analyse(method: "Method[F]", paired: Paired) -> xr.Dataset:
     """The stored form of the posterior, from records that are `paired` on one time grid."""
     # Decimate, clean and align.
     given = decimated(paired, method.options.decimate)
+    method.check_size(given)
     paired = cleaned(given, method.options.noise_of(given.inputs.names))
     alignment = align(paired, method.options, method.longest_response(paired), method.slip(paired))
     alignment = replace(alignment, source=given)  # by which `predict` knows the fitted input
@@ -95,6 +96,9 @@ class Method(ABC, Generic[F]):
 
     def __init__(self, options: Options) -> None:
         self.options = options
+
+    def check_size(self, paired: Paired) -> None:  # noqa: B027
+        """Refuse records that are too large, before any work is done on them."""
 
     def longest_response(self, paired: Paired) -> int | None:
         """The most taps that may be fitted, if there is a limit."""

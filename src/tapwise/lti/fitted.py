@@ -30,6 +30,7 @@ class Fit:
     task: Task
     responses: list[Response]
     loops: list[Loop]
+    weights_samples = False
 
     @classmethod
     def by(
@@ -60,6 +61,9 @@ class Fit:
             return responses
         ratio = 1 + calibration_excess(np.concatenate(given.arrays), noise)
         return [replace(response, taps=response.taps.inflated(ratio)) for response in responses]
+
+    def rules_out(self, inputs: Records) -> bool:
+        return False
 
     def outscores(self, other: "Fit") -> bool:
         # A fit that may use lag 0 explains a loop's output by its controller, and always wins.

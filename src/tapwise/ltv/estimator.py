@@ -1,6 +1,7 @@
 """Every output's changing response from one set of records, as the stored form."""
 
 import logging
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,8 @@ from tapwise.ltv.model_findings import model_findings
 from tapwise.ltv.settings import SETTINGS
 from tapwise.ltv.side_errors import pause_variables
 from tapwise.ltv.stored_output import StoredOutput, output_variables
+from tapwise.ltv.switch_search import cut_at, switches_in
+from tapwise.ltv.switches import Switch
 from tapwise.ltv.tracked import Tracked
 from tapwise.ltv.tuning.excitation import input_band, sizes_if_alone, tap_gram, unexcited_covariance
 from tapwise.ltv.tuning.model import TunedModel, choose_all
@@ -39,24 +42,38 @@ def tracked(inputs: Records, outputs: Records, *, plan: LagPlan, options: Option
     signals.require_rows(lags, max(SETTINGS.fewest_rows, 2 * taps))
     signals.require_rows(lags, SETTINGS.fewest_rows + 4 * (noise_order or 0), noise_order or 0)
     with threadpool_limits(1 if taps <= SETTINGS.most_taps_on_one_thread else None):
+        switches = [
+            switches_in(Design(signals, output, lags, active=plan.active))
+            for output in range(len(outputs.names))
+        ]
+        signals = cut_at(signals, list(chain(*switches)))
         signals, models = choose_all(signals, lags, noise_order, plan.active)
-        result = _Result(signals, lags, outputs.names)
+        switches = [[switch.along_records(signals) for switch in found] for found in switches]
+        result = _Result(signals, lags, outputs.names, switches)
         while models:
             result.add(models.pop(0))
     variables, filters = result.variables(), result.noise_filters
+    variables["record_length"] = "record", inputs.lengths
+    if any(switches):
+        variables["piece_length"] = "piece", signals.lengths
     dataset = posterior_dataset(
         "track", variables, (inputs, outputs), signals, lags, filters, options
     )
     dataset.coords["time"] = "time", np.arange(len(result.mean)), {"units": "samples"}
     _add_side_errors(dataset)
     sizes, errors = np.swapaxes(result.spreads, 0, 1)
-    return Tracked(dataset, inputs, signals, plan, sizes, errors, result.scatter, result.findings)
+    return Tracked(
+        dataset, inputs, signals, plan, sizes, errors, result.scatter, result.findings, switches
+    )
 
 
 class _Result:
     """Gathers the outputs one by one, so that only one posterior's working arrays are held."""
 
-    def __init__(self, signals: Signals, lags: range, names: list[str]) -> None:
+    def __init__(
+        self, signals: Signals, lags: range, names: list[str], switches: list[list[Switch]]
+    ) -> None:
+        self._switches = switches
         self._signals, self._lags, self._names = signals, lags, names
         self._edges = spectrum.band_edges(int(signals.lengths.max()))
         shape = (signals.lengths.sum(), len(signals.y.values), len(signals.u.values), len(lags))
@@ -142,7 +159,12 @@ class _Result:
             }
         taps = self.mean[:, output].reshape(len(self.mean), -1)
         self._solutions |= output_variables(values, output) | pause_variables(
-            taps, _input_power(design), signals.lengths, solution.knots.spacing, output
+            taps,
+            _input_power(design),
+            signals.lengths,
+            solution.knots.spacing,
+            output,
+            self._switches[output],
         )
 
     def variables(self) -> dict[str, Any]:
@@ -153,7 +175,6 @@ class _Result:
         return found | {
             "h_mean": (("time", "output", "input", "lag"), self.mean),
             "h_std": (("time", "output", "input", "lag"), self._std),
-            "record_length": ("record", self._signals.lengths),
         }
 
 

@@ -8,8 +8,10 @@ import xarray as xr
 from tapwise.core.numerics.arrays import Array
 from tapwise.core.records.signals import whole_number
 from tapwise.core.results.base_posterior import BasePosterior, require_room
+from tapwise.core.results.posterior_dataset import carrier_turns
 from tapwise.core.results.predictor import PaddedInput
 from tapwise.errors import TapwiseError
+from tapwise.ltv.engines.subband.stored import LongOutput, is_long, refuse
 from tapwise.ltv.law.estimate import with_law
 from tapwise.ltv.law.law import Law
 from tapwise.ltv.stored_output import StoredOutput
@@ -32,7 +34,22 @@ class TrackPosterior(BasePosterior):
     """
 
     def __init__(self, dataset: xr.Dataset) -> None:
-        super().__init__(with_law(dataset))
+        super().__init__(dataset if is_long(dataset) else with_law(dataset))
+
+    @property
+    def times(self) -> Array:
+        """The sample that each row of `mean` and `std` stands for, counting from 0.
+
+        A response of up to 256 taps has a row for every sample. A longer one has a row every so
+        many samples. Several records count on from one another.
+
+        Examples
+        --------
+        >>> u, noise = np.random.default_rng(0).standard_normal((2, 500))
+        >>> tapwise.track(u, np.linspace(1, 2, 500) * u + 0.01 * noise, taps=2).times[:3]
+        array([0, 1, 2])
+        """
+        return self._data.time.values.copy()
 
     @property
     def log_bayes_factor(self) -> Any:
@@ -53,6 +70,8 @@ class TrackPosterior(BasePosterior):
     def law(self) -> Law:
         """What holds for any run of this channel: its mean, covariance and Doppler spectrum.
 
+        A long response has none, and raises a `TapwiseError`.
+
         Examples
         --------
         >>> u, noise = np.random.default_rng(0).standard_normal((2, 500))
@@ -60,10 +79,10 @@ class TrackPosterior(BasePosterior):
         >>> print(posterior.law.mean[0].round(1))
         1.5
         """
-        return Law(self._data)
+        return refuse("The law") if is_long(self._data) else Law(self._data)
 
     def draw(self, count: int, *, seed: int | np.random.Generator | None = None) -> Array:
-        """Draw whole histories of the response from the posterior.
+        """Draw whole histories of the response from the posterior, at its `times`.
 
         Parameters
         ----------
@@ -87,13 +106,19 @@ class TrackPosterior(BasePosterior):
         mean, rng = self._data.h_mean.values, np.random.default_rng(seed)
         require_room(whole_number(count, "count", 1), mean.size, "Ask for fewer draws.")
         drawn = [self._output(k).errors(count, rng) for k in range(self._data.sizes["output"])]
-        ends = np.cumsum(self._data.record_length.values)[:-1]
-        errors = np.concatenate(list(map(self._turned, np.split(np.stack(drawn, axis=1), ends))))
+        errors = np.stack(drawn, axis=1)
+        if offset := float(self._data.carrier_offset) / self._sample_rate:
+            errors = (errors.T * carrier_turns(self._data, offset)).T
         values = mean + np.moveaxis(errors, 3, 0).reshape(count, *mean.shape)
         return self._shaped(xr.DataArray(values, dims=("draw", *self._data.h_mean.dims)))
 
-    def _output(self, output: int) -> StoredOutput:
-        return StoredOutput(self._data, output)
+    def _output(self, output: int) -> StoredOutput | LongOutput:
+        return (LongOutput if is_long(self._data) else StoredOutput)(self._data, output)
+
+    def _gap_variance(self, padded: PaddedInput, output: int) -> Array:
+        if is_long(self._data):
+            return LongOutput(self._data, output).gap_variance(padded)
+        return super()._gap_variance(padded, output)
 
     def _padded_inputs(self, u: Any) -> tuple[list[PaddedInput], bool]:
         padded_inputs, is_list = super()._padded_inputs(u)

@@ -47,6 +47,26 @@ class TrackSettings:
     no_noise: float = 1e-8
     """Of the output's power. A smaller residual is rounding."""
 
+    # Long responses
+    most_long_taps: int = 2**15
+    """Times inputs."""
+    most_long_samples: int = 2**25
+    """Times outputs, or inputs if those are more. It bounds the memory."""
+    most_sparse_taps: int = 64
+    """A response of over `most_taps` lags stays with the spline only if it needs so few of them."""
+    rows_per_long_tap: int = 4
+    """The fewest. The prior's decay makes up for the rest."""
+    most_unfollowed: float = 0.5
+    """Of the response's size, from one of the finest knots to the next."""
+    first_length: float = 2.0
+    """Times the span that the survey shows, since a tail matters well below that."""
+    hops_per_row: int = 8
+    """Between the rows of a long result. It is under half of the finest knot spacing."""
+    most_row_values: int = 2**23
+    """In a long result's mean. Beyond it the rows are spread further apart."""
+    most_blocks: int = 2048
+    """Over which the power of the output and of the residual is stored."""
+
     # The spline engine
     largest_kept: int = 2**16
     """Values. Smaller sums are cached, since each costs a pass over the record."""
@@ -182,6 +202,20 @@ class TrackSettings:
     """Of the noise filter at zero frequency. Below it, a wandering level is tried."""
     level_knots: int = 200
     """Over the record, at least. A level that is rougher still is coloured noise."""
+
+    # Abrupt changes
+    switch_share_of_stretch: float = 1 / 6
+    """A change that takes more of the stretch that was searched cannot be told from a smooth one."""
+    fewest_switch_blocks: int = 6
+    """With fewer, there is no usual change to compare a suspect one with."""
+    suspect_move: float = 10.0
+    """Times the lower quartile of the squared changes between blocks. It only saves work."""
+    most_suspects: int = 32
+    """For each block length."""
+    most_switch_starts: int = 2**10
+    """Times that are tried at once."""
+    same_shape: float = 0.8
+    """The correlation from which the taps after a change are those from before it, delayed."""
 
     # The second opinion
     recursive_rows: int = 2048

@@ -2,7 +2,7 @@
 
 - Taps that were not fitted, and directions that the input does not excite. These stay in time.
 - The common phase's error, which turns all the taps together.
-- A change during a pause of the input, which may have come at once and at any time within it.
+- An abrupt change whose time is not known exactly, as in a pause of the input.
 
 The last two are each one number that moves in time, times a direction across the taps.
 """
@@ -17,6 +17,7 @@ from scipy import linalg
 from tapwise.core.constants import STOP_BAND
 from tapwise.core.numerics.arrays import Array, runs
 from tapwise.ltv.settings import SETTINGS
+from tapwise.ltv.switches import Switch
 
 
 class MovingError(NamedTuple):
@@ -61,13 +62,22 @@ def moving_errors(
 
 
 def pause_variables(
-    taps: Array, input_power: Array, lengths: Array, spacing: int, number: int
+    taps: Array,
+    input_power: Array,
+    lengths: Array,
+    spacing: int,
+    number: int,
+    switches: list[Switch],
 ) -> dict[str, Any]:
-    """The pauses over which the `taps` (time, tap) change far more than they do elsewhere.
+    """The stretches in which the `taps` (time, tap) may have changed at once, at an unknown time.
 
+    Those are the `switches`, and any pause over which the taps change far more than elsewhere.
     `input_power` is zero where the output is not known.
     """
-    spans, changes = [], []
+    unsure = [switch for switch in switches if switch.stop > switch.start + 1]
+    spans = [[switch.start + 1, switch.stop] for switch in unsure]
+    # The mean steps in the middle, and so is up to √2 times further off than a ramp would be.
+    changes = [2**0.5 * (taps[switch.stop] - taps[switch.start]) for switch in unsure]
     for first, length in zip(np.cumsum(lengths) - lengths, lengths, strict=True):
         path, power = taps[first : first + length], input_power[first : first + length]
         is_seen = power > STOP_BAND * input_power.mean()

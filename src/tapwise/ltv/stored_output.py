@@ -14,7 +14,7 @@ from tapwise.core.results.predictor import PaddedInput
 from tapwise.core.results.quantities import standard_normal
 from tapwise.ltv.engines.spline import banded
 from tapwise.ltv.engines.spline.gp import SplineSolution
-from tapwise.ltv.engines.spline.knots import SPAN, Knots
+from tapwise.ltv.engines.spline.knots import SPAN, CutKnots, Knots
 from tapwise.ltv.engines.spline.paths import Paths
 from tapwise.ltv.law.law import root_of, signal_variance
 from tapwise.ltv.side_errors import moving_errors
@@ -63,8 +63,12 @@ class StoredOutput:
             return dataset[key].values if key in dataset else default
 
         lengths, taps = dataset.record_length.values, dataset.sizes["tap"]
+        knots = Knots(lengths, spacing := int(dataset.knot_spacing[output]))
+        if "piece_length" in dataset:
+            knots = CutKnots(lengths, spacing, Knots(dataset.piece_length.values, spacing))
+        self._local = knots.local
         self._solution = SplineSolution(
-            knots=Knots(lengths, int(dataset.knot_spacing[output])),
+            knots=knots,
             level=dataset.output_level.values[output],
             **{
                 name: stored(name)
@@ -82,7 +86,9 @@ class StoredOutput:
 
     def tap_means(self, record: int, times: Array) -> Array:
         """(time, tap)."""
-        means = self._paths.taps(self._solution.path_means(record, times), times)
+        means = self._paths.taps(
+            self._solution.path_means(record, times), self._local(record, times)
+        )
         return self._with_phase(means, record, times)
 
     def side_variances(self, times: Array) -> Array:
@@ -105,7 +111,9 @@ class StoredOutput:
             times = np.arange(length)
             first, weights = solution.knots.locate(record, times)
             turns = self._with_phase(
-                self._paths.turned(np.ones((length, paths)), times), record, times
+                self._paths.turned(np.ones((length, paths)), self._local(record, times)),
+                record,
+                times,
             )
             near = sum(weights[:, a, None, None] * moves[first + a] for a in range(SPAN))
             pieces.append(self._paths.directions @ (turns[..., None] * near))
@@ -189,7 +197,7 @@ class StoredOutput:
 
     def tap_covariance(self, record: int, time: int) -> Array:
         times, along = np.full(len(self._white), time), self._firsts[[record]] + time
-        columns = self._paths.turned(self._paths.directions, times)
+        columns = self._paths.turned(self._paths.directions, self._local(record, times))
         parts = [self._spline_factor(record, times, columns), self._fixed_factor()]
         factor = np.hstack(
             parts + [each.std[along] * each.direction(along).T for each in self._moving]
@@ -212,7 +220,8 @@ class StoredOutput:
 
     def _columns(self, padded: PaddedInput, times: Array) -> Array:
         return self._paths.columns(
-            self._with_phase(padded.rows(times), padded.record, times), times
+            self._with_phase(padded.rows(times), padded.record, times),
+            self._local(padded.record, times),
         )
 
     def _shared_part(self, record: int, times: Array, columns: Array) -> Array:

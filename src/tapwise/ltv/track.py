@@ -1,24 +1,27 @@
 """`tapwise.track`: the posterior of a response that changes in time."""
 
-from functools import partial
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from tapwise.core.align.alignment import Alignment
 from tapwise.core.align.drift import Drift
-from tapwise.core.caller import option
 from tapwise.core.options import Options
 from tapwise.core.pipeline import Attempt, Method, analyse
-from tapwise.core.records.signals import Paired, Records
+from tapwise.core.records.signals import Paired
 from tapwise.core.records.timing.indexes import paired_by_index
-from tapwise.errors import TapwiseError
-from tapwise.ltv.engines.spline.knots import SPAN
-from tapwise.ltv.estimator import tracked
-from tapwise.ltv.lag_plan import first_plan
+from tapwise.ltv.choose import (
+    AnyTracked,
+    Estimator,
+    check_size,
+    estimator_for,
+    for_plan,
+    most_short_taps,
+)
+from tapwise.ltv.long_tracked import LongTracked
 from tapwise.ltv.posterior import TrackPosterior
 from tapwise.ltv.settings import SETTINGS
-from tapwise.ltv.tracked import Tracked
 
 
 def track(
@@ -82,11 +85,13 @@ def track(
     return TrackPosterior(analyse(TrackMethod(options), paired_by_index(u, y, sample_rate)))
 
 
-class TrackMethod(Method[Tracked]):
+class TrackMethod(Method[AnyTracked]):
     def longest_response(self, paired: Paired) -> int:
         inputs, outputs = paired.inputs, paired.outputs
-        _check_size(inputs, outputs, self.options.taps or 1)
-        return self.options.taps or max(_most_taps(inputs, outputs) // len(inputs.names), 1)
+        return self.options.taps or max(most_short_taps(inputs, outputs) // len(inputs.names), 1)
+
+    def check_size(self, paired: Paired) -> None:
+        check_size(paired.inputs, paired.outputs, self.options.taps)
 
     def useful_lengths(self, alignment: Alignment) -> list[int]:
         """The input's, so that `predict` takes the input as it was."""
@@ -96,55 +101,35 @@ class TrackMethod(Method[Tracked]):
         """A radio path that moves by less than a sample stays in the taps, as other changes do."""
         return float(any(map(np.iscomplexobj, paired.outputs.arrays)))
 
-    def plan(self, alignment: Alignment) -> partial[Tracked]:
-        source = alignment.source
-        room = SETTINGS.most_values // sum(source.inputs.lengths)
-        room //= len(source.inputs.names) * len(source.outputs.names)
-        plan = first_plan(alignment, self.options, self.longest_response(source), room)
-        return partial(tracked, plan=plan, options=self.options)
+    def plan(self, alignment: Alignment) -> Estimator:
+        return estimator_for(alignment, self.options)
 
-    def revise(self, attempt: Attempt[Tracked]) -> Attempt[Tracked]:
+    def revise(self, attempt: Attempt[AnyTracked]) -> Attempt[AnyTracked]:
         """A switch of the taps can pass for a clock drift, so after a failure that is doubted."""
-        attempt = self._with_missed_lags(attempt)
+        attempt = self._with_final_lags(attempt)
         if attempt.has_failed and attempt.alignment.drift.rate:
             alignment = attempt.alignment.with_drift(Drift())
-            second = self._with_missed_lags(self.estimate(alignment, self.plan(alignment)))
+            second = self._with_final_lags(self.estimate(alignment, self.plan(alignment)))
             return attempt if second.has_failed else second
         return attempt
 
-    def _with_missed_lags(self, attempt: Attempt[Tracked]) -> Attempt[Tracked]:
+    def _with_final_lags(self, attempt: Attempt[AnyTracked]) -> Attempt[AnyTracked]:
         """Strong taps hide weak ones until they are tracked, so the lags may grow after a fit."""
+        fitted = attempt.screening.fitted
         for _ in range(SETTINGS.growth_rounds):
-            fitted = attempt.screening.fitted
+            if isinstance(fitted, LongTracked):
+                break
             # A few more lags at the far ends of a path's tails would change nothing.
-            if (
-                len(missed := fitted.missed_lags())
-                <= len(fitted.plan.needed) // SETTINGS.most_direct_taps * 4
-            ):
+            missed = fitted.missed_lags()
+            if len(missed) <= len(fitted.plan.needed) // SETTINGS.most_direct_taps * 4:
                 break
             plan = fitted.plan.covering(missed, attempt.alignment, self.options)
             attempt = self.estimate(
-                attempt.alignment, partial(tracked, plan=plan, options=self.options)
+                attempt.alignment, for_plan(plan, attempt.alignment, self.options)
             )
+            fitted = attempt.screening.fitted
+        if isinstance(fitted, LongTracked) and not fitted.plan.has_fixed_start:
+            lags = fitted.lags
+            is_far = lags.start > SETTINGS.most_taps or fitted.plan.peak < 0
+            return replace(attempt, alignment=attempt.alignment.with_first_lag(lags.start, is_far))
         return attempt
-
-
-def _most_taps(inputs: Records, outputs: Records) -> int:
-    """Times inputs. Each record also pays for the knots beyond its ends."""
-    counts = np.arange(1, SETTINGS.most_taps + 1)
-    values = (sum(inputs.lengths) + SPAN**2 * counts * len(inputs.lengths)) * counts
-    return int(np.sum(values * len(outputs.names) <= SETTINGS.most_values))
-
-
-def _check_size(inputs: Records, outputs: Records, taps: int) -> None:
-    unknowns = taps * len(inputs.names)
-    if unknowns > SETTINGS.most_taps:
-        raise TapwiseError(
-            f"Taps times inputs is {unknowns:,}, and track's limit is {SETTINGS.most_taps}. Use "
-            f"fewer taps, since a long delay needs none, or decimate ({option.decimate})."
-        )
-    if unknowns > _most_taps(inputs, outputs):
-        raise TapwiseError(
-            f"The result would hold over {SETTINGS.most_values:,} values, which is track's limit. "
-            "Track shorter pieces, fewer taps or one output at a time."
-        )

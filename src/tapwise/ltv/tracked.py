@@ -19,6 +19,7 @@ from tapwise.ltv.lag_plan import LagPlan, tones_in
 from tapwise.ltv.posterior import TrackPosterior
 from tapwise.ltv.settings import SETTINGS
 from tapwise.ltv.stored_output import output_variables
+from tapwise.ltv.switches import Switch, switch_finding
 from tapwise.ltv.tuning import lag_choice
 from tapwise.ltv.tuning.excitation import input_band
 
@@ -32,9 +33,18 @@ CONSTANT_INPUT_SIZE = FindingType(
 NARROW_BAND = FindingType(
     "input-narrow-band",
     "note",
-    "{channel!r} has power only from {lowest:.3g} to {highest:.3g} {unit}, so the response is "
+    "{channel!r} has power only from {lowest:,.5g} to {highest:,.5g} {unit}, so the response is "
     "known only in that band. Single taps are uncertain, and the predicted output is not.",
 )
+
+
+def band_findings(signals: Signals, names: list[str], rate: float | None) -> list[Finding]:
+    found, unit = [], "Hz" if rate else "cycles per sample"
+    for source, name in enumerate(names):
+        if band := input_band(signals, source):
+            lowest, highest = np.multiply(band, rate or 1)
+            found.append(NARROW_BAND(name, lowest=lowest, highest=highest, unit=unit))
+    return found
 
 
 @dataclass(frozen=True)
@@ -52,10 +62,15 @@ class Tracked:
     errors: Array
     scatter: Array
     model_findings: list[Finding]
+    switches: list[list[Switch]]
+    weights_samples = False
 
     @property
     def lags(self) -> range:
         return self.plan.lags
+
+    def rules_out(self, inputs: Records) -> bool:
+        return False
 
     def outscores(self, other: "Tracked") -> bool:
         return bool(
@@ -82,7 +97,7 @@ class Tracked:
 
     def stored(self, alignment: Alignment) -> xr.Dataset:
         """Taps that move absorb an error in the carrier offset. Still ones turn with it."""
-        dataset, lengths = self.dataset, self.signals.lengths
+        dataset, lengths = self.dataset, self.inputs.lengths
         is_still = (dataset.log_bayes_factor.values < 0) & bool(alignment.carrier.offset)
         for output in (k for k, still in enumerate(is_still) if still):
             if f"phase_std_{output}" in dataset:
@@ -103,11 +118,11 @@ class Tracked:
         is_constant = sizes.std(1) < SETTINGS.steady_size * sizes.mean(1)
         found += [CONSTANT_INPUT_SIZE(u) for u in compress(self.inputs.names, is_constant)]
         rate = alignment.source.sample_rate
-        for source, name in enumerate(self.inputs.names):
-            if band := input_band(self.signals, source):
-                lowest, highest = np.multiply(band, rate or 1)
-                unit = "Hz" if rate else "cycles per sample"
-                found.append(NARROW_BAND(name, lowest=lowest, highest=highest, unit=unit))
+        found += band_findings(self.signals, self.inputs.names, rate)
+        for output, name in enumerate(self.dataset.output.values):
+            taps = self.dataset.h_mean.values[:, output]
+            for switch in self.switches[output]:
+                found.append(switch_finding(str(name), switch, taps[list(switch)], rate))
         return found + self.model_findings
 
     def missed_lags(self) -> Array:

@@ -108,6 +108,14 @@ class Alignment:
     def with_drift(self, drift: Drift) -> "Alignment":
         return replace(self, inputs=_on_output_clock(self.undrifted, drift), drift=drift)
 
+    def with_first_lag(self, lag: int, was_moved: bool) -> "Alignment":
+        """For an engine that has chosen its own."""
+        notes = [
+            note for note in self.notes if note.code not in (BULK_DELAY.code, OUTPUT_LEADS.code)
+        ]
+        notes += [(BULK_DELAY if lag >= 0 else OUTPUT_LEADS)(first_lag=lag)] * was_moved
+        return replace(self, first_lag=lag, was_moved=was_moved, notes=notes)
+
     def without_leak(self, leak: Array) -> "Alignment":
         """With so much more of each output taken for the receiver's own level."""
         offset = self.carrier.offset

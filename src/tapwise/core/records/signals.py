@@ -195,6 +195,12 @@ class Signals:
         shifts = self.starts - (np.cumsum(self.lengths) - self.lengths)
         return np.arange(self.lengths.sum()) + np.repeat(shifts, self.lengths)
 
+    def along_records(self, times: Array) -> Array:
+        """The inverse of `times`: sample numbers if the records lay end to end."""
+        record = (np.searchsorted(self.starts, times, "right") - 1).clip(min=0)
+        firsts = np.cumsum(self.lengths) - self.lengths
+        return firsts[record] + (times - self.starts[record]).clip(min=0)
+
     def has_input(self, lags: range) -> Array:
         """Where every input is known at all the `lags`."""
         return usable_rows(np.logical_and.reduce(self.u.known), lags)

@@ -32,7 +32,8 @@ def require_room(rows: int, columns: int, cure: str) -> None:
 
 class BasePosterior(Predictor):
     def _outline(self) -> list[str]:
-        samples = [f"{len(self._data.h_mean)} samples"] * ("time" in self._data.h_mean.dims)
+        is_tracked = "time" in self._data.h_mean.dims
+        samples = [f"{int(self._data.record_length.sum())} samples"] if is_tracked else []
         codes = dict.fromkeys(found.code for found in self.findings if found.severity != "note")
         return [*super()._outline(), *samples, *codes]
 

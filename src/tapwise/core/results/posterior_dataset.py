@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from tapwise.core.align.carrier import Carrier
-from tapwise.core.numerics.arrays import rotation
+from tapwise.core.numerics.arrays import Array
 from tapwise.core.options import Options
 from tapwise.core.records.signals import Records, Signals
 from tapwise.core.results import stored_form
@@ -74,6 +74,10 @@ DESCRIPTIONS = {
     "rice_factor": ("1", "steady power over fluctuating power"),
     "rice_factor_std": ("1", "standard deviation of rice_factor"),
     "knot_spacing": ("samples", "time resolution of the fluctuation"),
+    "piece_length": ("samples", "lengths of the pieces between abrupt changes and records' ends"),
+    "block": ("samples", "middle of each block of time"),
+    "output_power": ("output^2", "mean square of the output about its level, in each block"),
+    "residual_power": ("output^2", "the same of what the response leaves unexplained"),
     "record_length": ("samples", "lengths of the records that lie end to end along time"),
 }
 
@@ -133,6 +137,14 @@ def with_carrier(dataset: xr.Dataset, carrier: Carrier, sample_rate: float | Non
     for name, value in values.items():
         dataset[name] = (), (sample_rate or 1) * value, described(name) | units
     if carrier.offset and "time" in dataset.dims:
-        turns = np.hstack([rotation(carrier.offset, n) for n in dataset.record_length.values])
+        turns = carrier_turns(dataset, carrier.offset)
         dataset["h_mean"] = dataset.h_mean.copy(data=dataset.h_mean * xr.Variable("time", turns))
     return dataset
+
+
+def carrier_turns(dataset: xr.Dataset, cycles_per_sample: float) -> Array:
+    """The rotation at each of the dataset's times."""
+    lengths, times = dataset.record_length.values, dataset.time.values
+    firsts = np.cumsum(lengths) - lengths
+    since_start = times - firsts[np.searchsorted(firsts, times, "right") - 1]
+    return np.exp(2j * np.pi * cycles_per_sample * since_start)

@@ -40,6 +40,13 @@ OUTPUT_CLIPPED = FindingType(
 
 
 class Screenable(Protocol):
+    @property
+    def weights_samples(self) -> bool:
+        """Whether it gives a spike little weight by itself, so that a refit would gain nothing."""
+
+    def rules_out(self, inputs: Records) -> bool:
+        """Whether it can tell without a refit that these `inputs` explain the outputs worse."""
+
     def outscores(self, other: Self) -> bool:
         """Whether its evidence for the outputs is clearly the greater."""
 
@@ -115,6 +122,8 @@ class Screening(Tables, Generic[F]):
         """If `other_u` explains the outputs better than `u`, its fit is kept."""
         if self.arx_verdict(u, other_u) is False:
             return False
+        if self.fitted.rules_out(self.as_records(other_u, self.y)[0]):
+            return False
         log.info("testing suspect samples of the input")
         trial = self._try(other_u, self.y)
         if trial is None or not trial.outscores(self.fitted):
@@ -152,7 +161,12 @@ class Screening(Tables, Generic[F]):
     def _judge_output_spikes(self) -> None:
         fits = {self._spikes.tobytes(): self.fitted}  # a suspect may be cleared again
         for _ in range(MOST_REFITS):
+            if self.fitted.weights_samples and not self._spikes.any():
+                break
             found = np.column_stack(list(map(self._spikes_of, range(self.y.shape[1]))))
+            if self.fitted.weights_samples:
+                self._spikes &= found
+                break
             if np.array_equal(found, self._spikes) or found.mean() > MOST_SPIKE_SHARE:
                 break
             log.info("fitting without spikes")

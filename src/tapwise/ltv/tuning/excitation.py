@@ -57,7 +57,10 @@ def input_band(signals: Signals, source: int) -> tuple[float, float] | None:
     u = signals.u.values[source]
     if len(u) < 2 * SPECTRUM_ROWS:
         return None
+    pieces = u[: len(u) - len(u) % SPECTRUM_ROWS].reshape(-1, SPECTRUM_ROWS)
+    u = u if len(u) <= 16 * EXCERPT_ROWS else pieces[:: 1 + len(u) // (16 * EXCERPT_ROWS)]
     power = signal.welch(u, nperseg=SPECTRUM_ROWS, detrend=False, return_onesided=False)[1]
+    power = np.atleast_2d(power).mean(0)
     frequency = fft.fftfreq(SPECTRUM_ROWS)[power > STOP_BAND * power.mean()]
     if len(frequency) > SETTINGS.most_band_share * SPECTRUM_ROWS:
         return None

@@ -58,6 +58,10 @@ class Knots:
         powers = np.vander((phases + 0.5) / self.spacing, SPAN, increasing=True)
         return self.counts[:record].sum() + intervals, powers @ SPLINE.T
 
+    def local(self, record: int, times: Array) -> Array:
+        """`times`, counted from where their spline starts."""
+        return times
+
     def average_weights(self) -> tuple[Array, Array]:
         """Time averages of each knot's weight; and of its products with knot j + b's, as (j, b).
 
@@ -89,6 +93,27 @@ class Knots:
                 rows = whitening[ahead : ahead + total]
                 precision[:, below] += rows[:, ahead] * rows[:, ahead - below]
         return precision, 2 * np.log(whitening[:total, 0]).sum()
+
+
+@dataclass(frozen=True)
+class CutKnots(Knots):
+    """For records that were cut at abrupt changes. Each of the `pieces` has its own knots."""
+
+    pieces: Knots
+
+    def locate(self, record: int, times: Array) -> tuple[Array, Array]:
+        piece, local = self._placed(record, times)
+        first, weights = self.pieces.locate(0, local)
+        return first + (np.cumsum(self.pieces.counts) - self.pieces.counts)[piece], weights
+
+    def local(self, record: int, times: Array) -> Array:
+        return self._placed(record, times)[1]
+
+    def _placed(self, record: int, times: Array) -> tuple[Array, Array]:
+        along, lengths = self.lengths[:record].sum() + times, self.pieces.lengths
+        firsts = np.cumsum(lengths) - lengths
+        piece = np.searchsorted(firsts, along, "right") - 1
+        return piece, along - firsts[piece]
 
 
 def _whitening_rows(polynomial: Array) -> Array:

@@ -1,0 +1,1 @@
+"""The engine for long responses: a Kalman smoother in each frequency bin."""

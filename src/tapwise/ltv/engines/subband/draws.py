@@ -1,0 +1,54 @@
+"""Draws of the tracked taps' error.
+
+Neighbouring bins overlap, so their posteriors cannot simply be added. Instead, random noise and a
+random response are made in the time domain and solved for beside the data. That draws from the
+error of the whole procedure, overlap included (Papandreou and Yuille 2010).
+"""
+
+import numpy as np
+
+from tapwise.core.numerics.arrays import Array
+from tapwise.core.results.quantities import standard_normal
+from tapwise.ltv.engines.subband.filter_bank import OVERLAP
+from tapwise.ltv.engines.subband.settings import SETTINGS
+from tapwise.ltv.engines.subband.subbands import Subbands
+
+
+class ErrorDraws:
+    """Columns for the smoother: `count` that hold only noise, and as many of the prior alone."""
+
+    def __init__(self, subbands: Subbands, knots: int) -> None:
+        self._bank, (inputs, length) = subbands.bank, subbands.signals.u.values.shape
+        like, rng = (
+            np.zeros(0, complex if self._bank.is_complex else float),
+            np.random.default_rng(0),
+        )
+        shape = knots, inputs, len(subbands.lags)
+        self.count = int(np.clip(SETTINGS.drawn_values // np.prod(shape), 1, SETTINGS.most_draws))
+        self._noise = self._bank.spectra(standard_normal(rng, (length,), like))
+        self._values = np.zeros(
+            (knots, self._bank.bins, subbands.taps, 2 * self.count), np.complex64
+        )
+        for column in range(self.count, 2 * self.count):
+            white = standard_normal(rng, shape, like) * SETTINGS.prior_gain / self._bank.hop**0.5
+            self._values[..., column] = self._bank.to_subbands(white)
+
+    def noise(self, bins: slice, variances: Array, shares: Array) -> Array:
+        """(bin, frame, column). One field of noise serves all columns, each from another frame on."""
+        spread = np.sqrt(variances / shares.clip(min=SETTINGS.least_share))
+        columns = np.zeros((*spread.shape, 2 * self.count), np.complex64)
+        shift = OVERLAP * (len(shares) // (OVERLAP * self.count))  # this keeps the bins in phase
+        for column in range(self.count):
+            columns[..., column] = spread * np.roll(self._noise[bins], column * shift, axis=1)
+        return columns
+
+    def steps(self, bins: slice) -> Array:
+        return self._values[:, bins, :, self.count :]
+
+    def keep(self, bins: slice, solved: Array) -> None:
+        self._values[:, bins] = solved
+
+    def as_taps(self) -> Array:
+        """(from noise or from the prior, draw, knot, input, lag)."""
+        taps = np.array([self._bank.to_taps(column) for column in np.moveaxis(self._values, 3, 0)])
+        return taps.reshape(2, self.count, *taps.shape[1:])

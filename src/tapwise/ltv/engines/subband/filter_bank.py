@@ -1,0 +1,153 @@
+"""Short-time Fourier transforms of signals and of responses.
+
+In one frequency bin, a long convolution becomes a short one over frames (Avargel and Cohen 2007):
+
+    Y[bin, frame] ≈ Σ_p g[bin, p] · U[bin, frame - p].
+
+The subband taps g are the short-time transform of the response. What the equation misses is the
+leakage between bins. Phases are counted from sample 0, so that each bin's values change slowly.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
+
+from tapwise.core.numerics.arrays import Array, batches, transforms
+
+OVERLAP = 4  # hops in a frame
+
+
+@dataclass(frozen=True)
+class FilterBank:
+    """Frame m is centred on sample m·`hop`, and subband tap p on the lag `first_centre` + p·`hop`.
+
+    The subband taps reach a hop beyond the `lags` at each end. One is centred on the lag `anchor`.
+    """
+
+    hop: int
+    lags: range
+    anchor: int
+    is_complex: bool
+
+    @property
+    def size(self) -> int:
+        return OVERLAP * self.hop
+
+    @property
+    def bins(self) -> int:
+        return self.size if self.is_complex else self.size // 2 + 1
+
+    @property
+    def first_centre(self) -> int:
+        return self.anchor + self.hop * (round((self.lags[0] - self.anchor) / self.hop) - 1)
+
+    @cached_property
+    def centres(self) -> Array:
+        return np.arange(self.first_centre, self.lags[-1] + 1.5 * self.hop, self.hop, dtype=int)
+
+    @cached_property
+    def window(self) -> Array:
+        """Hann's, with unit energy, so that white noise keeps its variance."""
+        return self._hann / np.linalg.norm(self._hann)
+
+    def redundancy(self, stride: int = 1) -> float:
+        """Of frames `stride` apart, how many hold one independent value of the noise."""
+        shifts = range(0, self.size, stride * self.hop)
+        return 2 * sum(self.window[k:] @ self.window[: self.size - k] for k in shifts) - 1
+
+    def frame_count(self, length: int) -> int:
+        return -(-length // self.hop) + 1
+
+    def spectra(self, values: Array) -> Array:
+        """(bin, frame), in single precision."""
+        frames = self._frames(values, self.frame_count(len(values)))
+        spectra = np.empty((self.bins, len(frames)), np.complex64)
+        for batch in batches(len(frames), self.size):
+            spectra[:, batch] = self._transformed(frames[batch] * self.window, batch).T
+        return spectra
+
+    def lagged_spectra(self, u: Array) -> Array:
+        """For inputs (input, time): a view (bin, frame, input, p) of U[bin, frame - p]."""
+        taps, length = len(self.centres), u.shape[1]
+        # The margin keeps the frames that hang over the record's ends whole.
+        margin = self.size
+        shift = int(self.centres[-1]) + margin
+        moved = np.zeros((len(u), length + (taps + 2) * self.hop + 2 * margin), u.dtype)
+        start, stop = max(-shift, 0), min(length, moved.shape[1] - shift)
+        moved[:, start + shift : stop + shift] = u[:, start:stop]
+        spectra = np.stack([self.spectra(channel) for channel in moved], axis=2)[:, OVERLAP:]
+        spectra *= self._turns(np.array([1 - taps]))[0][:, None, None]
+        lagged = sliding_window_view(spectra, taps, axis=1)
+        return lagged[:, : self.frame_count(length), :, ::-1]
+
+    def shares(self, mask: Array) -> Array:
+        """How much of each frame's window falls where `mask` is true."""
+        frames = self._frames(mask, self.frame_count(len(mask)))
+        parts = batches(len(frames), self.size)
+        return np.concatenate([frames[batch] @ self.window**2 for batch in parts])
+
+    def to_subbands(self, taps: Array) -> Array:
+        """From (knot, input, lag) to (knot, bin, input · p)."""
+        before = self.lags[0] - self.first_centre
+        padded = np.pad(taps, [(0, 0)] * (taps.ndim - 1) + [(before, 0)])
+        frames = self._frames(padded, len(self.centres))
+        subbands = np.empty((len(taps), self.bins, frames[0, ..., 0].size), complex)
+        for batch in batches(len(taps), frames[0].size):
+            spectra = self._transformed(frames[batch] * self._interpolator, self._numbers)
+            subbands[batch] = spectra.reshape(len(batch), -1, self.bins).mT
+        return subbands
+
+    def to_taps(self, subbands: Array) -> Array:
+        """The inverse of `to_subbands`."""
+        inverse, turns = transforms(self.is_complex)[1], self._turns(self._numbers).conj()
+        overlap = self._added(np.tile(self._hann * self._interpolator, (len(turns), 1)))
+        pieces = []
+        for batch in batches(len(subbands), 2 * subbands[0].size):
+            spectra = subbands[batch].mT.reshape(len(batch), -1, *turns.shape)
+            frames = fft.fftshift(inverse(spectra * turns, self.size), -1)
+            pieces.append(self._added(frames * self._hann) / overlap)
+        return np.concatenate(pieces)
+
+    @property
+    def _numbers(self) -> Array:
+        return np.arange(len(self.centres))
+
+    @cached_property
+    def _offsets(self) -> Array:
+        """Of a frame's samples from its centre, in hops."""
+        return np.arange(-self.size // 2, self.size // 2) / self.hop
+
+    @cached_property
+    def _hann(self) -> Array:
+        return np.cos(np.pi * self._offsets / OVERLAP) ** 2
+
+    @cached_property
+    def _interpolator(self) -> Array:
+        """It gives a bin's value between frames, and so shares a tap among the subband taps."""
+        return np.sinc(self._offsets) * np.sqrt(self._hann)
+
+    def _frames(self, values: Array, count: int) -> Array:
+        after = max((count - 1) * self.hop + self.size // 2 - values.shape[-1], 0)
+        padded = np.pad(values, [(0, 0)] * (values.ndim - 1) + [(self.size // 2, after)])
+        return sliding_window_view(padded, self.size, axis=-1)[..., :: self.hop, :][..., :count, :]
+
+    def _turns(self, numbers: Array) -> Array:
+        """e^(-iω·hop·m), for the frames m with these `numbers`: (frame, bin)."""
+        steps = np.outer(np.arange(OVERLAP), np.arange(self.bins)) % OVERLAP
+        return np.exp(-2j * np.pi * steps / OVERLAP).astype(np.complex64)[numbers % OVERLAP]
+
+    def _transformed(self, frames: Array, numbers: Array) -> Array:
+        forward = transforms(self.is_complex)[0]
+        return forward(fft.ifftshift(frames, -1)) * self._turns(numbers)
+
+    def _added(self, frames: Array) -> Array:
+        """Overlap and add frames (…, p, sample), at the `lags`."""
+        *outer, count, _ = frames.shape
+        total = np.zeros((*outer, count + OVERLAP - 1, self.hop), frames.dtype)
+        for part in range(OVERLAP):
+            total[..., part : part + count, :] += frames[..., part * self.hop :][..., : self.hop]
+        start = self.lags[0] - self.first_centre + self.size // 2
+        return total.reshape(*outer, -1)[..., start : start + len(self.lags)]

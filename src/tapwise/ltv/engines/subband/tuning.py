@@ -1,0 +1,110 @@
+"""Choosing the prior and the knots, on a sample of the bins and the frames.
+
+The sampled cells lie so far apart that their noise is independent, so their evidence is exact.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from tapwise.core.constants import STRONG_EVIDENCE
+from tapwise.core.numerics.arrays import Array
+from tapwise.ltv.engines.subband.prior import Prior, Tally
+from tapwise.ltv.engines.subband.settings import SETTINGS
+from tapwise.ltv.engines.subband.smoother import Cells, normal_equations, smoothed
+from tapwise.ltv.engines.subband.subbands import Subbands
+from tapwise.ltv.switches import Switch
+
+
+class Trial(NamedTuple):
+    """A tuned prior, with about so many `intervals` between its knots; 0 for a fixed response.
+
+    `score` is how well it should predict new data, by Mallows's Cp. The evidence would choose too
+    few knots for a smooth change, since a random walk expects a rough one.
+    """
+
+    prior: Prior
+    intervals: int
+    log_evidence: float
+    score: float
+
+
+@dataclass(frozen=True)
+class Tuner:
+    """`cells` are the sampled ones."""
+
+    subbands: Subbands
+    cells: Cells
+
+    @property
+    def most_intervals(self) -> int:
+        lags, inputs = self.subbands.lags, len(self.subbands.signals.u.values)
+        by_time = self.subbands.signals.lengths.sum() / (SETTINGS.finest_spacing * len(lags))
+        by_memory = min(SETTINGS.most_knot_values // (len(lags) * inputs), SETTINGS.most_knots)
+        return max(int(min(by_time, by_memory)), 1)
+
+    @property
+    def first_intervals(self) -> int:
+        return max(self.most_intervals // SETTINGS.first_coarsening, 1)
+
+    def tried(
+        self, prior: Prior, intervals: int, switches: tuple[Switch, ...], steps: int | None = None
+    ) -> Trial:
+        """After a few `steps` up the evidence, from `prior`."""
+        prior = prior.on_knots(self._knots(intervals, switches), switches)
+        bins = self.subbands.tuning_bins
+        batches = list(self.subbands.bin_batches(len(bins), len(prior.knots)))
+        cells = list(map(self.cells.of_bins, batches))
+        is_small = len(prior.knots) * len(bins) * self.subbands.taps**2 < SETTINGS.batch_values
+        kept = [normal_equations(each, prior.knots) if is_small else None for each in cells]
+        for _ in range(steps or SETTINGS.steps):
+            tallies, fit, log_evidence = [], 0.0, 0.0
+            for batch, each, equations in zip(batches, cells, kept, strict=True):
+                renewal = prior.renewal(bins[batch])
+                posterior = smoothed(
+                    equations or normal_equations(each, prior.knots),
+                    prior.deviation(bins[batch]),
+                    renewal,
+                )
+                tallies.append(Tally.of(posterior, renewal))
+                fit, log_evidence = fit + posterior.fit, log_evidence + posterior.log_evidence
+            tally = Tally(*(np.concatenate(parts, axis=-2) for parts in zip(*tallies, strict=True)))
+            prior = prior.updated(tally, bins)
+        # The fall in the squared residual is the fit plus the prior's energy.
+        energy, count = np.concatenate([tally.taps[:, None], tally.steps], axis=1)
+        price = 2 * count.sum() - SETTINGS.averaged_share * np.sum(count**2)
+        return Trial(prior, intervals, log_evidence, fit + energy.sum() - price)
+
+    def searched(self, best: Trial) -> Trial:
+        """Halve the knots while that costs nothing, or else double them while that pays."""
+        start = best
+        while best.intervals > 1:
+            trial = self.tried(best.prior, best.intervals // 2, best.prior.switches)
+            if trial.score < best.score - STRONG_EVIDENCE:
+                break
+            best = trial
+        while best.intervals >= start.intervals and best.intervals < self.most_intervals:
+            finer = min(2 * best.intervals, self.most_intervals)
+            trial = self.tried(best.prior, finer, best.prior.switches)
+            if trial.score < best.score + STRONG_EVIDENCE:
+                break
+            best = trial
+        return best
+
+    def _knots(self, intervals: int, switches: tuple[Switch, ...]) -> Array:
+        """Evenly spaced from one switch to the next."""
+        if not intervals:
+            return np.zeros(1, int)
+        signals = self.subbands.signals
+        ends = [
+            signals.starts[0],
+            *np.ravel(switches),
+            signals.starts[-1] + signals.lengths[-1] - 1,
+        ]
+        spacing = signals.lengths.sum() / intervals
+        pieces = [
+            np.linspace(first, last, 1 + max(round((last - first) / spacing), 1))
+            for first, last in np.reshape(ends, (-1, 2))
+        ]
+        return np.unique(np.concatenate(pieces).round().astype(int))

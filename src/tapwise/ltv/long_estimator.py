@@ -1,0 +1,124 @@
+"""Every output's long response from one set of records, as the stored form."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from threadpoolctl import threadpool_limits
+
+from tapwise.core.diagnostics import tap_tests
+from tapwise.core.numerics.arrays import Array
+from tapwise.core.options import Options
+from tapwise.core.records.signals import Records, Signals
+from tapwise.core.results.posterior_dataset import described, posterior_dataset
+from tapwise.ltv.engines.subband.engine import Solution, solve
+from tapwise.ltv.engines.subband.length import LongPlan
+from tapwise.ltv.engines.subband.stored import LongOutput, long_variables
+from tapwise.ltv.long_tracked import LongTracked
+from tapwise.ltv.settings import SETTINGS
+
+
+def long_tracked(
+    inputs: Records, outputs: Records, *, plan: LongPlan, options: Options
+) -> LongTracked:
+    signals = Signals.join(
+        inputs, outputs, plan.allowed, at_rest=options.at_rest, offset=options.offset
+    )
+    signals.require_rows(plan.lags, len(plan.lags) * len(inputs.names))
+    with threadpool_limits(1):  # the matrices are small
+        solutions = solve(signals, plan)
+    variables: dict[str, Any] = {"record_length": ("record", signals.lengths)}
+    summaries = []
+    for output, solution in enumerate(solutions):
+        variables |= long_variables(_knot_values(signals, output, solution), output)
+        summaries.append(_summary(signals, output, solution))
+    for name in summaries[0]:
+        values = np.array([summary[name] for summary in summaries])
+        axes = ("block",) if name.endswith("_power") else ("input", "lag")
+        variables[name] = ("output", *axes)[: values.ndim], values
+    lags, white = solutions[0].history.lags, [np.ones(1)] * len(solutions)
+    dataset = posterior_dataset(
+        "track", variables, (inputs, outputs), signals, lags, white, options
+    )
+    edges = _block_edges(signals, solutions[0])
+    dataset.coords["block"] = "block", (edges[1:] + edges[:-1] - 1) / 2, described("block")
+    return LongTracked(_with_rows(dataset, solutions[0].hop), signals, plan, solutions)
+
+
+def _gains(signals: Signals, output: int) -> Array:
+    """From standard units to the user's, for taps (…, input, lag)."""
+    return (signals.y.scale[output] / signals.u.scale)[:, None]
+
+
+def _knot_values(signals: Signals, output: int, solution: Solution) -> dict[str, Array]:
+    (knots, taps, _), errors, gains = solution.history, solution.errors, _gains(signals, output)
+    return {
+        "knot_time": signals.along_records(knots),
+        "knot_taps": gains * taps,
+        "knot_std": gains * errors.std,
+        "knot_misfit": gains * errors.misfit,
+        "knot_correlation": np.append(errors.correlation, 1.0),
+        "knot_starts_switch": np.isin(knots, [s.start for s in solution.switches]).astype(np.int8),
+        "error_spectrum": errors.spectrum,
+    }
+
+
+def _summary(signals: Signals, output: int, solution: Solution) -> dict[str, Any]:
+    scale, (knots, taps, lags) = signals.y.scale[output], solution.history
+    times, edges = signals.times, _block_edges(signals, solution)[:-1]
+    known = solution.known[times]
+    counts = np.add.reduceat(known, edges, dtype=int)
+
+    def by_block(values: Array) -> Array:
+        sums = np.add.reduceat(np.abs(values[times]) ** 2 * known, edges)
+        return scale**2 * sums / np.where(counts, counts, np.nan)
+
+    spans = np.convolve(np.diff(knots), [1, 1]) if len(knots) > 1 else None
+    departures = np.abs(taps - np.average(taps, 0, spans)) ** 2
+    return {
+        "delay": tap_tests.delays(*solution.tap_sizes(), lags),
+        "fluctuation_std": _gains(signals, output) * np.sqrt(np.average(departures, 0, spans)),
+        "noise_std": scale
+        * np.sqrt(
+            np.mean(np.abs(solution.residual[solution.known]) ** 2) / (1 - solution.absorbed)
+        ),
+        "log_evidence": solution.log_evidence,
+        "log_bayes_factor": solution.log_bayes_factor,
+        "knot_spacing": solution.spacing,
+        "output_level": signals.y.level[output] + scale * solution.level,
+        "output_power": by_block(signals.y.values[output]),
+        "residual_power": by_block(solution.residual),
+    }
+
+
+def _block_edges(signals: Signals, solution: Solution) -> Array:
+    length = int(signals.lengths.sum())
+    count = np.clip(length // (SETTINGS.hops_per_row * solution.hop), 1, SETTINGS.most_blocks)
+    return np.linspace(0, length, count + 1).astype(int)
+
+
+def _with_rows(dataset: xr.Dataset, hop: int) -> xr.Dataset:
+    """With the taps' mean and deviation at evenly spaced times."""
+    length, sizes = int(dataset.record_length.sum()), dataset.sizes
+    step = SETTINGS.hops_per_row * hop
+    while (
+        length // step * sizes["output"] * sizes["input"] * sizes["lag"] > SETTINGS.most_row_values
+    ):
+        step *= 2
+    times, outputs = (
+        np.arange(0, length, step),
+        [LongOutput(dataset, k) for k in range(sizes["output"])],
+    )
+    dataset.coords["time"] = "time", times, {"units": "samples"}
+    axes = "time", "output", "input", "lag"
+    dataset["h_mean"] = (
+        axes,
+        np.stack([each.history.at(times) for each in outputs], 1),
+        described("h_mean"),
+    )
+    dataset["h_std"] = (
+        axes,
+        np.stack([each.tap_stds(times) for each in outputs], 1),
+        described("h_std"),
+    )
+    return dataset

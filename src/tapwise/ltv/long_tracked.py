@@ -1,0 +1,119 @@
+"""Every output's long response, as the pipeline screens, checks and stores it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import xarray as xr
+
+from tapwise.core.align.alignment import Alignment
+from tapwise.core.constants import CLEAR_Z, STRONG_EVIDENCE
+from tapwise.core.diagnostics import common_checks
+from tapwise.core.findings import Finding, FindingType
+from tapwise.core.numerics.arrays import Array
+from tapwise.core.records.signals import Records, Signals
+from tapwise.ltv.engines.subband.engine import Solution
+from tapwise.ltv.engines.subband.length import LongPlan
+from tapwise.ltv.settings import SETTINGS
+from tapwise.ltv.switches import switch_finding
+from tapwise.ltv.tracked import band_findings
+
+TOO_FAST = FindingType(
+    "change-too-fast",
+    "failure",
+    "The response of {channel!r} changes by {share:.0%} within {spacing:,} samples, which is as "
+    "fast as so long a response can be followed. Faster changes are missing from the result.",
+    "Track fewer taps ({option.taps}) or a shorter record. If the two clocks differ, resample one "
+    "of the signals.",
+)
+
+
+@dataclass(frozen=True)
+class LongTracked:
+    dataset: xr.Dataset
+    signals: Signals
+    plan: LongPlan
+    solutions: list[Solution]
+    weights_samples = True
+
+    @property
+    def lags(self) -> range:
+        return self.solutions[0].history.lags
+
+    def rules_out(self, inputs: Records) -> bool:
+        """Unless the same taps would leave a clearly smaller residual."""
+        signals, u = self.signals, self.signals.u
+        given = (np.concatenate(inputs.arrays) - u.level) / u.scale
+        change = np.zeros_like(u.values)
+        change[:, signals.times] = np.nan_to_num(given.T - u.values[:, signals.times])
+        gain = 0.0
+        for solution in self.solutions:
+            output = solution.history.simulated(change) * solution.known
+            at = np.flatnonzero(output)
+            weighted = output[at] / solution.noise_power[at // solution.hop]
+            gain += np.vdot(weighted, solution.residual[at] - output[at] / 2).real
+        return gain < CLEAR_Z**2
+
+    def outscores(self, other: "LongTracked") -> bool:
+        lead = (self.dataset.log_evidence - other.dataset.log_evidence).sum()
+        return bool(lead > STRONG_EVIDENCE)
+
+    @cached_property
+    def simulated(self) -> Array:
+        signals, times = self.signals, self.signals.times
+        values = np.array([each.simulated[times] for each in self.solutions]).T
+        values = values * signals.y.scale + signals.y.level
+        return np.where(signals.has_input(self.lags)[times, None], values, np.nan)
+
+    @property
+    def scatter(self) -> Array:
+        times, found = self.signals.times, []
+        for solution in self.solutions:
+            power = solution.noise_power / np.median(solution.noise_power)
+            found.append(np.interp(times, solution.hop * np.arange(len(power)), np.sqrt(power)))
+        return np.transpose(found)
+
+    @property
+    def baseline(self) -> Array:
+        return np.zeros((1, len(self.solutions)))
+
+    @property
+    def error_floor(self) -> Array:
+        return self.dataset.noise_std.values**2
+
+    def hidden_rows(self, u: Array, y: Array) -> Array:
+        """A tenth, in runs so long that the noise on either side says little about them."""
+        run = 2 * self.solutions[0].hop
+        return np.arange(len(y)) // run % 10 == 5
+
+    def stored(self, alignment: Alignment) -> xr.Dataset:
+        return self.dataset
+
+    def checks(self, alignment: Alignment) -> list[Finding]:
+        names, rate = alignment.outputs.names, alignment.source.sample_rate
+        found = band_findings(self.signals, alignment.inputs.names, rate)
+        for name, solution in zip(names, self.solutions, strict=True):
+            found += self._check_excitation(name, alignment) or self._check(name, solution)
+            for switch in solution.switches:
+                taps = solution.history.at(np.array(switch))
+                found.append(switch_finding(name, switch.along_records(self.signals), taps, rate))
+        return found
+
+    def _check_excitation(self, name: str, alignment: Alignment) -> list[Finding]:
+        """A repeating input shows one period of the response, and tones show a few values of it."""
+        found, length = common_checks.check_distinct_inputs(name, self.signals), len(self.lags)
+        if length > (period := alignment.survey.period or length):
+            found.append(common_checks.POOR_EXCITATION(name, excited=period, possible=length))
+        return found
+
+    def _check(self, name: str, solution: Solution) -> list[Finding]:
+        lags, missed = self.lags, solution.missed_lags
+        if solution.response_gain < common_checks.CLEAR_RESPONSE:
+            return [common_checks.NO_RESPONSE(name, first_lag=lags[0], last_lag=lags[-1])]
+        if np.any(missed < lags[0]):
+            return [common_checks.EARLY_RESPONSE(name, lag=int(missed.min()))]
+        if len(missed):
+            return [common_checks.CUT_SHORT(name, last_lag=lags[-1])]
+        if solution.unfollowed > SETTINGS.most_unfollowed:
+            return [TOO_FAST(name, share=solution.unfollowed, spacing=solution.spacing)]
+        return []
