@@ -11,6 +11,8 @@ from numpy.random import Generator
 from numpy.typing import NDArray as Array
 from scipy import io, signal
 
+from tapwise.core.records.resampling import resampled
+
 RATE = 16_000
 
 
@@ -89,12 +91,18 @@ def double_talk(kind: Callable[[Generator, Size], Echo], rng: Generator, size: S
     return case._replace(y=case.y + talker * case.echo.std() / talker.std())
 
 
+def band_limited(case: Echo) -> Echo:
+    """As a converter leaves it. No resampling could carry the very top of the band along."""
+    taps = signal.firwin(255, 0.96, window=("kaiser", 8))
+    u, clean = (signal.fftconvolve(x, taps, "same") for x in (case.u, case.echo))
+    return case._replace(u=u, echo=clean, y=clean + case.y - case.echo)
+
+
 def drifting(kind: Callable[[Generator, Size], Echo], rng: Generator, size: Size) -> Echo:
     """Played on a clock that is up to 150 ppm off."""
-    case = kind(rng, size)
-    return case._replace(
-        u=rooms.on_faster_clock(case.u, rng.choice([-1, 1]) * rng.uniform(30, 150))
-    )
+    case, step = kind(rng, size), 1 + 1e-6 * rng.choice([-1, 1]) * rng.uniform(30, 150)
+    case = band_limited(case)
+    return case._replace(u=np.nan_to_num(resampled(case.u[:, None], step, size.samples)[:, 0]))
 
 
 COURSES = {

@@ -119,14 +119,26 @@ def _long_plan(
             return None
         lags = range(first, first + taps)
         sought = range(earliest, first + max(room, taps))
-        return LongPlan(lags, int(np.clip(peak, first, lags[-1])), lags, True, True, sought)
+        return LongPlan(
+            lags, int(np.clip(peak, first, lags[-1])), lags, True, True, sought, alignment.drift.std
+        )
     if room <= SETTINGS.most_taps or not _fits_long_engine(inputs, alignment.outputs):
         return None
     if shown is not None:
         onset, end = min(onset, shown.start), max(end, shown.stop)
     length = int(np.clip(SETTINGS.first_length * (end - onset), 2 * SETTINGS.most_taps, None))
     start = first if is_fixed else max(onset - length // 16, earliest)
+    start = min(start, 0) if not is_fixed and start < SETTINGS.most_taps else start
+    earliest = min(earliest, start)
     lags = range(start, start + min(max(onset - start, 0) + length, room))
     allowed = range(earliest, start + room)
     sought = range(earliest, start + (survey.look_ahead or 2 * room))
-    return LongPlan(lags, int(np.clip(peak, start, lags[-1])), allowed, is_fixed, False, sought)
+    return LongPlan(
+        lags,
+        int(np.clip(peak, start, lags[-1])),
+        allowed,
+        is_fixed,
+        False,
+        sought,
+        alignment.drift.std,
+    )

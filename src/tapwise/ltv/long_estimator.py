@@ -86,6 +86,7 @@ def _summary(signals: Signals, output: int, solution: Solution) -> dict[str, Any
         "log_bayes_factor": solution.log_bayes_factor,
         "knot_spacing": solution.spacing,
         "output_level": signals.y.level[output] + scale * solution.level,
+        "output_level_std": scale * solution.level_std,
         "output_power": by_block(signals.y.values[output]),
         "residual_power": by_block(solution.residual),
     }

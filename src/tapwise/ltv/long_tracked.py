@@ -15,7 +15,7 @@ from tapwise.core.records.signals import Records, Signals
 from tapwise.ltv.engines.subband.engine import Solution
 from tapwise.ltv.engines.subband.length import LongPlan
 from tapwise.ltv.settings import SETTINGS
-from tapwise.ltv.switches import switch_finding
+from tapwise.ltv.switches import Switch, switch_finding
 from tapwise.ltv.tracked import band_findings
 
 TOO_FAST = FindingType(
@@ -39,6 +39,14 @@ class LongTracked:
     @property
     def lags(self) -> range:
         return self.solutions[0].history.lags
+
+    @property
+    def switches(self) -> list[list[Switch]]:
+        """Of each output, along the records."""
+        return [
+            [switch.along_records(self.signals) for switch in each.switches]
+            for each in self.solutions
+        ]
 
     def rules_out(self, inputs: Records) -> bool:
         """Unless the same taps would leave a clearly smaller residual."""
@@ -67,11 +75,7 @@ class LongTracked:
 
     @property
     def scatter(self) -> Array:
-        times, found = self.signals.times, []
-        for solution in self.solutions:
-            power = solution.noise_power / np.median(solution.noise_power)
-            found.append(np.interp(times, solution.hop * np.arange(len(power)), np.sqrt(power)))
-        return np.transpose(found)
+        return np.ones((1, len(self.solutions)))
 
     @property
     def baseline(self) -> Array:

@@ -146,4 +146,4 @@ def _weighted_sums(values: Array, rise: Array) -> Array:
     """Σ values·r for each place of an r that goes through `rise` and then stays at 1."""
     duration = len(rise) - 1
     from_here_on = np.cumsum(np.pad(values, duration - 1)[::-1])[::-1]
-    return signal.fftconvolve(from_here_on, np.diff(rise)[::-1], "valid")
+    return np.correlate(from_here_on, np.diff(rise))

@@ -19,6 +19,7 @@ from tapwise.ltv.choose import (
     for_plan,
     most_short_taps,
 )
+from tapwise.ltv.hidden_drift import hidden_drift, is_better
 from tapwise.ltv.long_tracked import LongTracked
 from tapwise.ltv.posterior import TrackPosterior
 from tapwise.ltv.settings import SETTINGS
@@ -106,12 +107,24 @@ class TrackMethod(Method[AnyTracked]):
 
     def revise(self, attempt: Attempt[AnyTracked]) -> Attempt[AnyTracked]:
         """A switch of the taps can pass for a clock drift, so after a failure that is doubted."""
-        attempt = self._with_final_lags(attempt)
+        attempt = self._with_final_lags(self._with_hidden_drift(attempt))
         if attempt.has_failed and attempt.alignment.drift.rate:
             alignment = attempt.alignment.with_drift(Drift())
             second = self._with_final_lags(self.estimate(alignment, self.plan(alignment)))
             return attempt if second.has_failed else second
         return attempt
+
+    def _with_hidden_drift(self, attempt: Attempt[AnyTracked]) -> Attempt[AnyTracked]:
+        """Where the fit points to another clock drift, that is tried as a rival."""
+        alignment, fitted = attempt.alignment, attempt.screening.fitted
+        drift = hidden_drift(fitted, alignment) if self.options.drift else None
+        if drift is None or abs(drift.rate) * max(alignment.inputs.lengths) <= self.slip(
+            alignment.source
+        ):
+            return attempt
+        alignment = alignment.with_drift(drift)
+        second = self.estimate(alignment, self.plan(alignment))
+        return second if is_better(second.screening.fitted, fitted) else attempt
 
     def _with_final_lags(self, attempt: Attempt[AnyTracked]) -> Attempt[AnyTracked]:
         """Strong taps hide weak ones until they are tracked, so the lags may grow after a fit."""

@@ -35,14 +35,20 @@ class Drift(NamedTuple):
     std: float = 0.0
 
 
-def find_drift(white_u: Array, white_y: Array, delay: int) -> Drift:
-    """Zero unless the evidence is clear. The signals are one channel's `innovations` each."""
+def find_drift(
+    white_u: Array, white_y: Array, delay: int, least_share: float = CLEAR_SHARE
+) -> Drift:
+    """Zero unless the evidence is clear. The signals are one channel's `innovations` each.
+
+    The drift must account for `least_share` of all the change in the response.
+    """
     used = loudest_stretch(white_u[None], MOST_SAMPLES)
     white_u, white_y = delayed(white_u, delay)[used], white_y[used]
     frame = min(2 ** int(np.log2(max(len(white_u) // FEWEST_FRAMES, 1))), LONGEST_FRAME)
     if frame < SHORTEST_FRAME:
         return Drift()
-    pair = _Frames(frames.spectra(white_u, frame), frames.spectra(white_y, frame), frame)
+    spectra = frames.spectra(white_u, frame), frames.spectra(white_y, frame)
+    pair = _Frames(*spectra, frame, has_carrier=np.iscomplexobj(white_u))
     if not len(pair.omega):
         return Drift()
     rate = pair.searched()
@@ -55,7 +61,7 @@ def find_drift(white_u: Array, white_y: Array, delay: int) -> Drift:
     gain, other_change = pair.gains(rate)
     least = CLEAR_SCORE + CERTAIN_Z * len(pair.omega) ** 0.5
     # A response that changes in time looks partly like a drift, but only partly.
-    is_clear = gain > least and gain > CLEAR_SHARE * (gain + other_change)
+    is_clear = gain > least and gain > least_share * (gain + other_change)
     return Drift(rate / (1 - rate), std) if is_clear else Drift()
 
 
@@ -97,8 +103,8 @@ class _Frames:
     What is left of a carrier offset turns all frequencies alike, by `shift` radians per sample.
     """
 
-    def __init__(self, u: Array, y: Array, frame: int) -> None:
-        power, self.shift, self.has_carrier = np.abs(u) ** 2, 0.0, u.shape[1] > frame + 1
+    def __init__(self, u: Array, y: Array, frame: int, *, has_carrier: bool) -> None:
+        power, self.shift, self.has_carrier = np.abs(u) ** 2, 0.0, has_carrier
         self.time = frame * (np.arange(len(u)) - len(u) / 2)
         total = power.sum(0, dtype=float) + 1e-30
         centre = self.time @ power / total

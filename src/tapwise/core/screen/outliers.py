@@ -60,6 +60,13 @@ def spikes(residual: Array, least_scale: float) -> Array:
     return found
 
 
+def standing_alone(residual: Array, suspects: Array) -> Array:
+    """The `suspects` (time, channel) that tower over their passage, as a talker's peaks do not."""
+    sizes = np.nan_to_num(np.abs(residual))
+    around = ndimage.maximum_filter1d(sizes * ~suspects, 4 * PASSAGE, axis=0)
+    return suspects & (sizes > NOISY_RATIO * around)
+
+
 def distortion(residual: Array, simulated: Array) -> Array:
     """Passages much noisier than the quiet ones, whose residual is well under their signal."""
 

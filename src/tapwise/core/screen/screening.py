@@ -77,7 +77,10 @@ class Screening(Tables, Generic[F]):
         self._judge_input()
         for output in range(self.y.shape[1]):
             self._drop_clipped(output)
-        self._judge_output_spikes()
+        if self.fitted.weights_samples:
+            self._name_output_spikes()
+        else:
+            self._judge_output_spikes()
 
     @property
     def records(self) -> tuple[Records, Records]:
@@ -158,15 +161,16 @@ class Screening(Tables, Generic[F]):
         y[rows, output] = np.nan
         return y
 
+    def _name_output_spikes(self) -> None:
+        """The suspects stay left out, and those that stand alone in the residual are reported."""
+        if self._spikes.any():
+            residual = self.y - np.nan_to_num(self.fitted.simulated)
+            self.report(OUTPUT_SPIKE, outliers.standing_alone(residual, self._spikes), self.outputs)
+
     def _judge_output_spikes(self) -> None:
         fits = {self._spikes.tobytes(): self.fitted}  # a suspect may be cleared again
         for _ in range(MOST_REFITS):
-            if self.fitted.weights_samples and not self._spikes.any():
-                break
             found = np.column_stack(list(map(self._spikes_of, range(self.y.shape[1]))))
-            if self.fitted.weights_samples:
-                self._spikes &= found
-                break
             if np.array_equal(found, self._spikes) or found.mean() > MOST_SPIKE_SHARE:
                 break
             log.info("fitting without spikes")

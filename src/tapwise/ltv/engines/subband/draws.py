@@ -18,14 +18,18 @@ class ErrorDraws:
     """Columns for the smoother: `count` that hold only noise, and as many of the prior alone."""
 
     def __init__(self, subbands: Subbands, knots: int) -> None:
-        self._bank, (inputs, length) = subbands.bank, subbands.signals.u.values.shape
+        self._bank, inputs = subbands.bank, len(subbands.signals.u.values)
         like, rng = (
             np.zeros(0, complex if self._bank.is_complex else float),
             np.random.default_rng(0),
         )
         shape = knots, inputs, len(subbands.lags)
         self.count = int(np.clip(SETTINGS.drawn_values // np.prod(shape), 1, SETTINGS.most_draws))
-        self._noise = self._bank.spectra(standard_normal(rng, (length,), like))
+        # The frames are later rolled, and only a multiple of the overlap keeps the bins in phase.
+        self._shift = OVERLAP * -(-len(subbands.times) // (OVERLAP * self.count))
+        frames = self._shift * self.count
+        white = standard_normal(rng, (frames * self._bank.hop,), like)
+        self._noise = self._bank.spectra(white)[:, :frames]
         self._values = np.zeros(
             (knots, self._bank.bins, subbands.taps, 2 * self.count), np.complex64
         )
@@ -37,9 +41,9 @@ class ErrorDraws:
         """(bin, frame, column). One field of noise serves all columns, each from another frame on."""
         spread = np.sqrt(variances / shares.clip(min=SETTINGS.least_share))
         columns = np.zeros((*spread.shape, 2 * self.count), np.complex64)
-        shift = OVERLAP * (len(shares) // (OVERLAP * self.count))  # this keeps the bins in phase
         for column in range(self.count):
-            columns[..., column] = spread * np.roll(self._noise[bins], column * shift, axis=1)
+            rolled = np.roll(self._noise[bins], column * self._shift, axis=1)
+            columns[..., column] = spread * rolled[:, : len(shares)]
         return columns
 
     def steps(self, bins: slice) -> Array:

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tapwise.core.constants import STRONG_EVIDENCE
+from tapwise.core.align.drift import Drift
+from tapwise.core.constants import STRONG_EVIDENCE, SUSPECT_Z
 from tapwise.core.numerics.arrays import Array
 from tapwise.core.records.signals import Signals
 from tapwise.ltv.engines.subband.draws import ErrorDraws
@@ -13,6 +14,7 @@ from tapwise.ltv.engines.subband.errors import Errors, measured_errors
 from tapwise.ltv.engines.subband.history import History
 from tapwise.ltv.engines.subband.length import LongPlan, lags_that_matter, missed_lags, revised_lags
 from tapwise.ltv.engines.subband.settings import SETTINGS
+from tapwise.ltv.engines.subband.smoother import Cells, fitted_values
 from tapwise.ltv.engines.subband.subbands import Subbands
 from tapwise.ltv.engines.subband.tracker import Tracker
 from tapwise.ltv.switches import Switch
@@ -28,6 +30,7 @@ class Solution(NamedTuple):
         residual: Zero where it is not `known`.
         noise_power: At the times `hop` samples apart.
         response_gain: The log evidence of the sampled cells, against having no response.
+        drift_left: A correction to the clock drift that would account for nearly all the change.
         absorbed: The share of the noise that the taps have taken up.
         unfollowed: The usual change between two knots, as a share of the response, if finer
             knots were wanted and not allowed; or else 0.
@@ -38,6 +41,7 @@ class Solution(NamedTuple):
     errors: Errors
     switches: list[Switch]
     level: float
+    level_std: float
     residual: Array
     known: Array
     noise_power: Array
@@ -50,6 +54,7 @@ class Solution(NamedTuple):
     missed_lags: Array
     simulated: Array
     absorbed: float
+    drift_left: Drift
 
     def tap_sizes(self) -> tuple[Array, Array]:
         """The root mean squares over the knots of the taps and of their errors: (input, lag)."""
@@ -62,62 +67,65 @@ def solve(signals: Signals, plan: LongPlan) -> list[Solution]:
     """For every output. They share their lags."""
     subbands = Subbands(signals, plan.lags, plan.peak)
     trackers = [Tracker(subbands, output) for output in range(len(signals.y.values))]
-    gain, has_moved = np.inf, False
-    for number in range(SETTINGS.most_rounds):
-        log.info("tracking, round %d", number + 1)
-        has_new_switch = any([tracker.tune(number) for tracker in trackers])
-        lags = revised_lags(trackers, plan, may_shrink=not has_moved) if number else subbands.lags
+    for tracker in trackers:
+        tracker.start()
+    has_moved = False
+    for number in range(1, SETTINGS.most_rounds):
+        log.info("tracking, round %d", number)
+        gain = max([tracker.solve(SETTINGS.stride) for tracker in trackers])
+        has_new_switch = any([tracker.tune() for tracker in trackers])
+        lags = revised_lags(trackers, plan, may_shrink=not has_moved)
         if lags != subbands.lags:
-            subbands, has_moved, gain = Subbands(signals, lags, plan.peak), True, np.inf
+            subbands, has_moved = Subbands(signals, lags, plan.peak), True
             for tracker in trackers:
                 tracker.move_to(subbands)
-                tracker.retune()
-        elif (gain < SETTINGS.settled and not has_new_switch) or number == SETTINGS.most_rounds - 1:
+        elif number > 1 and gain < SETTINGS.settled and not has_new_switch:
             break
-        before = [tracker.noise_level for tracker in trackers]
-        for tracker in trackers:
-            tracker.solve(SETTINGS.stride)
-        gain = max(level - each.noise_level for level, each in zip(before, trackers, strict=True))
-        gain = gain if number else np.inf
     lags = lags_that_matter(trackers, plan)
-    return [_finished(tracker, lags, plan.sought) for tracker in trackers]
+    return [_finished(tracker, lags, plan) for tracker in trackers]
 
 
-def _finished(tracker: Tracker, lags: range, sought: range) -> Solution:
+def _finished(tracker: Tracker, lags: range, plan: LongPlan) -> Solution:
     """The last solve, with fixed taps unless changing ones have the better evidence."""
     tuner, moving = tracker.tuner(), tracker.trial
-    fixed = tuner.tried(moving.prior, 0, ())
-    lead = moving.log_evidence - fixed.log_evidence
+    fixed = tuner.tried(moving.prior, 0, (), 1, only_pace=True)
+    lead, drift_left = moving.log_evidence - fixed.log_evidence, Drift()
     if lead < STRONG_EVIDENCE:
         tracker.trial = fixed
+    elif plan.drift_std:
+        drift_left, gain = _drift_left(tracker, tuner.cells, plan.drift_std)
+        drift_left = drift_left if lead - gain < tuner.price + lead / 10 else Drift()
     log.info("computing the posterior")
     draws = ErrorDraws(tracker.subbands, len(tracker.trial.prior.knots))
     tracker.solve(1, draws)
     errors, old = measured_errors(tracker, draws.as_taps()), tracker.history.lags
-    missed = missed_lags(tracker, sought, SETTINGS.sizeable_share)
+    missed = missed_lags(tracker, plan.sought, SETTINGS.sizeable_share)
     if lags != old:
         kept = slice(lags.start - old.start, lags.stop - old.start)
         errors = errors._replace(std=errors.std[..., kept], misfit=errors.misfit[..., kept])
         tracker.simulate(tracker.history.on_lags(lags))
-    price = SETTINGS.hyperparameters * np.log(tuner.cells.weights.size) / 2
     signals, trial = tracker.subbands.signals, tracker.trial
     return Solution(
         tracker.history,
         errors,
         [switch for switch in trial.prior.switches if switch not in tracker.record_breaks],
         tracker.level,
+        float(np.sqrt(tracker.variances[0].mean() / tracker.known.sum())) * signals.offset,
         tracker.residual,
         tracker.known,
         tracker.variances.mean(0),
         tracker.subbands.bank.hop,
         int(signals.lengths.sum() // max(trial.intervals, 1)),
-        -tracker.noise_level * tracker.known.sum() / (1 if signals.is_complex else 2),
+        -(tracker.noise_level + tracker.absorbed_share)
+        * tracker.known.sum()
+        / (1 if signals.is_complex else 2),
         trial.log_evidence,
-        lead - price,
+        lead - tuner.price,
         _usual_change(tracker) * (trial.intervals == tuner.most_intervals > 1),
         missed,
         tracker.simulated,
         tracker.absorbed_share,
+        drift_left,
     )
 
 
@@ -128,3 +136,24 @@ def _usual_change(tracker: Tracker) -> float:
         return 0.0
     power = prior.deviation(bins) ** 2
     return float(np.sqrt(np.median(np.sum(prior.renewal(bins) * power, axis=(1, 2))) / power.sum()))
+
+
+def _drift_left(tracker: Tracker, cells: Cells, drift_std: float) -> tuple[Drift, float]:
+    """The correction to the clock drift that suits fixed taps best, and the evidence that it gains.
+
+    A delay of d·t turns each bin by -iω·d·t.
+    """
+    bank, bins, (knots, taps, _) = (
+        tracker.subbands.bank,
+        tracker.subbands.tuning_bins,
+        tracker.history,
+    )
+    fixed = fitted_values(cells, knots[:1], bank.to_subbands(taps.mean(0, keepdims=True))[:, bins])
+    weighted = cells.weights * np.abs(fixed) ** 2 + 1e-300
+    ages = cells.times - (weighted @ cells.times / weighted.sum(1))[:, None]
+    column = 2j * np.pi * np.fft.fftfreq(bank.size)[bins, None] * ages * fixed
+    pull, precision = (
+        np.vdot(column, cells.weights * y).real for y in (cells.y[..., 0] - fixed, column)
+    )
+    precision += 0.5 / (SUSPECT_Z * drift_std) ** 2
+    return Drift(-pull / precision, (2 * precision) ** -0.5), pull**2 / precision

@@ -11,6 +11,7 @@ from scipy import ndimage, signal
 
 from tapwise.core.constants import NEWTON_STEPS
 from tapwise.core.numerics.arrays import Array
+from tapwise.ltv.engines.subband.history import located
 from tapwise.ltv.engines.subband.settings import SETTINGS
 from tapwise.ltv.engines.subband.smoother import Cells
 from tapwise.ltv.engines.subband.tracker import Tracker
@@ -47,9 +48,7 @@ def measured_errors(tracker: Tracker, draws: Array) -> Errors:
     frame = {"nperseg": min(bank.size, some.shape[3]), "nfft": bank.size}
     spectrum = signal.welch(some, **frame, detrend=False, return_onesided=False)[1].sum((0, 1))
     spectrum /= spectrum.mean(1, keepdims=True)
-    return Errors(
-        np.sqrt(from_noise + from_prior), _misfit(tracker, draws[0]), correlation, spectrum
-    )
+    return Errors(np.sqrt(from_noise + from_prior), _misfit(tracker), correlation, spectrum)
 
 
 def _along_lags(values: Array, width: int) -> Array:
@@ -59,11 +58,8 @@ def _along_lags(values: Array, width: int) -> Array:
     return totals / signal.oaconvolve(np.ones_like(values[:1, :1]), window, "same", axes=2)
 
 
-def _misfit(tracker: Tracker, noise: Array) -> Array:
-    """The taps may stray from a straight line by a gain, by being early or late, or by a bend.
-
-    `noise` is a draw of what the noise alone does to them.
-    """
+def _misfit(tracker: Tracker) -> Array:
+    """The taps may stray from a straight line by a gain, by being early or late, or by a bend."""
     knots, taps, _ = tracker.history
     if len(knots) == 1:
         return _stray(tracker, taps) * np.abs(taps)
@@ -71,24 +67,39 @@ def _misfit(tracker: Tracker, noise: Array) -> Array:
     middles, moves = (taps[1:] + taps[:-1]) / 2, np.diff(taps, axis=0) * is_smooth
     # Over a few intervals, the direction of the change stands out of the noise.
     courses = ndimage.convolve1d(moves, np.ones(3), axis=0, mode="constant")
-    sizes = np.max([_stray(tracker, way) * np.abs(way) for way in (middles, courses)], axis=0)
-    squares = np.pad(sizes**2 * is_smooth, [(1, 1), (0, 0), (0, 0)])
-    sides = np.pad(1.0 * is_smooth, [(1, 1), (0, 0), (0, 0)])
-    sides = sides[1:] + sides[:-1]
-    squares = (squares[1:] + squares[:-1]) / sides.clip(min=1)
-    # Straight lines also miss a part of any curve, and of a walk that is rough at every scale.
-    is_inner, is_inner_pair = (
-        np.convolve(~is_smooth.ravel(), np.ones(k), "valid") == 0 for k in (2, 3)
+    measured = np.maximum(*(_stray(tracker, way) * np.abs(way) for way in (middles, courses))) ** 2
+
+    # The taps' own noise hides some of a bend from the residual, so that is also worked out.
+    bends = (
+        is_smooth[1:] * is_smooth[:-1] * np.abs(SETTINGS.bend_share * np.diff(moves, axis=0)) ** 2
     )
-    bends = is_inner[: len(moves) - 1, None, None] * np.abs(np.diff(moves, axis=0)) ** 2
-    squares[1:-1] = np.maximum(squares[1:-1], SETTINGS.bend_share**2 * bends)
-    if len(moves) > 2:
-        jerks, by_noise = (np.abs(np.diff(each, 3, axis=0)) ** 2 for each in (taps, noise))
-        real_share = (1 - by_noise.sum((1, 2)) / (jerks.sum((1, 2)) + 1e-300)).clip(min=0)
-        rough = (is_inner_pair * real_share)[:, None, None] * jerks
-        rough = ndimage.uniform_filter1d(np.pad(rough, [(1, 2), (0, 0), (0, 0)], "edge"), 4, axis=0)
-        squares = np.maximum(squares, SETTINGS.rough_share**2 * rough)
-    return np.sqrt(squares)
+    walks = np.maximum(_step_variances(tracker), np.abs(moves) ** 2)
+    expected = np.maximum(
+        _on_both_sides(bends, 2), SETTINGS.walk_share * tracker.trial.roughness * walks
+    )
+    # No misfit can be larger, beside the response, than the whole residual is beside the output.
+    ceiling = np.vdot(tracker.residual, tracker.residual).real / tracker.known.sum()
+    shares = expected.sum((1, 2)) / (np.sum(np.abs(middles) ** 2, axis=(1, 2)) + 1e-300)
+    expected /= (shares / (ceiling + 1e-300)).clip(min=1)[:, None, None]
+
+    sides = _on_both_sides(1.0 * is_smooth, 1).clip(min=1)
+    return np.sqrt(_on_both_sides(np.maximum(measured, expected) * is_smooth, sides))
+
+
+def _on_both_sides(values: Array, divisor: Array | int) -> Array:
+    """From intervals to the knots between and around them, or from inner knots to intervals."""
+    padded = np.pad(values, [(1, 1), (0, 0), (0, 0)])
+    return (padded[1:] + padded[:-1]) / divisor
+
+
+def _step_variances(tracker: Tracker) -> Array:
+    """Of each tap from one knot to the next, as the prior has it: (interval, input, lag)."""
+    bank, prior = tracker.subbands.bank, tracker.trial.prior
+    bins = slice(None, None, 1 + bank.bins // SETTINGS.tuning_bins)
+    steps = np.mean(prior.renewal(bins) * prior.deviation(bins) ** 2, axis=1) / bank.hop
+    before, after, along = located(bank.centres, np.array(bank.lags))
+    steps = steps.reshape(len(steps), -1, len(bank.centres))
+    return steps[..., before] * (1 - along) + steps[..., after] * along
 
 
 def _stray(tracker: Tracker, direction: Array) -> Array:

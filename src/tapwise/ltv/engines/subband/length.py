@@ -19,7 +19,7 @@ class LongPlan(NamedTuple):
     """The `lags` to begin with, and the strongest. They may grow to fill `allowed`.
 
     An end that the user has fixed does not move. The result is checked for a part of the response
-    that it misses at the `sought` lags.
+    that it misses at the `sought` lags. `drift_std` is the error of a clock drift that was removed.
     """
 
     lags: range
@@ -28,6 +28,7 @@ class LongPlan(NamedTuple):
     has_fixed_start: bool = False
     has_fixed_length: bool = False
     sought: range = range(0)
+    drift_std: float = 0.0
 
 
 def revised_lags(trackers: list[Tracker], plan: LongPlan, *, may_shrink: bool) -> range:
@@ -59,9 +60,12 @@ def lags_that_matter(trackers: list[Tracker], plan: LongPlan) -> range:
         return bank.lags
     start, stop = bank.lags.start, bank.lags.stop
     if not plan.has_fixed_start:
+        # A subband tap reaches two hops either way, so the taps themselves show the onset better.
         start = max(min(int(bank.centres[from_start][0]), plan.peak) - bank.hop // 2, start)
+        start = max(start, min(map(_onset, trackers)) - SETTINGS.lead_kept)
+        start = 0 if 0 < start < SETTINGS.fewest_taps else start
         start = max(min(start, stop - SETTINGS.fewest_taps), bank.lags.start)
-    last = int(bank.centres[to_end][-1]) + bank.hop // 2
+    last = int(bank.centres[to_end][-1])
     return range(start, min(max(last, start + SETTINGS.fewest_taps), stop))
 
 
@@ -108,3 +112,13 @@ def _signal_to_noise(tracker: Tracker) -> Array:
     excitation = np.einsum("bfip,bf->bip", inputs, weights) / tracker.shares[every].sum()
     powers = tracker.trial.prior.deviation(bins).reshape(excitation.shape) ** 2
     return np.sum(excitation * powers, axis=1)
+
+
+def _onset(tracker: Tracker) -> int:
+    """The first lag at which the taps rise well above the noise that lies just before it."""
+    power = np.mean(np.abs(tracker.history.taps) ** 2, axis=(0, 1))
+    lags, hop = tracker.history.lags, tracker.subbands.bank.hop
+    rise = int(np.argmax(power > SETTINGS.onset_share * power.max()))
+    before = power[max(rise - hop, 0) : rise + 1][::-1]
+    gains = np.cumsum((before / (np.median(before) + 1e-300)).clip(max=20) - 6)
+    return lags[rise - int(gains.argmax())]

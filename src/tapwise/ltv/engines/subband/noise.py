@@ -1,26 +1,45 @@
-"""The noise's variance in each cell of time and frequency."""
+"""The noise's variance in each cell of time and frequency.
+
+Each bin has a steady floor, measured on the whole record. A cell far above it, as under a second
+talker, gets the power of its own neighbourhood instead. Using that everywhere would make the weights
+themselves noisy.
+"""
 
 import numpy as np
 from scipy import ndimage
 
+from tapwise.core.constants import NOISE_FLOOR
 from tapwise.core.numerics.arrays import Array
 from tapwise.ltv.engines.subband.settings import SETTINGS
 
 
-def _local(values: Array) -> Array:
+def cell_variances(residual: Array, shares: Array, absorbed: Array) -> Array:
+    """From the `residual`'s spectra (bin, frame).
+
+    `shares` say how much of each frame is known, and `absorbed` how much of each cell's noise the
+    taps have taken up.
+    """
+    power = np.abs(residual) ** 2
+    free = shares * (1 - absorbed.clip(max=SETTINGS.most_absorbed))
+    local = _neighbourhood(power) / _neighbourhood(free).clip(min=NOISE_FLOOR)
+    # Digital silence is no measure of the noise elsewhere.
+    is_heard = (shares > SETTINGS.least_share * shares.max()) & (power.mean(0) > NOISE_FLOOR)
+    is_heard |= not is_heard.any()
+    floor = np.quantile(local[:, is_heard], SETTINGS.floor_quantile, axis=1, keepdims=True)
+    for _ in range(SETTINGS.floor_rounds):
+        is_quiet = is_heard & (local <= SETTINGS.burst_ratio * floor)
+        sums = (np.sum(each, 1, where=is_quiet, keepdims=True) for each in (power, free))
+        floor = np.maximum(floor, np.divide(*(total + NOISE_FLOOR**2 for total in sums)))
+    floor = ndimage.correlate1d(floor, _mean_of(SETTINGS.noise_bins), 0) + NOISE_FLOOR
+    return np.where(local < SETTINGS.burst_ratio * floor, floor, local).astype(np.float32)
+
+
+def _neighbourhood(values: Array) -> Array:
+    """Not by a running sum, in which one loud cell would swamp later quiet ones."""
     for axis, width in enumerate((SETTINGS.noise_bins, SETTINGS.noise_frames)):
-        values = ndimage.correlate1d(values, np.full(width, 1 / width), axis, mode="mirror")
+        values = ndimage.correlate1d(values, _mean_of(width), axis, mode="mirror")
     return values
 
 
-def cell_variances(residual: Array, shares: Array, absorbed: Array) -> Array:
-    power = np.abs(residual) ** 2
-    free = (shares * (1 - absorbed.clip(max=SETTINGS.most_absorbed))).astype(np.float32)
-    local = (_local(power) + 1e-12) / (_local(free) + 1e-12)
-    is_seen = shares > SETTINGS.least_share * shares.max()
-    floor = np.quantile(local[:, is_seen], SETTINGS.floor_quantile, axis=1)[:, None] / 0.57
-    for _ in range(2):
-        is_quiet = (local < SETTINGS.burst_ratio * floor) & is_seen
-        floor = (np.sum(power, 1, where=is_quiet) / np.sum(free, 1, where=is_quiet))[:, None]
-    floor = ndimage.uniform_filter1d(floor, 3, axis=0) + 1e-10
-    return np.where(local < SETTINGS.burst_ratio * floor, floor, local).astype(np.float32)
+def _mean_of(width: int) -> Array:
+    return np.full(width, 1 / width)

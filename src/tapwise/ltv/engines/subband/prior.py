@@ -95,7 +95,7 @@ class Prior:
         power = _stepped(self.power, self._by_band(tally.taps, bins), _decay_penalty(self.power))
         if len(self.knots) == 1:
             return replace(self, power=power)
-        pace = self._stepped_pace(tally.steps.sum((2, 3)))
+        pace = self.paced(tally).pace
         # The pace takes the common part of the step, and the shape what is left.
         steps = self._by_band(tally.steps[:, ~self.is_switch].sum(1), bins).clip(min=1e-12)
         steps[1] *= steps[0].sum() / steps[1].sum()
@@ -104,14 +104,18 @@ class Prior:
         level = np.average(shape, weights=steps[1])
         return replace(self, power=power, shape=shape - level, pace=pace + level * ~self.is_switch)
 
-    def _stepped_pace(self, tally: Array) -> Array:
-        """The pace for each sample is smooth in time, though not across a switch."""
+    def paced(self, tally: Tally) -> "Prior":
+        """A step of the pace alone. For each sample it is smooth in time, but for switches."""
+        if len(self.knots) == 1:
+            return self
         lengths, count = np.log(np.diff(self.knots)), len(self.pace)
         is_joined = ~(self.is_switch[1:] | self.is_switch[:-1])
         slopes = _differences(count, 1)
         weights = SETTINGS.time_stiffness * is_joined / (1 + (slopes @ (self.pace - lengths)) ** 2)
-        pace = lengths + _stepped(self.pace - lengths, tally, _squared(slopes, weights))
-        return pace.clip(np.log(SETTINGS.least_renewal), -np.log(SETTINGS.first_renewal))
+        sums = tally.steps.sum((2, 3))
+        pace = lengths + _stepped(self.pace - lengths, sums, _squared(slopes, weights))
+        limits = np.log([SETTINGS.least_renewal, 1 / SETTINGS.first_renewal])
+        return replace(self, pace=pace.clip(*limits))
 
     def _at(self, surface: Array, bins: Array | slice) -> Array:
         return self.to_bins[bins] @ surface.reshape(len(surface), -1)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 @dataclass
 class SubbandSettings:
-    most_hops: int = 24
+    most_hops: int = 18
     bins_per_band: int = 4
     most_bins_at_once: int = 64
     first_decay: float = 5.0
@@ -25,8 +25,11 @@ class SubbandSettings:
     chance_hops: int = 64
     least_missed_output: float = 0.003
     most_absorbed: float = 0.8
-    rough_share: float = 0.11
+    walk_share: float = 0.1
+    lead_kept: int = 32
     sizeable_share: float = 0.01
+    onset_share: float = 1e-3
+    floor_rounds: int = 3
     blocks: int = 16
     fewest_block_frames: int = 4
     hyperparameters: int = 3
@@ -34,7 +37,7 @@ class SubbandSettings:
     fewest_taps: int = 257
     least_used_share: float = 0.7
     shortest_hop: int = 16
-    tuning_bins: int = 48
+    tuning_bins: int = 36
     bands: int = 12
     tuning_stride: int = 3
     stride: int = 2
@@ -54,7 +57,7 @@ class SubbandSettings:
     shape_stiffness: float = 30.0
     time_stiffness: float = 3.0
     kink: float = 0.1
-    most_rounds: int = 7
+    most_rounds: int = 8
     steps: int = 3
     settled: float = 0.35
     least_share: float = 0.6

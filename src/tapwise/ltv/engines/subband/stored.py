@@ -63,6 +63,7 @@ class LongOutput:
         lags, lengths = dataset.lag.values, dataset.record_length.values
         self.history = History(knots, taps, range(lags[0], lags[-1] + 1))
         self._switches, self._firsts = np.flatnonzero(is_switch), np.cumsum(lengths) - lengths
+        self._level_std = dataset.output_level_std.values[output]
         self._dataset, self._level = dataset, dataset.output_level.values[output]
 
     def tap_stds(self, times: Array) -> Array:
@@ -123,7 +124,7 @@ class LongOutput:
                     padded.values, first, first + len(within)
                 )
                 variance[within] += (along * (1 - along))[within] * np.abs(change) ** 2
-        return variance
+        return variance + self._level_std**2
 
     def gap_variance(self, padded: PaddedInput) -> Array:
         """What unknown input samples add. The input's memory is far shorter than the response."""

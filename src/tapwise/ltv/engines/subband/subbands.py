@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import fft
 
 from tapwise.core.constants import WHITENING_FLOOR
 from tapwise.core.numerics.arrays import Array
@@ -24,8 +25,8 @@ class Subbands:
 
     @cached_property
     def bank(self) -> FilterBank:
-        hop = 2 ** int(np.ceil(np.log2(len(self.lags) / SETTINGS.most_hops)))
-        hop = max(hop, SETTINGS.shortest_hop)
+        shortest = max(-(-len(self.lags) // SETTINGS.most_hops), SETTINGS.shortest_hop)
+        hop = 4 * fft.next_fast_len(-(-shortest // 4), real=True)
         return FilterBank(hop, self.lags, self.peak, self.signals.is_complex)
 
     @cached_property
@@ -82,7 +83,7 @@ class Subbands:
     @property
     def _by_frequency(self) -> Array:
         bins = np.arange(self.bank.bins)
-        return np.fft.fftshift(bins) if self.bank.is_complex else bins
+        return fft.fftshift(bins) if self.bank.is_complex else bins
 
     def _to_bins(self) -> Array:
         """Linear interpolation between bands that hold equal numbers of the tuning bins."""

@@ -11,7 +11,6 @@ from itertools import pairwise
 import numpy as np
 from scipy import signal
 
-from tapwise.core.constants import STRONG_EVIDENCE
 from tapwise.core.numerics.arrays import Array
 from tapwise.ltv.engines.subband.draws import ErrorDraws
 from tapwise.ltv.engines.subband.history import History
@@ -49,6 +48,8 @@ class Tracker:
         self.trial = self.trial._replace(prior=subbands.adopted(self.trial.prior, self.subbands))
         self.subbands = subbands
         self._adopt(self.history.on_lags(subbands.lags))
+        tuner, (prior, intervals, *_) = self.tuner(), self.trial
+        self.trial = tuner.tried(prior, min(intervals, tuner.most_intervals), prior.switches)
 
     def _adopt(self, history: History) -> None:
         self.known = self.subbands.signals.rows(self.output, history.lags)
@@ -91,8 +92,11 @@ class Tracker:
         taps = self.subbands.bank.to_subbands(self.history.taps)[:, bins]
         return Tuner(self.subbands, self.targets(bins, taps, SETTINGS.tuning_stride))
 
-    def solve(self, stride: int, draws: ErrorDraws | None = None) -> None:
-        """Under the tuned prior, from the frames `stride` apart. Any `draws` are solved for too."""
+    def solve(self, stride: int, draws: ErrorDraws | None = None) -> float:
+        """Under the tuned prior, from the frames `stride` apart. Any `draws` are solved for too.
+
+        It returns how far the noise's mean log variance has fallen.
+        """
         bank, prior = self.subbands.bank, self.trial.prior
         taps = bank.to_subbands(self.history.taps)
         solved = np.empty((len(prior.knots), *taps.shape[1:]), complex)
@@ -110,7 +114,9 @@ class Tracker:
                 draws.keep(bins, posterior.mean[..., 1:] * deviation[..., None])
             absorbed = leverages(cells, prior.knots, posterior, deviation) * SETTINGS.leverage_gain
             self._absorbed[bins] = np.repeat(absorbed / stride, stride, 1)[:, : len(self.shares)]
+        before = self.noise_level
         self.simulate(History(prior.knots, bank.to_taps(solved), bank.lags))
+        return before - self.noise_level
 
     def likely_switches(self) -> tuple[Switch, ...]:
         """The known ones, each placed anew, and any that shows where the taps move fastest."""
@@ -143,26 +149,20 @@ class Tracker:
         found = find_switch((y - old) * known, (new - old) * known, len(lags))
         return found and found.moved(first)
 
-    def tune(self, round_number: int) -> bool:
-        """Also says whether a switch was added."""
-        tuner, (prior, intervals, *_) = self.tuner(), self.trial
-        if not round_number:
-            steps = 2 * SETTINGS.steps
-            self.trial = tuner.tried(prior, tuner.first_intervals, self.record_breaks, steps)
-            return False
-        switches = self.likely_switches()
-        is_new = len(switches) > len(prior.switches)
-        intervals = min(intervals, tuner.most_intervals)
-        best = tuner.tried(prior, intervals, prior.switches if is_new else switches)
-        if is_new:
-            rival = tuner.tried(prior, intervals, switches, 2 * SETTINGS.steps)
-            is_new = rival.log_evidence > best.log_evidence + STRONG_EVIDENCE
-            best = rival if is_new else best
-        self.trial = tuner.searched(best)
-        return is_new
+    def start(self) -> None:
+        """With fairly fine knots, so that no change is taken for noise before it is seen."""
+        tuner = self.tuner()
+        self.trial = tuner.tried(self.trial.prior, tuner.first_intervals, self.record_breaks)
 
-    def retune(self) -> None:
-        """With the same knots, as far as they are allowed."""
+    def tune(self) -> bool:
+        """The prior, the knots and the switches. It says whether a switch was added."""
         tuner, (prior, intervals, *_) = self.tuner(), self.trial
-        intervals = min(intervals, tuner.most_intervals)
-        self.trial = tuner.tried(prior, intervals, prior.switches, 2 * SETTINGS.steps)
+        switches = self.likely_switches()
+        added = len(switches) - len(prior.switches)
+        best = tuner.tried(prior, intervals, prior.switches if added else switches)
+        if added:
+            rival = tuner.tried(best.prior, intervals, switches, 2 * SETTINGS.steps, only_pace=True)
+            added *= bool(rival.log_evidence > best.log_evidence + added * tuner.price)
+            best = rival if added else best
+        self.trial = tuner.searched(best)
+        return added > 0

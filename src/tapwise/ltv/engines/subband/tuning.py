@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import expit
 
 from tapwise.core.constants import STRONG_EVIDENCE
 from tapwise.core.numerics.arrays import Array
@@ -21,13 +22,15 @@ class Trial(NamedTuple):
     """A tuned prior, with about so many `intervals` between its knots; 0 for a fixed response.
 
     `score` is how well it should predict new data, by Mallows's Cp. The evidence would choose too
-    few knots for a smooth change, since a random walk expects a rough one.
+    few knots for a smooth change, since a random walk expects a rough one. `roughness` is the
+    probability that the taps do walk at random between the knots, by the evidence of finer ones.
     """
 
     prior: Prior
     intervals: int
     log_evidence: float
     score: float
+    roughness: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -48,8 +51,19 @@ class Tuner:
     def first_intervals(self) -> int:
         return max(self.most_intervals // SETTINGS.first_coarsening, 1)
 
+    @property
+    def price(self) -> float:
+        """What Schwarz's approximation charges for a change: its time, its size and its shape."""
+        return SETTINGS.hyperparameters * np.log(self.cells.weights.size) / 2
+
     def tried(
-        self, prior: Prior, intervals: int, switches: tuple[Switch, ...], steps: int | None = None
+        self,
+        prior: Prior,
+        intervals: int,
+        switches: tuple[Switch, ...],
+        steps: int = SETTINGS.steps,
+        *,
+        only_pace: bool = False,
     ) -> Trial:
         """After a few `steps` up the evidence, from `prior`."""
         prior = prior.on_knots(self._knots(intervals, switches), switches)
@@ -58,7 +72,7 @@ class Tuner:
         cells = list(map(self.cells.of_bins, batches))
         is_small = len(prior.knots) * len(bins) * self.subbands.taps**2 < SETTINGS.batch_values
         kept = [normal_equations(each, prior.knots) if is_small else None for each in cells]
-        for _ in range(steps or SETTINGS.steps):
+        for left in reversed(range(steps + (not only_pace))):
             tallies, fit, log_evidence = [], 0.0, 0.0
             for batch, each, equations in zip(batches, cells, kept, strict=True):
                 renewal = prior.renewal(bins[batch])
@@ -70,27 +84,34 @@ class Tuner:
                 tallies.append(Tally.of(posterior, renewal))
                 fit, log_evidence = fit + posterior.fit, log_evidence + posterior.log_evidence
             tally = Tally(*(np.concatenate(parts, axis=-2) for parts in zip(*tallies, strict=True)))
-            prior = prior.updated(tally, bins)
+            prior = prior.paced(tally) if only_pace or not left else prior.updated(tally, bins)
         # The fall in the squared residual is the fit plus the prior's energy.
         energy, count = np.concatenate([tally.taps[:, None], tally.steps], axis=1)
         price = 2 * count.sum() - SETTINGS.averaged_share * np.sum(count**2)
         return Trial(prior, intervals, log_evidence, fit + energy.sum() - price)
 
     def searched(self, best: Trial) -> Trial:
-        """Halve the knots while that costs nothing, or else double them while that pays."""
-        start = best
+        """Take knots away while that costs nothing, or else add some while that pays.
+
+        Only the pace is tuned for each, so that they differ in nothing else.
+        """
+        start, lead = best, np.inf
         while best.intervals > 1:
-            trial = self.tried(best.prior, best.intervals // 2, best.prior.switches)
-            if trial.score < best.score - STRONG_EVIDENCE:
+            trial = self.tried(best.prior, best.intervals // 2, best.prior.switches, only_pace=True)
+            if _is_better(best, trial):
+                break
+            best, lead = trial, best.log_evidence - trial.log_evidence
+        # Two intervals gain nothing over one on a change that is symmetric in time.
+        while (
+            best.intervals >= start.intervals or best.intervals == 1
+        ) and best.intervals < self.most_intervals:
+            finer = min(max(2 * best.intervals, 3), self.most_intervals)
+            trial = self.tried(best.prior, finer, best.prior.switches, only_pace=True)
+            lead = trial.log_evidence - best.log_evidence
+            if not _is_better(trial, best):
                 break
             best = trial
-        while best.intervals >= start.intervals and best.intervals < self.most_intervals:
-            finer = min(2 * best.intervals, self.most_intervals)
-            trial = self.tried(best.prior, finer, best.prior.switches)
-            if trial.score < best.score + STRONG_EVIDENCE:
-                break
-            best = trial
-        return best
+        return best._replace(roughness=float(expit(lead)))
 
     def _knots(self, intervals: int, switches: tuple[Switch, ...]) -> Array:
         """Evenly spaced from one switch to the next."""
@@ -108,3 +129,8 @@ class Tuner:
             for first, last in np.reshape(ends, (-1, 2))
         ]
         return np.unique(np.concatenate(pieces).round().astype(int))
+
+
+def _is_better(finer: Trial, coarser: Trial) -> bool:
+    leads = finer.score - coarser.score, finer.log_evidence - coarser.log_evidence
+    return max(leads) > STRONG_EVIDENCE
