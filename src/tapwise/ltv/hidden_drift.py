@@ -8,6 +8,7 @@ from tapwise.core.align.survey import innovations
 from tapwise.core.constants import STRONG_EVIDENCE, SUSPECT_Z
 from tapwise.ltv.choose import AnyTracked
 from tapwise.ltv.long_tracked import LongTracked
+from tapwise.ltv.settings import SETTINGS
 
 
 def hidden_drift(fitted: AnyTracked, alignment: Alignment) -> Drift | None:
@@ -23,6 +24,7 @@ def hidden_drift(fitted: AnyTracked, alignment: Alignment) -> Drift | None:
     lengths = np.array(alignment.inputs.lengths)
     edges = np.union1d(np.cumsum([0, *lengths]), np.array(cuts, int))
     first, last = edges[np.diff(edges).argmax() :][:2]
+    last = min(last, first + SETTINGS.most_drift_samples)
     record = int(np.searchsorted(np.cumsum(lengths), first, "right"))
     times = slice(first - lengths[:record].sum(), last - lengths[:record].sum())
     u, y = (side.arrays[record][times, :1] for side in (alignment.undrifted, alignment.outputs))
@@ -30,7 +32,10 @@ def hidden_drift(fitted: AnyTracked, alignment: Alignment) -> Drift | None:
     taps = fitted.dataset.h_mean.sel(time=(first + last) // 2, method="nearest")[0, 0]
     # A long response that changes holds much besides the drift, so the second fit must decide.
     found = find_drift(
-        white_u, white_y, int(abs(taps).idxmax("lag")), 0 if is_long else CLEAR_SHARE
+        white_u,
+        white_y,
+        int(abs(taps).idxmax("lag")),
+        SETTINGS.least_drift_share if is_long else CLEAR_SHARE,
     )
     is_new = abs(found.rate - known.rate) > SUSPECT_Z * np.hypot(found.std, known.std)
     return found if found.rate and is_new else None

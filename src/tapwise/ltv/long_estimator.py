@@ -14,6 +14,7 @@ from tapwise.core.results.posterior_dataset import described, posterior_dataset
 from tapwise.ltv.engines.subband.engine import Solution, solve
 from tapwise.ltv.engines.subband.length import LongPlan
 from tapwise.ltv.engines.subband.stored import LongOutput, long_variables
+from tapwise.ltv.limits import most_short_taps
 from tapwise.ltv.long_tracked import LongTracked
 from tapwise.ltv.settings import SETTINGS
 
@@ -25,6 +26,8 @@ def long_tracked(
         inputs, outputs, plan.allowed, at_rest=options.at_rest, offset=options.offset
     )
     signals.require_rows(plan.lags, len(plan.lags) * len(inputs.names))
+    if np.abs(signals.u.zero).max() < (1 if signals.is_complex else SETTINGS.least_level):
+        signals = signals.with_whole_input()
     with threadpool_limits(1):  # the matrices are small
         solutions = solve(signals, plan)
     variables: dict[str, Any] = {"record_length": ("record", signals.lengths)}
@@ -42,7 +45,8 @@ def long_tracked(
     )
     edges = _block_edges(signals, solutions[0])
     dataset.coords["block"] = "block", (edges[1:] + edges[:-1] - 1) / 2, described("block")
-    return LongTracked(_with_rows(dataset, solutions[0].hop), signals, plan, solutions)
+    is_short = len(lags) * len(inputs.names) <= most_short_taps(inputs, outputs)
+    return LongTracked(_with_rows(dataset, solutions[0].hop, is_short), signals, plan, solutions)
 
 
 def _gains(signals: Signals, output: int) -> Array:
@@ -84,6 +88,8 @@ def _summary(signals: Signals, output: int, solution: Solution) -> dict[str, Any
         ),
         "log_evidence": solution.log_evidence,
         "log_bayes_factor": solution.log_bayes_factor,
+        "time_scale": _time_scale(solution, np.average(departures, 0, spans).sum()),
+        "damping": SETTINGS.damping_range[1],
         "knot_spacing": solution.spacing,
         "output_level": signals.y.level[output] + scale * solution.level,
         "output_level_std": scale * solution.level_std,
@@ -92,17 +98,24 @@ def _summary(signals: Signals, output: int, solution: Solution) -> dict[str, Any
     }
 
 
+def _time_scale(solution: Solution, variance: float) -> float:
+    """That of a first-order Markov process with this `variance`, and steps of the taps' size."""
+    steps = np.sum(np.abs(np.diff(solution.history.taps, axis=0)) ** 2, axis=(1, 2))
+    in_knots = 2 * variance / steps.mean() if steps.any() else 1.0
+    return solution.spacing * float(np.clip(in_knots, *SETTINGS.time_scale_range))
+
+
 def _block_edges(signals: Signals, solution: Solution) -> Array:
     length = int(signals.lengths.sum())
     count = np.clip(length // (SETTINGS.hops_per_row * solution.hop), 1, SETTINGS.most_blocks)
     return np.linspace(0, length, count + 1).astype(int)
 
 
-def _with_rows(dataset: xr.Dataset, hop: int) -> xr.Dataset:
-    """With the taps' mean and deviation at evenly spaced times."""
+def _with_rows(dataset: xr.Dataset, hop: int, is_short: bool) -> xr.Dataset:
+    """With the taps' mean and deviation at evenly spaced times; or at all, if it `is_short`."""
     length, sizes = int(dataset.record_length.sum()), dataset.sizes
-    step = SETTINGS.hops_per_row * hop
-    while (
+    step = 1 if is_short else SETTINGS.hops_per_row * hop
+    while not is_short and (
         length // step * sizes["output"] * sizes["input"] * sizes["lag"] > SETTINGS.most_row_values
     ):
         step *= 2

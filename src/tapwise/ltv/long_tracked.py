@@ -21,10 +21,10 @@ from tapwise.ltv.tracked import band_findings
 TOO_FAST = FindingType(
     "change-too-fast",
     "failure",
-    "The response of {channel!r} changes by {share:.0%} within {spacing:,} samples, which is as "
-    "fast as so long a response can be followed. Faster changes are missing from the result.",
-    "Track fewer taps ({option.taps}) or a shorter record. If the two clocks differ, resample one "
-    "of the signals.",
+    "About {share:.0%} of the response of {channel!r} changes faster than so long a response can be "
+    "followed, or is not linear.",
+    "Lower the level if the system distorts. If the two clocks differ by over 1,000 ppm, resample "
+    "one of the signals. Up to 256 taps can be followed faster ({option.taps}, {option.decimate}).",
 )
 
 
@@ -69,7 +69,12 @@ class LongTracked:
     @cached_property
     def simulated(self) -> Array:
         signals, times = self.signals, self.signals.times
-        values = np.array([each.simulated[times] for each in self.solutions]).T
+        values = np.array(
+            [
+                each.history.simulated(signals.u.values)[times] + each.level
+                for each in self.solutions
+            ]
+        ).T
         values = values * signals.y.scale + signals.y.level
         return np.where(signals.has_input(self.lags)[times, None], values, np.nan)
 
@@ -119,5 +124,5 @@ class LongTracked:
         if len(missed):
             return [common_checks.CUT_SHORT(name, last_lag=lags[-1])]
         if solution.unfollowed > SETTINGS.most_unfollowed:
-            return [TOO_FAST(name, share=solution.unfollowed, spacing=solution.spacing)]
+            return [TOO_FAST(name, share=solution.unfollowed)]
         return []

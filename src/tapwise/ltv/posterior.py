@@ -11,7 +11,7 @@ from tapwise.core.results.base_posterior import BasePosterior, require_room
 from tapwise.core.results.posterior_dataset import carrier_turns
 from tapwise.core.results.predictor import PaddedInput
 from tapwise.errors import TapwiseError
-from tapwise.ltv.engines.subband.stored import LongOutput, is_long, refuse
+from tapwise.ltv.engines.subband.stored import LongOutput, is_from_subbands, is_long
 from tapwise.ltv.law.estimate import with_law
 from tapwise.ltv.law.law import Law
 from tapwise.ltv.stored_output import StoredOutput
@@ -79,7 +79,12 @@ class TrackPosterior(BasePosterior):
         >>> print(posterior.law.mean[0].round(1))
         1.5
         """
-        return refuse("The law") if is_long(self._data) else Law(self._data)
+        if is_long(self._data):
+            raise TapwiseError(
+                "A long response has no law, which would need a covariance between all its taps. "
+                "Use mean, std and draw; or track at most 256 taps, with taps= or decimate=."
+            )
+        return Law(self._data)
 
     def draw(self, count: int, *, seed: int | np.random.Generator | None = None) -> Array:
         """Draw whole histories of the response from the posterior, at its `times`.
@@ -113,10 +118,10 @@ class TrackPosterior(BasePosterior):
         return self._shaped(xr.DataArray(values, dims=("draw", *self._data.h_mean.dims)))
 
     def _output(self, output: int) -> StoredOutput | LongOutput:
-        return (LongOutput if is_long(self._data) else StoredOutput)(self._data, output)
+        return (LongOutput if is_from_subbands(self._data) else StoredOutput)(self._data, output)
 
     def _gap_variance(self, padded: PaddedInput, output: int) -> Array:
-        if is_long(self._data):
+        if is_from_subbands(self._data):
             return LongOutput(self._data, output).gap_variance(padded)
         return super()._gap_variance(padded, output)
 

@@ -53,13 +53,19 @@ class TrackSettings:
     most_long_samples: int = 2**25
     """Times outputs, or inputs if those are more. It bounds the memory."""
     most_sparse_taps: int = 64
-    """A response of over `most_taps` lags stays with the spline only if it needs so few of them."""
+    """If more taps are needed, the spline would take minutes, and the subband engine is used."""
     rows_per_long_tap: int = 4
     """The fewest. The prior's decay makes up for the rest."""
-    most_unfollowed: float = 0.5
-    """Of the response's size, from one of the finest knots to the next."""
+    most_unfollowed: float = 0.2
+    """Of the output's size. A small loudspeaker's distortion stays under it."""
     first_length: float = 2.0
     """Times the span that the survey shows, since a tail matters well below that."""
+    least_drift_share: float = 0.1
+    """Of all the change in a long response, for a clock drift to be worth a second fit."""
+    most_drift_samples: int = 2**20
+    """That are searched for such a drift."""
+    fewest_rows_per_dense_tap: int = 32
+    """With fewer, the spline takes a dense response of up to `most_taps`, since it is then quick."""
     hops_per_row: int = 8
     """Between the rows of a long result. It is under half of the finest knot spacing."""
     most_row_values: int = 2**23

@@ -1,6 +1,7 @@
 """`tapwise.track`: the posterior of a response that changes in time."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,12 +15,14 @@ from tapwise.core.records.timing.indexes import paired_by_index
 from tapwise.ltv.choose import (
     AnyTracked,
     Estimator,
-    check_size,
     estimator_for,
     for_plan,
-    most_short_taps,
+    is_radio_after_all,
+    short_plan,
 )
+from tapwise.ltv.estimator import tracked
 from tapwise.ltv.hidden_drift import hidden_drift, is_better
+from tapwise.ltv.limits import check_size, most_short_taps
 from tapwise.ltv.long_tracked import LongTracked
 from tapwise.ltv.posterior import TrackPosterior
 from tapwise.ltv.settings import SETTINGS
@@ -141,6 +144,13 @@ class TrackMethod(Method[AnyTracked]):
                 attempt.alignment, for_plan(plan, attempt.alignment, self.options)
             )
             fitted = attempt.screening.fitted
+        if isinstance(fitted, LongTracked) and is_radio_after_all(
+            fitted, attempt.alignment, self.options
+        ):
+            plan = short_plan(attempt.alignment, self.options)
+            return self.estimate(
+                attempt.alignment, partial(tracked, plan=plan, options=self.options)
+            )
         if isinstance(fitted, LongTracked) and not fitted.plan.has_fixed_start:
             lags = fitted.lags
             is_far = lags.start > SETTINGS.most_taps or fitted.plan.peak < 0

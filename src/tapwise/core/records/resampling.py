@@ -21,17 +21,16 @@ def resampled(table: Array, step: float, length: int, *, guard_end: bool = False
     It is NaN near gaps and beyond the end, and with `guard_end` near the end too.
     """
     times = step * np.arange(length)
-    nearest = times.round().astype(int).clip(max=len(table))
     codes = gaps.sentinels(table)
     missing = np.isnan(table) | codes
-    filled = gaps.interpolated(table, missing & ~missing.all(0))
+    filled = gaps.interpolated(table, missing & ~missing.all(0)) if missing.any() else table
     result = np.column_stack([_at(channel, times, step) for channel in filled.T])
 
     reach = 2 * round(GUARD * max(step, 1.0)) + 1
     spoiled = np.pad(missing, [(0, 1), (0, 0)], constant_values=guard_end)
     spoiled = ndimage.maximum_filter1d(spoiled, reach, axis=0, mode="constant")
     spoiled[-1] = True
-    result[spoiled[nearest]] = np.nan
+    result[spoiled[times.round().astype(int).clip(max=len(table))]] = np.nan
     # A logger's code is carried over, so that the screening can still name it.
     rows, channels = np.nonzero(codes)
     result[(rows / step).round().astype(int).clip(max=length - 1), channels] = table[codes]
@@ -56,5 +55,8 @@ def _at(values: Array, times: Array, step: float) -> Array:
     spectrum = fft.rfft(np.append(values, values[-1] + ramp * (values[0] - values[-1])))
     spectrum[-1] /= 2 - size % 2
     spectrum[fft.rfftfreq(size) > 0.5 / step] = 0
-    fine = OVERSAMPLING * fft.irfft(spectrum, OVERSAMPLING * size)
-    return ndimage.map_coordinates(fine, [OVERSAMPLING * times], order=SPLINE_ORDER, mode="mirror")
+    fine = fft.irfft(OVERSAMPLING * spectrum, OVERSAMPLING * size)
+    ndimage.spline_filter1d(fine, SPLINE_ORDER, output=fine)  # in place, since it is large
+    return ndimage.map_coordinates(
+        fine, [OVERSAMPLING * times], order=SPLINE_ORDER, mode="mirror", prefilter=False
+    )

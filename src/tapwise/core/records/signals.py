@@ -201,6 +201,11 @@ class Signals:
         firsts = np.cumsum(self.lengths) - self.lengths
         return firsts[record] + (times - self.starts[record]).clip(min=0)
 
+    def with_whole_input(self) -> "Signals":
+        """With the inputs about the user's zero, and not about their mean."""
+        values = self.u.values - self.u.zero[:, None] * self.u.known
+        return replace(self, u=replace(self.u, values=values, level=0 * self.u.level))
+
     def has_input(self, lags: range) -> Array:
         """Where every input is known at all the `lags`."""
         return usable_rows(np.logical_and.reduce(self.u.known), lags)

@@ -12,6 +12,7 @@ from tapwise.core.numerics.arrays import Array
 from tapwise.core.numerics.gram import Lagged, lagged_gram, usable_rows
 
 HIGHEST_ORDER = 32
+MOST_ROWS, BLOCK = 2**19, 2**12  # a longer record is judged on so many rows, in blocks
 DECISIVE = 30.0  # in log evidence. ARX is only a rough model, so a smaller lead is not trusted.
 
 
@@ -20,6 +21,8 @@ def arx_verdict(u: Array, other_u: Array, y: Array) -> bool | None:
 
     All are (time, channel), with NaN at gaps.
     """
+    if len(y) > MOST_ROWS:
+        u, other_u, y = _where_they_differ(u, other_u, y)
     order = min(HIGHEST_ORDER, len(y) // (ROWS_PER_TERM * (u.shape[1] + 1)))
     has_input, leads = ~np.isnan(u + other_u).any(1), np.zeros(2)
     for output in y.T:
@@ -35,6 +38,18 @@ def arx_verdict(u: Array, other_u: Array, y: Array) -> bool | None:
     if leads.min() < -DECISIVE:
         return False
     return True if leads[0] > DECISIVE and leads[1] > -STRONG_EVIDENCE else None
+
+
+def _where_they_differ(u: Array, other_u: Array, y: Array) -> tuple[Array, Array, Array]:
+    """The blocks in which the two inputs differ most, and the next ones, with gaps between."""
+    starts = np.arange(0, len(y), BLOCK)
+    differences = np.add.reduceat(np.nansum(np.abs(u - other_u), axis=1), starts)
+    largest = np.argsort(-differences)[: MOST_ROWS // BLOCK // 2]
+    rows = np.flatnonzero(
+        np.isin(starts, starts[largest, None] + [0, BLOCK]).repeat(BLOCK)[: len(y)]
+    )
+    follows_gap = np.diff(rows, prepend=rows[0])[:, None] > 1
+    return u[rows], other_u[rows], np.where(follows_gap, np.nan, y[rows])
 
 
 def arx_evidence(u: Array, y: Array, rows: Array, order: int) -> float:

@@ -40,13 +40,20 @@ INPUT_DENOISED = FindingType(
 )
 
 
+def _end_to_end(arrays: list[Array]) -> Array:
+    return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
+
+
 class Tables:
-    """The records end to end, as `u` and `y` (time, channel). `findings` say what was left out."""
+    """The records end to end, as `u` and `y` (time, channel). `findings` say what was left out.
+
+    The two may be the user's own arrays, so they are replaced and never written to.
+    """
 
     def __init__(self, inputs: Records, outputs: Records) -> None:
         self.inputs, self.outputs = inputs, outputs
         self._starts = np.cumsum([0, *inputs.lengths])
-        self.u, self.y = np.concatenate(inputs.arrays), np.concatenate(outputs.arrays)
+        self.u, self.y = _end_to_end(inputs.arrays), _end_to_end(outputs.arrays)
         self.findings: list[Finding] = []
 
     def as_records(self, u: Array, y: Array) -> tuple[Records, Records]:
@@ -58,7 +65,10 @@ class Tables:
     def by_channel(self, table: Array, find: Callable[[Array], Array]) -> Array:
         """`find` on each channel of each record."""
         records = np.split(table, self._starts[1:-1])
-        return np.concatenate([np.column_stack(list(map(find, record.T))) for record in records])
+        found = [list(map(find, record.T)) for record in records]
+        return _end_to_end(
+            [np.column_stack(each) if each[1:] else each[0][:, None] for each in found]
+        )
 
     def report(self, kind: FindingType, mask: Array, records: Records, **fields: Any) -> None:
         for name, rows in zip(records.names, map(np.flatnonzero, mask.T), strict=True):
@@ -105,9 +115,10 @@ class Tables:
 
     def arx_verdict(self, u: Array, other_u: Array) -> bool | None:
         """With a gap at the start of each record, so that none reaches into the next."""
-        y = self.y.copy()
-        y[self._starts[1:-1]] = np.nan
-        return arx_verdict(u, other_u, y)
+        is_start = np.isin(np.arange(len(u)), self._starts[1:-1])[:, None]
+        return arx_verdict(
+            u, other_u, np.where(is_start, np.nan, self.y) if is_start.any() else self.y
+        )
 
 
 def cleaned(paired: Paired, input_noise: Array) -> Paired:
@@ -129,6 +140,7 @@ def cleaned(paired: Paired, input_noise: Array) -> Paired:
                 tables.findings.append(INPUT_DENOISED())
     for source in np.flatnonzero(input_noise * is_noisy):
         felt = partial(felt_input, noise=input_noise[source], name=paired.inputs.names[source])
+        tables.u = tables.u.copy()
         tables.u[:, [source]] = tables.by_channel(tables.u[:, [source]], felt)
     inputs, outputs = tables.as_records(tables.u, tables.y)
     return paired._replace(
@@ -157,4 +169,7 @@ def _drop_sentinels(tables: Tables) -> None:
     for table, mask, role in zip((tables.u, tables.y), masks, sides, strict=True):
         if mask.any():
             tables.report(NO_READING, mask, sides[role], role=role, reading=table[mask][0].real)
-        table[mask] = np.nan
+    tables.u, tables.y = (
+        np.where(mask, np.nan, table) if mask.any() else table
+        for table, mask in zip((tables.u, tables.y), masks, strict=True)
+    )

@@ -68,16 +68,15 @@ def choose_all(
             choose(on_delay_subspace(on_excited_directions(design)), order) for design in designs
         ]
 
-    u, shift = signals.u, -signals.u.zero
-    whole = replace(u, values=u.values + shift[:, None] * u.known, level=0 * u.level)
+    shift = signals.u.zero
     if np.abs(shift).max() < (1 if signals.is_complex else SETTINGS.least_level):
-        return for_all(replace(signals, u=whole))
+        return for_all(signals.with_whole_input())
     centred = for_all(signals)
     if np.abs(shift).max() > SETTINGS.most_level:
         return centred
     if all(model.log_bayes_factor < -STRONG_EVIDENCE for model in centred[1]):
         return centred
-    trials = centred, for_all(replace(signals, u=whole))
+    trials = centred, for_all(signals.with_whole_input())
     leads = [sum(model.score for model in models) for _, models in trials]
     return trials[int(leads[1] > leads[0] + STRONG_EVIDENCE)]
 

@@ -26,7 +26,9 @@ class ErrorDraws:
         shape = knots, inputs, len(subbands.lags)
         self.count = int(np.clip(SETTINGS.drawn_values // np.prod(shape), 1, SETTINGS.most_draws))
         # The frames are later rolled, and only a multiple of the overlap keeps the bins in phase.
-        self._shift = OVERLAP * -(-len(subbands.times) // (OVERLAP * self.count))
+        self._shift = OVERLAP * -(
+            -min(len(subbands.times), SETTINGS.most_tested_frames) // (OVERLAP * self.count)
+        )
         frames = self._shift * self.count
         white = standard_normal(rng, (frames * self._bank.hop,), like)
         self._noise = self._bank.spectra(white)[:, :frames]
@@ -42,8 +44,8 @@ class ErrorDraws:
         spread = np.sqrt(variances / shares.clip(min=SETTINGS.least_share))
         columns = np.zeros((*spread.shape, 2 * self.count), np.complex64)
         for column in range(self.count):
-            rolled = np.roll(self._noise[bins], column * self._shift, axis=1)
-            columns[..., column] = spread * rolled[:, : len(shares)]
+            frames = np.arange(len(shares)) + column * self._shift
+            columns[..., column] = spread * self._noise[bins].take(frames, 1, mode="wrap")
         return columns
 
     def steps(self, bins: slice) -> Array:

@@ -32,8 +32,7 @@ class Solution(NamedTuple):
         response_gain: The log evidence of the sampled cells, against having no response.
         drift_left: A correction to the clock drift that would account for nearly all the change.
         absorbed: The share of the noise that the taps have taken up.
-        unfollowed: The usual change between two knots, as a share of the response, if finer
-            knots were wanted and not allowed; or else 0.
+        unfollowed: The share of the output's size that changes too fast to follow.
         missed_lags: Those at which a sizeable part of the response was left out.
     """
 
@@ -52,7 +51,6 @@ class Solution(NamedTuple):
     log_bayes_factor: float
     unfollowed: float
     missed_lags: Array
-    simulated: Array
     absorbed: float
     drift_left: Drift
 
@@ -73,7 +71,7 @@ def solve(signals: Signals, plan: LongPlan) -> list[Solution]:
     for number in range(1, SETTINGS.most_rounds):
         log.info("tracking, round %d", number)
         gain = max([tracker.solve(SETTINGS.stride) for tracker in trackers])
-        has_new_switch = any([tracker.tune() for tracker in trackers])
+        has_new_switch = any([tracker.tune(looks_afresh=number == 2) for tracker in trackers])
         lags = revised_lags(trackers, plan, may_shrink=not has_moved)
         if lags != subbands.lags:
             subbands, has_moved = Subbands(signals, lags, plan.peak), True
@@ -121,21 +119,28 @@ def _finished(tracker: Tracker, lags: range, plan: LongPlan) -> Solution:
         / (1 if signals.is_complex else 2),
         trial.log_evidence,
         lead - tuner.price,
-        _usual_change(tracker) * (trial.intervals == tuner.most_intervals > 1),
+        _unfollowed_share(tracker, errors, tuner.cells),
         missed,
-        tracker.simulated,
         tracker.absorbed_share,
         drift_left,
     )
 
 
-def _usual_change(tracker: Tracker) -> float:
-    """The median over the intervals, as the prior has it."""
-    prior, bins = tracker.trial.prior, tracker.subbands.tuning_bins
-    if len(prior.knots) == 1:
-        return 0.0
-    power = prior.deviation(bins) ** 2
-    return float(np.sqrt(np.median(np.sum(prior.renewal(bins) * power, axis=(1, 2))) / power.sum()))
+def _unfollowed_share(tracker: Tracker, errors: Errors, cells: Cells) -> float:
+    """The share of the output's size that changes too fast to follow, as far as that shows.
+
+    It shows in the misfit, and in a residual that is loud wherever the response's output is.
+    """
+    bank, (knots, taps, _) = tracker.subbands.bank, tracker.history
+    misfit = np.median(
+        np.sum(errors.misfit**2, axis=(1, 2)) / (np.sum(np.abs(taps) ** 2, axis=(1, 2)) + 1e-300)
+    )
+    bins = tracker.subbands.tuning_bins
+    output = np.abs(fitted_values(cells, knots, bank.to_subbands(taps)[:, bins])) ** 2 + 1e-30
+    variances = tracker.variances[bins, :: SETTINGS.tuning_stride]
+    excess = (variances - variances.min(1, keepdims=True)) / output
+    is_loud = output >= np.quantile(output, 1 - SETTINGS.loud_share)
+    return float(np.sqrt(max(misfit, np.quantile(excess[is_loud], SETTINGS.floor_quantile))))
 
 
 def _drift_left(tracker: Tracker, cells: Cells, drift_std: float) -> tuple[Drift, float]:

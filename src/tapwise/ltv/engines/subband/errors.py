@@ -116,21 +116,32 @@ def _stray(tracker: Tracker, direction: Array) -> Array:
         weighted = cells.weights[:, frames] * output.conj()
         sums[:, frames] = [np.sum(weighted * y, 0).real for y in (cells.y[:, frames], output)]
     intervals = np.split(sums, np.searchsorted(cells.times, knots[1:-1]), axis=1)
-    variances = [_scatter(*interval / (bank.redundancy() / 2)) for interval in intervals]
+    variances = [
+        max(
+            _scatter(*interval / (bank.redundancy() / 2), block)
+            for block in _block_lengths(interval.shape[1])
+        )
+        for interval in intervals
+    ]
     return np.sqrt(variances)[:, None, None]
 
 
-def _scatter(products: Array, precisions: Array) -> float:
+def _block_lengths(frames: int) -> Array:
+    """Long blocks show a small, slow stray, and short ones a fast one."""
+    longest = max(frames // SETTINGS.blocks, SETTINGS.fewest_block_frames)
+    return np.unique(np.geomspace(SETTINGS.fewest_block_frames, longest, 3).astype(int))
+
+
+def _scatter(products: Array, precisions: Array, block: int) -> float:
     """The variance between the blocks' multiples beyond their own errors (Paule and Mandel 1982)."""
     if not precisions.any():
         return 0.0
-    block = max(len(products) // SETTINGS.blocks, SETTINGS.fewest_block_frames)
     starts = np.arange(0, len(products), block)
     products, precisions = (np.add.reduceat(each, starts) for each in (products, precisions))
     errors = 1 / precisions.clip(min=1e-12 * precisions.max())
     squares, variance = (products * errors) ** 2, 0.0
     for _ in range(NEWTON_STEPS):
         weights = (errors + variance) ** -2.0
-        luck = np.sqrt(2 * np.sum((weights * errors) ** 2))
+        luck = 2 * np.sqrt(2 * np.sum((weights * errors) ** 2))
         variance = max((weights @ (squares - errors) - luck) / weights.sum(), 0.0)
     return variance

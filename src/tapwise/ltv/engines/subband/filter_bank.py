@@ -61,10 +61,10 @@ class FilterBank:
     def frame_count(self, length: int) -> int:
         return -(-length // self.hop) + 1
 
-    def spectra(self, values: Array) -> Array:
+    def spectra(self, values: Array, out: Array | None = None) -> Array:
         """(bin, frame), in single precision."""
         frames = self._frames(values, self.frame_count(len(values)))
-        spectra = np.empty((self.bins, len(frames)), np.complex64)
+        spectra = np.empty((self.bins, len(frames)), np.complex64) if out is None else out
         for batch in batches(len(frames), self.size):
             spectra[:, batch] = self._transformed(frames[batch] * self.window, batch).T
         return spectra
@@ -73,12 +73,15 @@ class FilterBank:
         """For inputs (input, time): a view (bin, frame, input, p) of U[bin, frame - p]."""
         taps, length = len(self.centres), u.shape[1]
         # The margin keeps the frames that hang over the record's ends whole.
-        margin = self.size
+        margin, single = self.size, np.complex64 if np.iscomplexobj(u) else np.float32
         shift = int(self.centres[-1]) + margin
-        moved = np.zeros((len(u), length + (taps + 2) * self.hop + 2 * margin), u.dtype)
+        moved = np.zeros((len(u), length + (taps + 2) * self.hop + 2 * margin), single)
         start, stop = max(-shift, 0), min(length, moved.shape[1] - shift)
         moved[:, start + shift : stop + shift] = u[:, start:stop]
-        spectra = np.stack([self.spectra(channel) for channel in moved], axis=2)[:, OVERLAP:]
+        spectra = np.empty((self.bins, self.frame_count(moved.shape[1]), len(u)), np.complex64)
+        for source, channel in enumerate(moved):
+            self.spectra(channel, spectra[..., source])
+        spectra = spectra[:, OVERLAP:]
         spectra *= self._turns(np.array([1 - taps]))[0][:, None, None]
         lagged = sliding_window_view(spectra, taps, axis=1)
         return lagged[:, : self.frame_count(length), :, ::-1]
@@ -94,7 +97,7 @@ class FilterBank:
         before = self.lags[0] - self.first_centre
         padded = np.pad(taps, [(0, 0)] * (taps.ndim - 1) + [(before, 0)])
         frames = self._frames(padded, len(self.centres))
-        subbands = np.empty((len(taps), self.bins, frames[0, ..., 0].size), complex)
+        subbands = np.empty((len(taps), self.bins, frames[0, ..., 0].size), np.complex64)
         for batch in batches(len(taps), frames[0].size):
             spectra = self._transformed(frames[batch] * self._interpolator, self._numbers)
             subbands[batch] = spectra.reshape(len(batch), -1, self.bins).mT
@@ -106,7 +109,7 @@ class FilterBank:
         overlap = self._added(np.tile(self._hann * self._interpolator, (len(turns), 1)))
         pieces = []
         for batch in batches(len(subbands), 2 * subbands[0].size):
-            spectra = subbands[batch].mT.reshape(len(batch), -1, *turns.shape)
+            spectra = subbands[batch].astype(complex).mT.reshape(len(batch), -1, *turns.shape)
             frames = fft.fftshift(inverse(spectra * turns, self.size), -1)
             pieces.append(self._added(frames * self._hann) / overlap)
         return np.concatenate(pieces)

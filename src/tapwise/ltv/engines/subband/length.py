@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, ndimage
 
-from tapwise.core.constants import CLEAR_Z
+from tapwise.core.constants import CLEAR_Z, ROUTINE_LAGS
 from tapwise.core.numerics.arrays import Array
 from tapwise.ltv.engines.subband.settings import SETTINGS
 from tapwise.ltv.engines.subband.tracker import Tracker
@@ -43,7 +43,9 @@ def revised_lags(trackers: list[Tracker], plan: LongPlan, *, may_shrink: bool) -
         stop = missed.max() + spare if missed.max() >= lags.stop else lags.stop
         return range(max(start, plan.allowed.start), min(stop, plan.allowed.stop))
     needed = lags_that_matter(trackers, plan)
-    stop = min(needed.stop + int(SETTINGS.spare_share * len(needed)), lags.stop)
+    stop = min(
+        needed.stop + max(int(SETTINGS.spare_share * len(needed)), ROUTINE_LAGS // 2), lags.stop
+    )
     is_worth = may_shrink and stop - needed.start < SETTINGS.least_used_share * len(lags)
     return range(needed.start, stop) if is_worth else lags
 
@@ -62,11 +64,12 @@ def lags_that_matter(trackers: list[Tracker], plan: LongPlan) -> range:
     if not plan.has_fixed_start:
         # A subband tap reaches two hops either way, so the taps themselves show the onset better.
         start = max(min(int(bank.centres[from_start][0]), plan.peak) - bank.hop // 2, start)
-        start = max(start, min(map(_onset, trackers)) - SETTINGS.lead_kept)
-        start = 0 if 0 < start < SETTINGS.fewest_taps else start
-        start = max(min(start, stop - SETTINGS.fewest_taps), bank.lags.start)
+        onset = min(map(_onset, trackers))
+        start = max(start, onset - SETTINGS.lead_kept)
+        start = 0 if 0 < start < ROUTINE_LAGS else start
+        start = max(start, bank.lags.start)
     last = int(bank.centres[to_end][-1])
-    return range(start, min(max(last, start + SETTINGS.fewest_taps), stop))
+    return range(start, min(max(last, start + bank.hop), stop))
 
 
 def missed_lags(tracker: Tracker, allowed: range, least_share: float = 0.0) -> Array:

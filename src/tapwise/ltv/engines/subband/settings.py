@@ -30,6 +30,9 @@ class SubbandSettings:
     sizeable_share: float = 0.01
     onset_share: float = 1e-3
     floor_rounds: int = 3
+    trial_share: float = 0.3
+    loud_share: float = 0.1
+    longest_switch_search: int = 2**19
     blocks: int = 16
     fewest_block_frames: int = 4
     hyperparameters: int = 3
@@ -42,7 +45,7 @@ class SubbandSettings:
     tuning_stride: int = 3
     stride: int = 2
     centre_gain: float = 1.6
-    most_knot_values: int = 2**23
+    most_knot_values: int = 2**22
     most_knots: int = 2048
     batch_values: int = 2**22
     first_spacing: float = 4.0

@@ -9,17 +9,16 @@ The taps' error is the sum of three independent parts:
 All of it is in the frame without the carrier offset, which `TrackPosterior` puts back.
 """
 
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from scipy import fft, signal
 
-from tapwise.core.caller import option
 from tapwise.core.numerics.arrays import Array, batches, transforms
+from tapwise.core.results.base_posterior import require_room
 from tapwise.core.results.predictor import PaddedInput
 from tapwise.core.results.quantities import standard_normal
-from tapwise.errors import TapwiseError
 from tapwise.ltv.engines.subband.history import History, located
 
 TAP_UNITS = "output / input"
@@ -34,8 +33,13 @@ STORED = {
 }
 
 
-def is_long(dataset: xr.Dataset) -> bool:
+def is_from_subbands(dataset: xr.Dataset) -> bool:
     return "knot_taps_0" in dataset
+
+
+def is_long(dataset: xr.Dataset) -> bool:
+    """Whether a `track` result has fewer rows than samples."""
+    return dataset.sizes["time"] < dataset.record_length.values.sum()
 
 
 def long_variables(values: dict[str, Array], output: int) -> dict[str, Any]:
@@ -44,13 +48,6 @@ def long_variables(values: dict[str, Array], output: int) -> dict[str, Any]:
         f"{name}_{output}": ([dim.format(output) for dim in dims], values[name], {"units": units})
         for name, (dims, units) in STORED.items()
     }
-
-
-def refuse(quantity: str) -> NoReturn:
-    raise TapwiseError(
-        f"{quantity} needs a covariance between all the taps, which a long response does not have. "
-        f"Use std, predict or draw; or track at most 256 taps ({option.taps}, {option.decimate})."
-    )
 
 
 class LongOutput:
@@ -82,13 +79,10 @@ class LongOutput:
     def errors(self, count: int, rng: np.random.Generator) -> Array:
         """Draws of the taps less their mean, at the result's times: (time, tap, draw)."""
         (knots, taps, lags), times = self.history, self._dataset.time.values
-        forward, inverse = transforms(np.iscomplexobj(taps))
-        gains = np.sqrt(self._at_frequencies(self._spectrum, len(lags)))
         before, _, along = located(knots, times)
         drawn = np.empty((count, len(times), *taps.shape[1:]), taps.dtype)
         for draw in drawn:
-            spectra = forward(standard_normal(rng, taps.shape, taps))
-            chain = inverse(spectra * gains[:, : spectra.shape[2]], len(lags))
+            chain = self._coloured(standard_normal(rng, taps.shape, taps), transposed=False)
             for knot, kept in enumerate(self._correlation[:-1]):
                 chain[knot + 1] = kept * chain[knot] + np.sqrt(1 - kept**2) * chain[knot + 1]
             misfit = self._misfit * standard_normal(rng, taps.shape[1:], taps)
@@ -134,24 +128,61 @@ class LongOutput:
         energies = np.abs(fft.ifft(fft.fft(self.history.taps) * np.sqrt(spectra))) ** 2
         return self._output_of(energies, 1.0 * ~padded.known, padded)
 
-    def output_factor(self, padded: PaddedInput) -> NoReturn:
-        refuse("The output's covariance or spectrum")
+    def output_factor(self, padded: PaddedInput) -> Array:
+        """R (time, any) such that R·Rᴴ is the covariance of the output."""
+        knots, taps, _ = self.history
+        require_room(padded.length, (len(knots) + 1) * taps[0].size, "Use std or draw instead.")
+        times = np.arange(padded.length)
+        rows = padded.rows(times).reshape(len(times), *taps.shape[1:])
+        times += self._firsts[padded.record]
+        before, after, along = located(knots, times)
+        # The chain's value at each knot, as a sum of independent steps.
+        chain = np.eye(len(knots))
+        for knot, kept in enumerate(self._correlation[:-1]):
+            chain[knot + 1] = kept * chain[knot] + np.sqrt(1 - kept**2) * chain[knot + 1]
+        own = sum(
+            np.einsum(
+                "tk,til->tkil",
+                weight[:, None] * chain[knot],
+                self._coloured(rows * self._std[knot]),
+            )
+            for knot, weight in ((before, 1 - along), (after, along))
+        )
+        misfit = rows * History(knots, self._misfit, padded.lags).at(times)
+        change = np.sum(rows * (taps[after] - taps[before]), axis=(1, 2)) * np.sqrt(
+            along * (1 - along)
+        )
+        parts = [
+            own,
+            misfit,
+            (before[:, None] == self._switches) * change[:, None],
+            np.full(len(times), self._level_std),
+        ]
+        return np.hstack(
+            [np.reshape(part, (len(times), np.size(part) // len(times))) for part in parts]
+        )
 
     def tap_means(self, record: int, times: Array) -> Array:
         return self.history.at(self._firsts[record] + times).reshape(len(times), -1)
 
-    def tap_covariance(self, record: int, time: int) -> NoReturn:
-        refuse("A local spectrum")
+    def tap_covariance(self, record: int, time: int) -> Array:
+        """With all of the error taken to have the colour of the estimate's own."""
+        std = self.tap_stds(self._firsts[[record]] + time)[0]
+        require_room(std.size, std.size, "Use std or draw instead.")
+        root = self._coloured(np.diag(std.ravel()).reshape(-1, *std.shape)).reshape(std.size, -1)
+        return root @ root.conj().T
+
+    def _coloured(self, values: Array, *, transposed: bool = True) -> Array:
+        """`values` (…, input, lag) times the root of the error's correlation across the lags."""
+        count, known = values.shape[-1], fft.fftfreq(self._spectrum.shape[1])
+        frequency = fft.fftfreq(count) * (-1 if transposed else 1)
+        power = np.array([np.interp(frequency, known, row, period=1) for row in self._spectrum])
+        forward, inverse = transforms(np.iscomplexobj(self.history.taps))
+        spectra, gains = forward(values), np.sqrt(power / power.mean(1, keepdims=True))
+        return inverse(spectra * gains[:, : spectra.shape[-1]], count)
 
     def _output_of(self, taps: Array, u: Array, padded: PaddedInput) -> Array:
         knots = self.history.knots - self._firsts[padded.record] + padded.lead
         return History(knots, taps, padded.lags).simulated(
             u, padded.lead, padded.lead + padded.length
         )
-
-    @staticmethod
-    def _at_frequencies(spectrum: Array, count: int) -> Array:
-        """`count` of them in the FFT's order, with a mean of 1."""
-        known = fft.fftfreq(spectrum.shape[1])
-        values = np.array([np.interp(fft.fftfreq(count), known, row, period=1) for row in spectrum])
-        return values / values.mean(1, keepdims=True)

@@ -40,7 +40,9 @@ class Tracker:
         ends = (signals.starts + signals.lengths - 1).tolist()
         self.record_breaks = tuple(map(Switch, ends, signals.starts[1:].tolist()))
         self.trial = Trial(subbands.first_prior(), 0, 0.0, 0.0)
-        nothing = np.zeros((1, len(signals.u.values), len(subbands.lags)))
+        nothing = np.zeros(
+            (1, len(signals.u.values), len(subbands.lags)), complex if signals.is_complex else float
+        )
         self._adopt(History(np.zeros(1, int), nothing, subbands.lags))
 
     def move_to(self, subbands: Subbands) -> None:
@@ -54,26 +56,33 @@ class Tracker:
     def _adopt(self, history: History) -> None:
         self.known = self.subbands.signals.rows(self.output, history.lags)
         self.shares = self.subbands.bank.shares(self.known).astype(np.float32)
-        self._absorbed = np.zeros((self.subbands.bank.bins, 1), np.float32)
+        self._absorbed = np.zeros((self.subbands.bank.bins, 1), np.float16)
         self.simulate(history)
 
     def simulate(self, history: History) -> None:
         signals, self.history = self.subbands.signals, history
-        self.simulated = history.simulated(signals.u.values)
-        self.residual = signals.y.values[self.output] - self.simulated
-        self.level = self.residual[self.known].mean() * signals.offset
-        self.residual -= self.level
-        self.simulated += self.level
-        self.residual[~self.known] = 0
+        self.spectra = self.variances = self.residual = np.zeros(0)  # frees their memory first
+        residual = history.simulated(signals.u.values)
+        np.subtract(signals.y.values[self.output], residual, out=residual)
+        self.level = np.mean(residual, where=self.known) * signals.offset
+        residual -= self.level
+        residual *= self.known
+        self.residual = residual.astype(np.complex64 if signals.is_complex else np.float32)
+        del residual
         self.spectra = self.subbands.bank.spectra(self.residual)
         self.variances = cell_variances(self.spectra, self.shares, self._absorbed)
-        self.noise_level = float(np.log(self.variances).mean(0) @ self.shares / self.shares.sum())
+        self.noise_level = float(
+            np.log(self.variances[self.subbands.tuning_bins]).mean(0)
+            @ self.shares
+            / self.shares.sum()
+        )
 
     @property
     def absorbed_share(self) -> float:
         """Of the noise's power, by the taps."""
-        left = 1 - self._absorbed.clip(max=SETTINGS.most_absorbed)
-        return 1 - float(np.vdot(self.variances, left) / self.variances.sum())
+        bins = self.subbands.tuning_bins
+        absorbed = self._absorbed[bins].clip(max=SETTINGS.most_absorbed)
+        return float(np.sum(self.variances[bins] * absorbed) / self.variances[bins].sum())
 
     def weights(self, bins: Array | slice) -> Array:
         return self.shares / self.variances[bins]
@@ -99,8 +108,8 @@ class Tracker:
         """
         bank, prior = self.subbands.bank, self.trial.prior
         taps = bank.to_subbands(self.history.taps)
-        solved = np.empty((len(prior.knots), *taps.shape[1:]), complex)
-        self._absorbed, gain = np.empty_like(self.variances), SETTINGS.centre_gain
+        solved = np.empty((len(prior.knots), *taps.shape[1:]), np.complex64)
+        self._absorbed, gain = np.empty(self.variances.shape, np.float16), SETTINGS.centre_gain
         for bins in self.subbands.bin_batches(bank.bins, len(prior.knots)):
             cells, deviation = self.targets(bins, taps[:, bins], stride), prior.deviation(bins)
             cells = cells._replace(weights=cells.weights * (gain / bank.redundancy(stride)))
@@ -113,8 +122,11 @@ class Tracker:
             if draws:
                 draws.keep(bins, posterior.mean[..., 1:] * deviation[..., None])
             absorbed = leverages(cells, prior.knots, posterior, deviation) * SETTINGS.leverage_gain
-            self._absorbed[bins] = np.repeat(absorbed / stride, stride, 1)[:, : len(self.shares)]
+            self._absorbed[bins] = np.repeat((absorbed / stride).clip(max=1), stride, 1)[
+                :, : len(self.shares)
+            ]
         before = self.noise_level
+        del taps
         self.simulate(History(prior.knots, bank.to_taps(solved), bank.lags))
         return before - self.noise_level
 
@@ -140,6 +152,8 @@ class Tracker:
 
     def _switch_within(self, first: int, last: int, before: int, after: int) -> Switch | None:
         """Between these samples, from the taps of the knot `before` to those of the one `after`."""
+        if last - first > SETTINGS.longest_switch_search:
+            return None
         signals, (_, taps, lags) = self.subbands.signals, self.history
         old, new = (
             History(np.zeros(1, int), taps[[knot]], lags).simulated(signals.u.values, first, last)
@@ -154,7 +168,7 @@ class Tracker:
         tuner = self.tuner()
         self.trial = tuner.tried(self.trial.prior, tuner.first_intervals, self.record_breaks)
 
-    def tune(self) -> bool:
+    def tune(self, *, looks_afresh: bool) -> bool:
         """The prior, the knots and the switches. It says whether a switch was added."""
         tuner, (prior, intervals, *_) = self.tuner(), self.trial
         switches = self.likely_switches()
@@ -164,5 +178,7 @@ class Tracker:
             rival = tuner.tried(best.prior, intervals, switches, 2 * SETTINGS.steps, only_pace=True)
             added *= bool(rival.log_evidence > best.log_evidence + added * tuner.price)
             best = rival if added else best
+        if looks_afresh and 4 * best.intervals <= tuner.most_intervals:
+            best = tuner.against_finest(best, np.mean(np.abs(self.residual) ** 2))
         self.trial = tuner.searched(best)
         return added > 0

@@ -3,7 +3,7 @@
 The sampled cells lie so far apart that their noise is independent, so their evidence is exact.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -112,6 +112,18 @@ class Tuner:
                 break
             best = trial
         return best._replace(roughness=float(expit(lead)))
+
+    def against_finest(self, best: Trial, unexplained: float) -> Trial:
+        """A fast change passes for noise under coarse knots, and under slightly finer ones too."""
+        switches = best.prior.switches
+        prior = best.prior.on_knots(self._knots(self.most_intervals, switches), switches)
+        pace = np.maximum(
+            prior.pace, np.log(SETTINGS.trial_share * unexplained + SETTINGS.least_renewal)
+        )
+        trial = self.tried(
+            replace(prior, pace=pace), self.most_intervals, switches, 2, only_pace=True
+        )
+        return trial if _is_better(trial, best) else best
 
     def _knots(self, intervals: int, switches: tuple[Switch, ...]) -> Array:
         """Evenly spaced from one switch to the next."""

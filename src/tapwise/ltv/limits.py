@@ -1,0 +1,42 @@
+"""The largest records and responses that `track` takes."""
+
+import numpy as np
+
+from tapwise.core.caller import option
+from tapwise.core.records.signals import Records
+from tapwise.errors import TapwiseError
+from tapwise.ltv.engines.spline.knots import SPAN
+from tapwise.ltv.settings import SETTINGS
+
+
+def check_size(inputs: Records, outputs: Records, taps: int | None) -> None:
+    """Before any work."""
+    unknowns = (taps or 1) * len(inputs.names)
+    if unknowns > SETTINGS.most_long_taps:
+        raise TapwiseError(
+            f"Taps times inputs is {unknowns:,}, and track's limit is {SETTINGS.most_long_taps:,}. "
+            f"Use fewer taps, since a long delay needs none, or decimate ({option.decimate})."
+        )
+    if taps and most_short_taps(inputs, outputs) < unknowns <= SETTINGS.most_taps:
+        raise TapwiseError(
+            f"With a row for every sample, the result would hold over {SETTINGS.most_values:,} "
+            "values, which is track's limit. Track shorter pieces, fewer taps or one output at a "
+            f"time; or over {SETTINGS.most_taps} taps, which get fewer rows."
+        )
+    if not (taps and unknowns <= SETTINGS.most_taps) and not fits_long_engine(inputs, outputs):
+        raise TapwiseError(
+            f"The records have over {SETTINGS.most_long_samples:,} samples in all inputs or all "
+            f"outputs, which is track's limit. Track shorter pieces, or decimate ({option.decimate})."
+        )
+
+
+def most_short_taps(inputs: Records, outputs: Records) -> int:
+    """The spline's, times inputs. Each record also pays for the knots beyond its ends."""
+    counts = np.arange(1, SETTINGS.most_taps + 1)
+    values = (sum(inputs.lengths) + SPAN**2 * counts * len(inputs.lengths)) * counts
+    return int(np.sum(values * len(outputs.names) <= SETTINGS.most_values))
+
+
+def fits_long_engine(inputs: Records, outputs: Records) -> bool:
+    channels = max(len(inputs.names), len(outputs.names))
+    return sum(inputs.lengths) * channels <= SETTINGS.most_long_samples
