@@ -57,6 +57,12 @@ def for_plan(plan: LagPlan, alignment: Alignment, options: Options) -> Estimator
     return partial(tracked, plan=plan, options=options)
 
 
+def for_cut_short(fitted: Tracked, alignment: Alignment, options: Options) -> Estimator | None:
+    """The subband engine's, for a tail that is too weak to show tap by tap."""
+    plan = None if options.taps else _long_plan(alignment, options, fitted.lags)
+    return plan and partial(long_tracked, plan=plan, options=options)
+
+
 def is_radio_after_all(fitted: LongTracked, alignment: Alignment, options: Options) -> bool:
     """Whether complex taps turned out few enough for the spline, which knows about radio paths."""
     is_short = len(fitted.lags) <= _short_reach(alignment, options)[0]

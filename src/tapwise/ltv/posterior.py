@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from tapwise.core.caller import option
 from tapwise.core.numerics.arrays import Array
 from tapwise.core.records.signals import whole_number
 from tapwise.core.results.base_posterior import BasePosterior, require_room
@@ -82,7 +83,7 @@ class TrackPosterior(BasePosterior):
         if is_long(self._data):
             raise TapwiseError(
                 "A long response has no law, which would need a covariance between all its taps. "
-                "Use mean, std and draw; or track at most 256 taps, with taps= or decimate=."
+                f"Use mean, std and draw; or track at most 256 taps ({option.taps}, {option.decimate})."
             )
         return Law(self._data)
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from tapwise.core.align.alignment import Alignment
 from tapwise.core.align.drift import Drift
+from tapwise.core.diagnostics.common_checks import CUT_SHORT
 from tapwise.core.options import Options
 from tapwise.core.pipeline import Attempt, Method, analyse
 from tapwise.core.records.signals import Paired
@@ -16,6 +17,7 @@ from tapwise.ltv.choose import (
     AnyTracked,
     Estimator,
     estimator_for,
+    for_cut_short,
     for_plan,
     is_radio_after_all,
     short_plan,
@@ -26,6 +28,7 @@ from tapwise.ltv.limits import check_size, most_short_taps
 from tapwise.ltv.long_tracked import LongTracked
 from tapwise.ltv.posterior import TrackPosterior
 from tapwise.ltv.settings import SETTINGS
+from tapwise.ltv.tracked import Tracked
 
 
 def track(
@@ -130,29 +133,37 @@ class TrackMethod(Method[AnyTracked]):
         return second if is_better(second.screening.fitted, fitted) else attempt
 
     def _with_final_lags(self, attempt: Attempt[AnyTracked]) -> Attempt[AnyTracked]:
+        attempt = self._with_missed_lags(attempt)
+        alignment, fitted = attempt.alignment, attempt.screening.fitted
+        if isinstance(fitted, Tracked):
+            is_cut = any(finding.code == CUT_SHORT.code for finding in attempt.findings)
+            if not (is_cut and (longer := for_cut_short(fitted, alignment, self.options))):
+                return attempt
+            second = self.estimate(alignment, longer)
+            return attempt if second.has_failed else _with_first_lag_noted(second)
+        if is_radio_after_all(fitted, alignment, self.options):
+            plan = short_plan(alignment, self.options)
+            return self.estimate(alignment, partial(tracked, plan=plan, options=self.options))
+        return _with_first_lag_noted(attempt)
+
+    def _with_missed_lags(self, attempt: Attempt[AnyTracked]) -> Attempt[AnyTracked]:
         """Strong taps hide weak ones until they are tracked, so the lags may grow after a fit."""
-        fitted = attempt.screening.fitted
         for _ in range(SETTINGS.growth_rounds):
-            if isinstance(fitted, LongTracked):
+            if not isinstance(fitted := attempt.screening.fitted, Tracked):
                 break
             # A few more lags at the far ends of a path's tails would change nothing.
-            missed = fitted.missed_lags()
+            missed, alignment = fitted.missed_lags(), attempt.alignment
             if len(missed) <= len(fitted.plan.needed) // SETTINGS.most_direct_taps * 4:
                 break
-            plan = fitted.plan.covering(missed, attempt.alignment, self.options)
-            attempt = self.estimate(
-                attempt.alignment, for_plan(plan, attempt.alignment, self.options)
-            )
-            fitted = attempt.screening.fitted
-        if isinstance(fitted, LongTracked) and is_radio_after_all(
-            fitted, attempt.alignment, self.options
-        ):
-            plan = short_plan(attempt.alignment, self.options)
-            return self.estimate(
-                attempt.alignment, partial(tracked, plan=plan, options=self.options)
-            )
-        if isinstance(fitted, LongTracked) and not fitted.plan.has_fixed_start:
-            lags = fitted.lags
-            is_far = lags.start > SETTINGS.most_taps or fitted.plan.peak < 0
-            return replace(attempt, alignment=attempt.alignment.with_first_lag(lags.start, is_far))
+            plan = fitted.plan.covering(missed, alignment, self.options)
+            attempt = self.estimate(alignment, for_plan(plan, alignment, self.options))
         return attempt
+
+
+def _with_first_lag_noted(attempt: Attempt[AnyTracked]) -> Attempt[AnyTracked]:
+    """The subband engine chooses its own, and not the alignment's."""
+    fitted = attempt.screening.fitted
+    if not isinstance(fitted, LongTracked) or fitted.plan.has_fixed_start:
+        return attempt
+    is_far = fitted.lags.start > SETTINGS.most_taps or fitted.plan.peak < 0
+    return replace(attempt, alignment=attempt.alignment.with_first_lag(fitted.lags.start, is_far))

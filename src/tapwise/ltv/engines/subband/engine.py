@@ -71,13 +71,13 @@ def solve(signals: Signals, plan: LongPlan) -> list[Solution]:
     for number in range(1, SETTINGS.most_rounds):
         log.info("tracking, round %d", number)
         gain = max([tracker.solve(SETTINGS.stride) for tracker in trackers])
-        has_new_switch = any([tracker.tune(looks_afresh=number == 2) for tracker in trackers])
+        is_tuned = all([tracker.tune(looks_afresh=number == 2) for tracker in trackers])
         lags = revised_lags(trackers, plan, may_shrink=not has_moved)
         if lags != subbands.lags:
             subbands, has_moved = Subbands(signals, lags, plan.peak), True
             for tracker in trackers:
                 tracker.move_to(subbands)
-        elif number > 1 and gain < SETTINGS.settled and not has_new_switch:
+        elif number > 1 and gain < SETTINGS.settled and is_tuned:
             break
     lags = lags_that_matter(trackers, plan)
     return [_finished(tracker, lags, plan) for tracker in trackers]
@@ -87,7 +87,7 @@ def _finished(tracker: Tracker, lags: range, plan: LongPlan) -> Solution:
     """The last solve, with fixed taps unless changing ones have the better evidence."""
     tuner, moving = tracker.tuner(), tracker.trial
     fixed = tuner.tried(moving.prior, 0, (), 1, only_pace=True)
-    lead, drift_left = moving.log_evidence - fixed.log_evidence, Drift()
+    lead, drift_left = moving.lead_over(fixed), Drift()
     if lead < STRONG_EVIDENCE:
         tracker.trial = fixed
     elif plan.drift_std:

@@ -162,19 +162,27 @@ def _operator(shape: tuple[int, ...], across_bands: int, along_lags: int) -> spa
 
 def _decay_penalty(power: Array) -> sparse.sparray:
     """A decay is straight, but for kinks that all bands share: the onset, and any late echo."""
-    kinks = np.mean(np.diff(power, 2), axis=0)
-    is_rising = np.arange(kinks.shape[1]) < power.mean(0).argmax(1)[:, None] + 1
+    kinks = np.diff(power.mean(0), 2)
+    is_rising = np.arange(kinks.shape[1]) <= power.mean(0).argmax(1)[:, None]
     stiffness = SETTINGS.decay_stiffness / (1 + kinks**2 / SETTINGS.kink)
     stiffness[is_rising] *= SETTINGS.onset_stiffness
-    weights = np.tile(stiffness.ravel(), len(power))
-    return _squared(_operator(power.shape, 0, 2), weights) + _band_penalty(power.shape)
+    return _squared(_shared_kinks(power.shape), stiffness.ravel()) + _band_penalty(power.shape)
+
+
+@cache
+def _shared_kinks(shape: tuple[int, ...]) -> sparse.sparray:
+    mean = sparse.csr_array(np.full((1, shape[0]), 1 / shape[0]))
+    return sparse.kron(mean, _operator((1, *shape[1:]), 0, 2), format="csr")
 
 
 @cache
 def _band_penalty(shape: tuple[int, ...]) -> sparse.sparray:
-    """Neighbouring bands decay alike, and are of roughly the same size."""
-    alike = _squared(_operator(shape, 1, 1), SETTINGS.band_stiffness)
-    return alike + _squared(_operator(shape, 1, 0), SETTINGS.level_stiffness / shape[2])
+    """Neighbouring bands have the same kinks, decay alike, and are of roughly the same size."""
+    return (
+        _squared(_operator(shape, 1, 2), SETTINGS.shape_stiffness)
+        + _squared(_operator(shape, 1, 1), SETTINGS.band_stiffness)
+        + _squared(_operator(shape, 1, 0), SETTINGS.level_stiffness / shape[2])
+    )
 
 
 @cache

@@ -33,6 +33,7 @@ class SubbandSettings:
     trial_share: float = 0.3
     loud_share: float = 0.1
     longest_switch_search: int = 2**19
+    settled_prior: float = 0.02
     blocks: int = 16
     fewest_block_frames: int = 4
     hyperparameters: int = 3

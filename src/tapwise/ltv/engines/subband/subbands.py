@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import fft
 
-from tapwise.core.constants import WHITENING_FLOOR
+from tapwise.core.constants import STOP_BAND, WHITENING_FLOOR
 from tapwise.core.numerics.arrays import Array
 from tapwise.core.records.signals import Signals
 from tapwise.ltv.engines.subband.filter_bank import FilterBank
@@ -31,8 +31,10 @@ class Subbands:
 
     @cached_property
     def x(self) -> Array:
-        """(bin, frame, input, p)."""
-        return self.bank.lagged_spectra(self.signals.u.values)
+        """(bin, frame, input, p). An input's mean is left out, since the level would mimic it."""
+        u = self.signals.u
+        means = np.mean(u.values, axis=1, where=u.known, keepdims=True) * self.signals.offset
+        return self.bank.lagged_spectra(u.values - means * u.known)
 
     @cached_property
     def times(self) -> Array:
@@ -52,6 +54,13 @@ class Subbands:
         shares = (np.arange(SETTINGS.tuning_bins) + 0.5) / SETTINGS.tuning_bins
         total = np.cumsum(weights[candidates])
         return candidates[np.unique(np.searchsorted(total, shares * total[-1]))]
+
+    @cached_property
+    def is_heard(self) -> Array:
+        """Whether the input sounds in each frame, at the response's peak."""
+        at_peak = self.x[..., np.abs(self.bank.centres - self.peak).argmin()]
+        power = np.sum(np.abs(at_peak[self.tuning_bins]) ** 2, axis=(0, 2))
+        return power > STOP_BAND * power.mean()
 
     def bin_batches(self, count: int, knots: int) -> Iterator[slice]:
         """So few at a time that a covariance for each of the `knots` stays small."""

@@ -6,6 +6,7 @@ fitted values plus that residual. So the leakage between bins shrinks with every
 iterative refinement, and gaps in the output need no special care.
 """
 
+from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
@@ -141,14 +142,31 @@ class Tracker:
                 last = min(switch.stop + reach, knots[min(interval + 2, len(knots) - 1)])
                 found.append(self._switch_within(first, last, interval, interval + 1) or switch)
         for first, last in pairwise([-1, *np.flatnonzero(is_switch), len(is_switch)]):
-            speeds = np.exp(prior.pace[first + 1 : last]) / np.diff(knots)[first + 1 : last]
-            if not len(speeds):
-                continue
-            least = min(SETTINGS.switch_ratio * np.median(speeds), speeds.max())
-            for peak in first + signal.find_peaks(np.pad(speeds, 1), height=least, distance=3)[0]:
-                before, after = max(peak - 1, first + 1), min(peak + 2, last)
-                found += filter(None, [self._switch_within(*knots[[before, after]], before, after)])
+            for before, after in self._suspects(first + 1, last):
+                if not any(knots[before] < known.middle < knots[after] for known in found):
+                    found += filter(
+                        None, [self._switch_within(*knots[[before, after]], before, after)]
+                    )
         return tuple(sorted(found))
+
+    def _suspects(self, first: int, last: int) -> Iterator[tuple[int, int]]:
+        """Pairs of the knots from `first` to `last`, around each peak of the pace.
+
+        Each reaches past any pause of the input, to taps that the data determine.
+        """
+        prior, knots = self.trial.prior, self.trial.prior.knots[first : last + 1]
+        if first == last:
+            return
+        speeds = np.exp(prior.pace[first:last]) / np.diff(knots)
+        least = min(SETTINGS.switch_ratio * np.median(speeds), speeds.max())
+        heard = np.interp(
+            knots, self.subbands.times, np.cumsum(self.subbands.is_heard * self.shares)
+        )
+        reach = 0.5 * np.ptp(heard) / len(speeds)
+        for peak in signal.find_peaks(np.pad(speeds, 1), height=least, distance=3)[0] - 1:
+            before = np.searchsorted(heard, heard[peak] - reach, "right") - 1
+            after = np.searchsorted(heard, heard[peak + 1] + reach)
+            yield first + int(max(before, 0)), first + int(min(after, len(speeds)))
 
     def _switch_within(self, first: int, last: int, before: int, after: int) -> Switch | None:
         """Between these samples, from the taps of the knot `before` to those of the one `after`."""
@@ -169,16 +187,17 @@ class Tracker:
         self.trial = tuner.tried(self.trial.prior, tuner.first_intervals, self.record_breaks)
 
     def tune(self, *, looks_afresh: bool) -> bool:
-        """The prior, the knots and the switches. It says whether a switch was added."""
+        """The prior, the knots and the switches. It says whether they have settled."""
         tuner, (prior, intervals, *_) = self.tuner(), self.trial
         switches = self.likely_switches()
         added = len(switches) - len(prior.switches)
         best = tuner.tried(prior, intervals, prior.switches if added else switches)
+        before = best.first_log_evidence
         if added:
             rival = tuner.tried(best.prior, intervals, switches, 2 * SETTINGS.steps, only_pace=True)
-            added *= bool(rival.log_evidence > best.log_evidence + added * tuner.price)
-            best = rival if added else best
+            if rival.log_evidence > best.log_evidence + added * tuner.price:
+                best, before = rival, -np.inf  # the new taps will place the switch better
         if looks_afresh and 4 * best.intervals <= tuner.most_intervals:
             best = tuner.against_finest(best, np.mean(np.abs(self.residual) ** 2))
         self.trial = tuner.searched(best)
-        return added > 0
+        return self.trial.log_evidence - before < SETTINGS.settled_prior * tuner.cells.y.size

@@ -30,7 +30,12 @@ class Trial(NamedTuple):
     intervals: int
     log_evidence: float
     score: float
+    first_log_evidence: float = 0.0
     roughness: float = 0.0
+
+    def lead_over(self, coarser: "Trial") -> float:
+        """The evidence's or the score's, since each can miss a change that the other sees."""
+        return max(self.score - coarser.score, self.log_evidence - coarser.log_evidence)
 
 
 @dataclass(frozen=True)
@@ -72,6 +77,7 @@ class Tuner:
         cells = list(map(self.cells.of_bins, batches))
         is_small = len(prior.knots) * len(bins) * self.subbands.taps**2 < SETTINGS.batch_values
         kept = [normal_equations(each, prior.knots) if is_small else None for each in cells]
+        evidences = []
         for left in reversed(range(steps + (not only_pace))):
             tallies, fit, log_evidence = [], 0.0, 0.0
             for batch, each, equations in zip(batches, cells, kept, strict=True):
@@ -83,12 +89,13 @@ class Tuner:
                 )
                 tallies.append(Tally.of(posterior, renewal))
                 fit, log_evidence = fit + posterior.fit, log_evidence + posterior.log_evidence
+            evidences.append(log_evidence)
             tally = Tally(*(np.concatenate(parts, axis=-2) for parts in zip(*tallies, strict=True)))
             prior = prior.paced(tally) if only_pace or not left else prior.updated(tally, bins)
         # The fall in the squared residual is the fit plus the prior's energy.
         energy, count = np.concatenate([tally.taps[:, None], tally.steps], axis=1)
         price = 2 * count.sum() - SETTINGS.averaged_share * np.sum(count**2)
-        return Trial(prior, intervals, log_evidence, fit + energy.sum() - price)
+        return Trial(prior, intervals, log_evidence, fit + energy.sum() - price, evidences[0])
 
     def searched(self, best: Trial) -> Trial:
         """Take knots away while that costs nothing, or else add some while that pays.
@@ -98,7 +105,7 @@ class Tuner:
         start, lead = best, np.inf
         while best.intervals > 1:
             trial = self.tried(best.prior, best.intervals // 2, best.prior.switches, only_pace=True)
-            if _is_better(best, trial):
+            if best.lead_over(trial) > STRONG_EVIDENCE:
                 break
             best, lead = trial, best.log_evidence - trial.log_evidence
         # Two intervals gain nothing over one on a change that is symmetric in time.
@@ -108,7 +115,7 @@ class Tuner:
             finer = min(max(2 * best.intervals, 3), self.most_intervals)
             trial = self.tried(best.prior, finer, best.prior.switches, only_pace=True)
             lead = trial.log_evidence - best.log_evidence
-            if not _is_better(trial, best):
+            if trial.lead_over(best) <= STRONG_EVIDENCE:
                 break
             best = trial
         return best._replace(roughness=float(expit(lead)))
@@ -123,7 +130,7 @@ class Tuner:
         trial = self.tried(
             replace(prior, pace=pace), self.most_intervals, switches, 2, only_pace=True
         )
-        return trial if _is_better(trial, best) else best
+        return trial if trial.lead_over(best) > STRONG_EVIDENCE else best
 
     def _knots(self, intervals: int, switches: tuple[Switch, ...]) -> Array:
         """Evenly spaced from one switch to the next."""
@@ -141,8 +148,3 @@ class Tuner:
             for first, last in np.reshape(ends, (-1, 2))
         ]
         return np.unique(np.concatenate(pieces).round().astype(int))
-
-
-def _is_better(finer: Trial, coarser: Trial) -> bool:
-    leads = finer.score - coarser.score, finer.log_evidence - coarser.log_evidence
-    return max(leads) > STRONG_EVIDENCE
