@@ -124,4 +124,4 @@ for name in ("static", "steady morph", "switch"):
 
 
 def draw(kind: str, seed: int, size: Size) -> Echo:
-    return KINDS[kind](np.random.default_rng([seed, list(KINDS).index(kind)]), size)
+    return KINDS[kind](np.random.default_rng([seed, *kind.encode()]), size)

@@ -18,7 +18,7 @@ class Case(NamedTuple):
     """`h` (time, lag from 0) includes the carrier's `offset`; or it is (time, input) at lag 0.
 
     With `paths`, there is an oracle. `is_static` says that nothing changes but for the offset.
-    `leak` is the receiver's own level.
+    `leak` is the receiver's own level. `switch` is the first sample after an abrupt change.
     """
 
     u: Array
@@ -30,6 +30,7 @@ class Case(NamedTuple):
     is_static: bool = False
     is_clean: bool = True
     leak: complex = 0.0
+    switch: int | None = None
 
 
 def link(rng: Generator, u: Array, paths: list[Path], offset: float = 0, wander: float = 0) -> Case:
@@ -137,8 +138,20 @@ def change_in_pause(rng: Generator) -> Case:
     start, stop = rng.integers(1000, 2000), rng.integers(2600, 4000)
     time, taps = np.arange(LENGTH), rng.standard_normal((2, 8)) * 0.7 ** np.arange(8)
     u = rng.standard_normal(LENGTH) * ((time < start) | (time > stop))
-    h = taps[1 * (time > rng.integers(start, stop))]
-    return Case(u, through(u, h) + rng.normal(0, 0.05, LENGTH), h)
+    h = taps[1 * (time >= (at := rng.integers(start, stop) + 1))]
+    return Case(u, through(u, h) + rng.normal(0, 0.05, LENGTH), h, switch=at)
+
+
+def switch(jump: bool, drift: float, rng: Generator) -> Case:
+    """To other taps, or to the same ones at an earlier lag. They may also `drift` slowly."""
+    time, taps = np.arange(LENGTH), rng.standard_normal((2, 8)) * 0.7 ** np.arange(8)
+    if jump:
+        earlier, later = rng.integers(0, 40), rng.integers(60, 200)
+        taps = np.array([np.pad(taps[0], (lag, later - lag)) for lag in (later, earlier)])
+    h = taps[1 * (time >= (at := rng.integers(1000, 4000) + 1))]
+    h = h * (1 + drift * np.sin(time[:, None] / 300 + rng.uniform(0, 7, h.shape[1])))
+    u = signal.lfilter([0.7], [1, -0.7], rng.standard_normal(LENGTH))
+    return Case(u, through(u, h) + rng.normal(0, 0.05, LENGTH), h, switch=at)
 
 
 def moving_level(rng: Generator) -> Case:
@@ -176,6 +189,9 @@ KINDS: dict[str, Callable[[Generator], Case]] = {
     "change in a pause": change_in_pause,
     "moving level": moving_level,
     "input spikes": input_spikes,
+    "switch": partial(switch, False, 0.0),
+    "switch while drifting": partial(switch, False, 0.3),
+    "delay jump": partial(switch, True, 0.0),
 }
 
 

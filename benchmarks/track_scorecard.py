@@ -57,6 +57,14 @@ def beside_truth(posterior: Any, h: Array) -> tuple[Array, Array, Array]:
     return np.pad(posterior.mean, ours), np.pad(posterior.std, ours), truth
 
 
+def tells_switch(posterior: Any, switch: int | None) -> bool:
+    """Whether the findings name that one abrupt change and no other, to within 2 samples."""
+    told = [found.values for found in posterior.findings if "earliest" in found.values]
+    if switch is None or len(told) != 1:
+        return switch is None and not told
+    return told[0]["earliest"] - 2 <= switch <= told[0]["latest"] + 2
+
+
 def score_simulated(kind: str, seed: int) -> dict[str, Any]:
     case = track_kinds.draw(kind, seed)
     posterior, passed, warned, seconds = scorecard.attempt(case.u, case.y, method=tapwise.track)
@@ -72,6 +80,7 @@ def score_simulated(kind: str, seed: int) -> dict[str, Any]:
     ]
     row |= {"held": held.mean(), "least held": held.min(), "error": decibels(mean - truth, truth)}
     row |= {"right verdict": (posterior.log_bayes_factor < 0) == case.is_static}
+    row["switch told"] = tells_switch(posterior, case.switch)
     # The peers are told the carrier offset, the leak and the lags that have a tap.
     back = (
         np.exp(-2j * np.pi * case.offset * np.arange(len(case.y)))
@@ -94,7 +103,7 @@ def score_simulated(kind: str, seed: int) -> dict[str, Any]:
 def by_kind(rows: pd.DataFrame) -> pd.DataFrame:
     """Shares in percent, errors as means in dB, and median times."""
     shares, errors = (
-        ["passed", "false warning", "right verdict", "held", "least held"],
+        ["passed", "false warning", "right verdict", "switch told", "held", "least held"],
         ["error", "RLS", "oracle"],
     )
     rows = rows.reindex(columns=["kind", *shares, *errors, "seconds"])

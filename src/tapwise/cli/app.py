@@ -164,6 +164,13 @@ def track(
     taps: Taps = None,
     out: Outs = None,
     plot: Plot = None,
+    residual: Annotated[
+        Path | None,
+        option(
+            metavar="WAV",
+            help="Write the output less the response's part: the recording with its echo removed.",
+        ),
+    ] = None,
     first_lag: FirstLag = None,
     noise_order: NoiseOrder = None,
     offset: Offset = True,

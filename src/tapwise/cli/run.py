@@ -30,15 +30,17 @@ def run_signals(
     resample: bool,
     out: list[Path] | None,
     plot: Path | None,
+    residual: Path | None = None,
     **options: Any,
 ) -> None:
-    from tapwise.front.analysis import analyse
+    from tapwise.front.analysis import analyse, residual_of
     from tapwise.io.records import at_one_rate, read_record
-    from tapwise.io.saved.export import check_form, write_result
+    from tapwise.io.saved.export import check_form, check_signal_form, write_result, write_signal
     from tapwise.io.selection import Selection
 
     out = list(dict.fromkeys(out or []))
-    plot = checked_destinations(files, out, plot)
+    written = [*out, *filter(None, [residual])]
+    plot = checked_destinations(files, written, plot)
     selection = Selection(**{field.name: options.pop(field.name) for field in fields(Selection)})
     with _progress():
         groups = [[path] for path in files] if records else [files]
@@ -51,10 +53,16 @@ def run_signals(
         )
         for path in out:
             check_form(path, method, rate, is_complex)
+        if residual:
+            check_signal_form(residual, out, rate, is_complex)
         result = analyse(read, method, **options)
     for path in out:
         write_result(result, path)
-    _deliver(result, out, plot)
+    if residual:
+        write_signal(
+            residual_of(read, result, options["decimate"]), result.attrs["sample_rate"], residual
+        )
+    _deliver(result, written, plot)
 
 
 def run_dispersion(

@@ -97,7 +97,7 @@ class Method(ABC, Generic[F]):
     def __init__(self, options: Options) -> None:
         self.options = options
 
-    def check_size(self, paired: Paired) -> None:  # noqa: B027
+    def check_size(self, paired: Paired) -> None:
         """Refuse records that are too large, before any work is done on them."""
 
     def longest_response(self, paired: Paired) -> int | None:

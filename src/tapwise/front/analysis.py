@@ -3,15 +3,19 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from tapwise.core import pipeline
+from tapwise.core.numerics.arrays import Array
 from tapwise.core.options import Options
+from tapwise.core.records.decimation import decimated
 from tapwise.core.records.signals import Paired, paired_records
 from tapwise.core.records.timing.timed_signals import common_rate
 from tapwise.io.records import Record
 from tapwise.lti.fit import FitMethod
 from tapwise.lti.result.posterior import Posterior, stored
+from tapwise.ltv.posterior import TrackPosterior
 from tapwise.ltv.track import TrackMethod
 
 
@@ -19,16 +23,34 @@ def analyse(
     records: Sequence[Record], method: str, holdout: bool = True, **given: Any
 ) -> xr.Dataset:
     """The dataset to write. The `given` options are those of `tapwise.fit`."""
+    paired, options = _paired(records), Options(holdout=holdout, **given)
+    if method == "fit":
+        result = stored(Posterior(pipeline.analyse(FitMethod(options), paired)))
+    else:
+        result = pipeline.analyse(TrackMethod(options), paired)
+    return result.assign_attrs(time_unit=records[0].time_unit) if paired.sample_rate else result
+
+
+def residual_of(records: Sequence[Record], result: xr.Dataset, decimate: int) -> Array:
+    """The outputs less what `track`'s `result` predicts, as (time, output).
+
+    The records lie end to end. An output that goes on after its input is kept as it is there.
+    """
+    inputs, outputs, *_ = decimated(_paired(records), decimate)
+    predicted = TrackPosterior(result.assign_attrs(output_is_vector=0)).predict(inputs.arrays).mean
+    pieces = [y.copy() for y in outputs.arrays]
+    for left, explained in zip(pieces, predicted, strict=True):
+        left[: len(explained)] -= explained[: len(left)]
+    return np.concatenate(pieces)
+
+
+def _paired(records: Sequence[Record]) -> Paired:
     # A single column becomes a vector, so that the saved posterior predicts a vector.
     inputs, outputs = paired_records(
         [record.u.squeeze("columns") for record in records],
         [record.y.squeeze("columns") for record in records],
     )
-    rate = common_rate([record.sample_rate for record in records])
     findings = tuple(finding for record in records for finding in record.findings)
-    paired, options = Paired(inputs, outputs, rate, findings), Options(holdout=holdout, **given)
-    if method == "fit":
-        result = stored(Posterior(pipeline.analyse(FitMethod(options), paired)))
-    else:
-        result = pipeline.analyse(TrackMethod(options), paired)
-    return result.assign_attrs(time_unit=records[0].time_unit) if rate else result
+    return Paired(
+        inputs, outputs, common_rate([record.sample_rate for record in records]), findings
+    )

@@ -1,7 +1,6 @@
 """Every output's changing response from one set of records, as the stored form."""
 
 import logging
-from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -26,11 +25,11 @@ from tapwise.ltv.model_findings import model_findings
 from tapwise.ltv.settings import SETTINGS
 from tapwise.ltv.side_errors import pause_variables
 from tapwise.ltv.stored_output import StoredOutput, output_variables
-from tapwise.ltv.switch_search import cut_at, switches_in
 from tapwise.ltv.switches import Switch
 from tapwise.ltv.tracked import Tracked
 from tapwise.ltv.tuning.excitation import input_band, sizes_if_alone, tap_gram, unexcited_covariance
 from tapwise.ltv.tuning.model import TunedModel, choose_all
+from tapwise.ltv.tuning.switch_search import cut_at, switches_in
 
 log = logging.getLogger(__name__)
 
@@ -46,7 +45,7 @@ def tracked(inputs: Records, outputs: Records, *, plan: LagPlan, options: Option
             switches_in(Design(signals, output, lags, active=plan.active))
             for output in range(len(outputs.names))
         ]
-        signals = cut_at(signals, list(chain(*switches)))
+        signals = cut_at(signals, switches) if any(switches) else signals
         signals, models = choose_all(signals, lags, noise_order, plan.active)
         switches = [[switch.along_records(signals) for switch in found] for found in switches]
         result = _Result(signals, lags, outputs.names, switches)
@@ -54,7 +53,7 @@ def tracked(inputs: Records, outputs: Records, *, plan: LagPlan, options: Option
             result.add(models.pop(0))
     variables, filters = result.variables(), result.noise_filters
     variables["record_length"] = "record", inputs.lengths
-    if any(switches):
+    if len(signals.lengths) > len(inputs.lengths):
         variables["piece_length"] = "piece", signals.lengths
     dataset = posterior_dataset(
         "track", variables, (inputs, outputs), signals, lags, filters, options
@@ -107,6 +106,8 @@ class _Result:
         self.spreads.append((size, error))
         self.noise_filters.append(design.a)
         self.scatter[:, output] = _scatter(solved, averages)
+        for switch in self._switches[output]:
+            self.scatter[switch.start + 1 : switch.stop, output] = np.inf
         self.findings += model_findings(solved, self._names[output])
         self._store(solved, output, gain, unseen, unfitted)
         timing = fluctuation.timing if fluctuation.shared else min(fluctuation.own)

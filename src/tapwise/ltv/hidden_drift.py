@@ -7,7 +7,7 @@ from tapwise.core.align.drift import CLEAR_SHARE, Drift, find_drift
 from tapwise.core.align.survey import innovations
 from tapwise.core.constants import STRONG_EVIDENCE, SUSPECT_Z
 from tapwise.ltv.choose import AnyTracked
-from tapwise.ltv.long_tracked import LongTracked
+from tapwise.ltv.long.tracked import LongTracked
 from tapwise.ltv.settings import SETTINGS
 
 

@@ -26,7 +26,8 @@ def check_size(inputs: Records, outputs: Records, taps: int | None) -> None:
     if not (taps and unknowns <= SETTINGS.most_taps) and not fits_long_engine(inputs, outputs):
         raise TapwiseError(
             f"The records have over {SETTINGS.most_long_samples:,} samples in all inputs or all "
-            f"outputs, which is track's limit. Track shorter pieces, or decimate ({option.decimate})."
+            f"outputs, which is track's limit. Track shorter pieces, or decimate "
+            f"({option.decimate})."
         )
 
 

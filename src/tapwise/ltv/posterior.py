@@ -12,9 +12,9 @@ from tapwise.core.results.base_posterior import BasePosterior, require_room
 from tapwise.core.results.posterior_dataset import carrier_turns
 from tapwise.core.results.predictor import PaddedInput
 from tapwise.errors import TapwiseError
-from tapwise.ltv.engines.subband.stored import LongOutput, is_from_subbands, is_long
 from tapwise.ltv.law.estimate import with_law
 from tapwise.ltv.law.law import Law
+from tapwise.ltv.long.stored import LongOutput, is_from_subbands, is_long
 from tapwise.ltv.stored_output import StoredOutput
 
 
@@ -83,7 +83,8 @@ class TrackPosterior(BasePosterior):
         if is_long(self._data):
             raise TapwiseError(
                 "A long response has no law, which would need a covariance between all its taps. "
-                f"Use mean, std and draw; or track at most 256 taps ({option.taps}, {option.decimate})."
+                f"Use mean, std and draw; or track at most 256 taps ({option.taps}, "
+                f"{option.decimate})."
             )
         return Law(self._data)
 

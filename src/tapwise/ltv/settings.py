@@ -65,7 +65,7 @@ class TrackSettings:
     most_drift_samples: int = 2**20
     """That are searched for such a drift."""
     fewest_rows_per_dense_tap: int = 32
-    """With fewer, the spline takes a dense response of up to `most_taps`, since it is then quick."""
+    """A shorter record stays with the spline, which is then quick enough."""
     hops_per_row: int = 8
     """Between the rows of a long result. It is under half of the finest knot spacing."""
     most_row_values: int = 2**23
@@ -211,13 +211,17 @@ class TrackSettings:
 
     # Abrupt changes
     switch_share_of_stretch: float = 1 / 6
-    """A change that takes more of the stretch that was searched cannot be told from a smooth one."""
+    """Of the stretch that is searched. A longer change cannot be told from a smooth one."""
     fewest_switch_blocks: int = 6
     """With fewer, there is no usual change to compare a suspect one with."""
     suspect_move: float = 10.0
     """Times the lower quartile of the squared changes between blocks. It only saves work."""
     most_suspects: int = 32
     """For each block length."""
+    pause_width: int = 9
+    """Samples. A shorter silence is a signal's ordinary zero."""
+    pause_share: float = 1e-3
+    """Of the mean power, under which the input counts as silent."""
     most_switch_starts: int = 2**10
     """Times that are tried at once."""
     same_shape: float = 0.8

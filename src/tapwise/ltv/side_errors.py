@@ -76,8 +76,8 @@ def pause_variables(
     """
     unsure = [switch for switch in switches if switch.stop > switch.start + 1]
     spans = [[switch.start + 1, switch.stop] for switch in unsure]
-    # The mean steps in the middle, and so is up to √2 times further off than a ramp would be.
-    changes = [2**0.5 * (taps[switch.stop] - taps[switch.start]) for switch in unsure]
+    # A mean that steps in the middle is up to √2 times further off than a ramp would be.
+    changes = [2 ** (0.5 * each.is_sharp) * (taps[each.stop] - taps[each.start]) for each in unsure]
     for first, length in zip(np.cumsum(lengths) - lengths, lengths, strict=True):
         path, power = taps[first : first + length], input_power[first : first + length]
         is_seen = power > STOP_BAND * input_power.mean()

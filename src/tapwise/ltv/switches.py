@@ -40,6 +40,11 @@ class Switch(NamedTuple):
     def middle(self) -> int:
         return (self.start + self.stop + 1) // 2
 
+    @property
+    def is_sharp(self) -> bool:
+        """Whether its time is known so well that a short response may step there."""
+        return self.stop - self.start <= SETTINGS.envelope
+
     def along_records(self, signals: Signals) -> "Switch":
         """From the time axis of `signals`."""
         return Switch(*signals.along_records(np.array(self)).tolist())
@@ -53,13 +58,14 @@ def find_switch(residual: Array, change: Array, longest: int) -> Switch | None:
 
     A change is abrupt if it takes at most `longest` samples, not counting pauses of the input.
     """
+    change = change * is_sounding(change)
     energy, samples = np.abs(change) ** 2, np.arange(len(change))
     if not energy.any():
         return None
     products, floor = (change.conj() * residual).real, SETTINGS.no_noise * energy.mean()
     weights = 1 / (np.minimum(_level(residual), _level(residual - change)) + floor)
     middle = _likely_span(weights * products, weights * energy)[0].middle
-    # Again, with the noise that a step there leaves. Coloured noise holds fewer independent samples.
+    # Again, with the noise that a step there leaves. Coloured noise tells less.
     rest = residual - (samples >= middle) * change
     weights = 1 / (_level(rest) + floor)
     weights /= _redundancy(rest * np.sqrt(weights), change * np.sqrt(weights))
@@ -70,16 +76,22 @@ def find_switch(residual: Array, change: Array, longest: int) -> Switch | None:
     return found if is_inside and is_brief and score > CERTAIN_Z**2 else None
 
 
+def is_sounding(change: Array) -> Array:
+    """False in a pause of the input, where a change in the output is only the taps' own error."""
+    power = ndimage.uniform_filter1d(np.abs(change) ** 2, SETTINGS.pause_width)
+    return power > SETTINGS.pause_share * power.mean()
+
+
 def switch_finding(name: str, switch: Switch, taps: Array, sample_rate: float | None) -> Finding:
-    """For the `taps` (2, input, lag) before and after it. Samples count along all records, from 0."""
+    """For the `taps` (2, input, lag) before and after it. Samples count along all records."""
     first, last = switch.start + 1, switch.stop
     when = f"at sample {last:,}" if first == last else f"between samples {first:,} and {last:,}"
-    values = {"sample": switch.middle, "earliest": first, "latest": last}
+    values: dict[str, float] = {"sample": switch.middle, "earliest": first, "latest": last}
     if sample_rate:
         values["seconds"] = switch.middle / sample_rate
         when += f" ({values['seconds']:.4g} s)"
     before, after = taps
-    matches = sum(map(signal.correlate, after, before)).real
+    matches = np.sum(list(map(signal.correlate, after, before)), axis=0).real
     jump = int(matches.argmax()) - (before.shape[1] - 1)
     if jump and matches.max() > SETTINGS.same_shape * np.prod([np.linalg.norm(h) for h in taps]):
         return DELAY_JUMP(name, when=when, jump=jump, **values)

@@ -25,7 +25,7 @@ from tapwise.ltv.choose import (
 from tapwise.ltv.estimator import tracked
 from tapwise.ltv.hidden_drift import hidden_drift, is_better
 from tapwise.ltv.limits import check_size, most_short_taps
-from tapwise.ltv.long_tracked import LongTracked
+from tapwise.ltv.long.tracked import LongTracked
 from tapwise.ltv.posterior import TrackPosterior
 from tapwise.ltv.settings import SETTINGS
 from tapwise.ltv.tracked import Tracked
@@ -51,8 +51,10 @@ def track(
     The model is y[n] = level + Σ h[n, lag] · u[n - lag] + noise. The response h[n] is the sum of a
     mean, a smooth Gaussian process in n, and a part that changes too fast to follow. How much and
     how fast it changes is learned from the record. For complex signals, a receiver's delay,
-    carrier offset and phase noise are found too, and each path gets its own Doppler shift. Each
-    estimate uses later samples too, so this is not for real-time use.
+    carrier offset and phase noise are found too, and each path gets its own Doppler shift. A
+    long response, such as a room's, is tracked in frequency bands. An abrupt change is allowed for,
+    and a finding says when it happened. Each estimate uses later samples too, so this is not for
+    real-time use.
 
     Parameters
     ----------
@@ -60,14 +62,15 @@ def track(
         The input and the output, as for `tapwise.fit`. Several records share the mean response but
         fluctuate independently. They lie end to end along the result's time axis.
     taps : int, optional
-        The number of lags, up to 256 over all inputs. By default it is chosen from the data.
+        The number of lags, up to 32,768 over all inputs. By default it is chosen from the data.
     first_lag, noise_order, offset, at_rest, sample_rate, trim, drift, decimate, holdout
         As for `tapwise.fit`.
 
     Returns
     -------
     TrackPosterior
-        The taps at every sample, in output units per input unit, and the `law` of a fresh run.
+        The taps at its `times`, in output units per input unit. Up to 256 taps have a row for every
+        sample, and the `law` of a fresh run.
 
     Raises
     ------

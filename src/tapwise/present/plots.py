@@ -9,8 +9,10 @@ from matplotlib.figure import Figure
 from tapwise.core.constants import BAND_Z
 from tapwise.lti.result.covariance import covariance_of
 from tapwise.lti.result.posterior import Posterior
+from tapwise.ltv.long.stored import is_from_subbands
 from tapwise.present import style
 from tapwise.present.dispersion_plot import dispersion_page
+from tapwise.present.echo_plot import echo_page
 from tapwise.present.fit_rows import time_unit
 from tapwise.present.labels import channel_labels
 from tapwise.present.long_plot import long_responses
@@ -29,9 +31,8 @@ MOST_SIMULATED = 3
 
 
 def draw_result(result: xr.Dataset) -> Figure:
-    return {"fit": _fit, "track": track_page, "dispersion": dispersion_page}[result.attrs["kind"]](
-        result
-    )
+    pages = {"fit": _fit, "track": track_page, "dispersion": dispersion_page}
+    return (echo_page if is_from_subbands(result) else pages[result.attrs["kind"]])(result)
 
 
 def _fit(result: xr.Dataset) -> Figure:

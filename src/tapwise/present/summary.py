@@ -6,6 +6,7 @@ import xarray as xr
 from tapwise.core.constants import STRONG_EVIDENCE
 from tapwise.core.findings import findings_of
 from tapwise.ltv.law.estimate import with_law
+from tapwise.ltv.long.stored import is_from_subbands, is_long
 from tapwise.present.dispersion_rows import dispersion_rows
 from tapwise.present.fit_rows import response_rows, with_band
 from tapwise.present.law_rows import law_rows
@@ -29,7 +30,8 @@ def variation_verdict(log_bayes_factor: float) -> str:
 
 
 def _posterior(result: xr.Dataset) -> list[str]:
-    result = with_law(result) if result.attrs["kind"] == "track" else result
+    has_law = result.attrs["kind"] == "track" and not is_long(result)
+    result = with_law(result) if has_law else result
     rate, lags = result.attrs.get("sample_rate"), result.lag.values
     lines = [
         f"{len(lags)} taps, lags {lags[0]} to {lags[-1]}" + (f", at {rate:g} Hz" if rate else "")
@@ -43,13 +45,17 @@ def _posterior(result: xr.Dataset) -> list[str]:
         colour = (
             f"autoregressive of order {int(output.noise_order)}" if output.noise_order else "white"
         )
+        if is_from_subbands(result):
+            colour = "measured at each time and frequency"
+            left = np.nansum(output.output_power) / np.nansum(output.residual_power)
+            rows.append(("explained", f"{10 * np.log10(left):.1f} dB of the output"))
         rows.append(("noise", f"std {float(output.noise_std):.3g}, {colour}"))
         if result.attrs["kind"] == "fit":
             rows.append(("prior", str(output.prior.item())))
         else:
             factor = float(output.log_bayes_factor)
             rows.append(("verdict", f"{variation_verdict(factor)} (log Bayes factor {factor:.1f})"))
-            rows += law_rows(output) if factor >= STRONG_EVIDENCE else []
+            rows += law_rows(output) if has_law and factor >= STRONG_EVIDENCE else []
         if "held_out_fit" in output:
             fit = float(output.held_out_fit)
             rows.append(("held-out fit", "too few samples" if np.isnan(fit) else f"{fit:.1f}%"))

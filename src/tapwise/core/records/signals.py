@@ -201,6 +201,17 @@ class Signals:
         firsts = np.cumsum(self.lengths) - self.lengths
         return firsts[record] + (times - self.starts[record]).clip(min=0)
 
+    def head(self, count: int) -> "Signals":
+        """The first `count` samples of this time axis."""
+        u, y = (
+            replace(side, values=side.values[:, :count], known=side.known[:, :count])
+            for side in (self.u, self.y)
+        )
+        starts = self.starts[self.starts < count]
+        return Signals(
+            u, y, starts, np.minimum(self.lengths[: len(starts)], count - starts), self.offset
+        )
+
     def with_whole_input(self) -> "Signals":
         """With the inputs about the user's zero, and not about their mean."""
         values = self.u.values - self.u.zero[:, None] * self.u.known

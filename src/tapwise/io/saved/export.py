@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from tapwise.core.constants import BAND_Z
+from tapwise.core.numerics.arrays import Array
 from tapwise.core.results import stored_form
 from tapwise.core.results.atomic import write_bytes
 from tapwise.errors import TapwiseError
@@ -35,18 +36,54 @@ def check_form(path: Path, method: str, rate: float | None, is_complex: bool) ->
         return
     if method != "fit" or is_complex:
         raise TapwiseError(f"{path} could hold only a fixed, real response. Use .csv or .nc.")
-    if not rate or not 1 <= rate <= FASTEST_RATE or abs(round(rate) / rate - 1) > RATE_TOLERANCE:
+    if not _is_whole(rate):
         raise TapwiseError(
             f"{path} needs a sample rate of a whole number of Hz. Give --sample-rate, or use .csv."
         )
 
 
+def check_signal_form(
+    path: Path, results: list[Path], rate: float | None, is_complex: bool
+) -> None:
+    """Refuse, before the fit, a file that could not hold a signal."""
+    if path.suffix.lower() != ".wav" or path.resolve() in map(Path.resolve, results):
+        raise TapwiseError(
+            f"The residual cannot go to {path}. Give it a name of its own, ending in .wav."
+        )
+    if is_complex:
+        raise TapwiseError(
+            f"{path} could hold only a real signal. In Python, subtract predict(u).mean."
+        )
+    if not _is_whole(rate):
+        raise TapwiseError(
+            f"{path} needs a sample rate of a whole number of Hz. Give --sample-rate."
+        )
+
+
+def write_signal(table: Array, rate: float, path: Path) -> None:
+    """`table` (time, channel) as WAV, unscaled, with silence in its gaps."""
+    write_bytes(path, _floats(np.nan_to_num(table), rate))
+
+
+def _is_whole(rate: float | None) -> bool:
+    return bool(
+        rate and 1 <= rate <= FASTEST_RATE and abs(round(rate) / rate - 1) <= RATE_TOLERANCE
+    )
+
+
 def _wav(result: xr.Dataset) -> memoryview:
-    """The mean taps from the first lag, unscaled, as 32-bit floats. Inputs count fastest."""
+    """The mean taps from the first lag, unscaled. Inputs count fastest."""
+    return _floats(
+        result.h_mean.values.reshape(-1, result.sizes["lag"]).T, result.attrs["sample_rate"]
+    )
+
+
+def _floats(table: Array, rate: float) -> memoryview:
+    """A WAV file of 32-bit floats."""
     import soundfile
 
-    content, taps = io.BytesIO(), result.h_mean.values.reshape(-1, result.sizes["lag"]).T
-    soundfile.write(content, taps, round(result.attrs["sample_rate"]), "FLOAT", format="WAV")
+    content = io.BytesIO()
+    soundfile.write(content, table, round(rate), "FLOAT", format="WAV")
     return content.getbuffer()
 
 

@@ -36,11 +36,11 @@ class ErrorDraws:
             (knots, self._bank.bins, subbands.taps, 2 * self.count), np.complex64
         )
         for column in range(self.count, 2 * self.count):
-            white = standard_normal(rng, shape, like) * SETTINGS.prior_gain / self._bank.hop**0.5
+            white = standard_normal(rng, shape, like) / self._bank.hop**0.5
             self._values[..., column] = self._bank.to_subbands(white)
 
     def noise(self, bins: slice, variances: Array, shares: Array) -> Array:
-        """(bin, frame, column). One field of noise serves all columns, each from another frame on."""
+        """(bin, frame, column). One field of noise serves all columns, each with its own shift."""
         spread = np.sqrt(variances / shares.clip(min=SETTINGS.least_share))
         columns = np.zeros((*spread.shape, 2 * self.count), np.complex64)
         for column in range(self.count):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tapwise.core.align.drift import Drift
+from tapwise.core.align.drift import CLEAR_SHARE, Drift
 from tapwise.core.constants import STRONG_EVIDENCE, SUSPECT_Z
 from tapwise.core.numerics.arrays import Array
 from tapwise.core.records.signals import Signals
@@ -16,6 +16,7 @@ from tapwise.ltv.engines.subband.length import LongPlan, lags_that_matter, misse
 from tapwise.ltv.engines.subband.settings import SETTINGS
 from tapwise.ltv.engines.subband.smoother import Cells, fitted_values
 from tapwise.ltv.engines.subband.subbands import Subbands
+from tapwise.ltv.engines.subband.switching import likely_switches
 from tapwise.ltv.engines.subband.tracker import Tracker
 from tapwise.ltv.switches import Switch
 
@@ -28,6 +29,8 @@ class Solution(NamedTuple):
     Attributes:
         switches: Those within records.
         residual: Zero where it is not `known`.
+        spacing: The usual one of the knots, in samples.
+        log_evidence: A rough one, from the noise that a fresh record would leave.
         noise_power: At the times `hop` samples apart.
         response_gain: The log evidence of the sampled cells, against having no response.
         drift_left: A correction to the clock drift that would account for nearly all the change.
@@ -71,13 +74,15 @@ def solve(signals: Signals, plan: LongPlan) -> list[Solution]:
     for number in range(1, SETTINGS.most_rounds):
         log.info("tracking, round %d", number)
         gain = max([tracker.solve(SETTINGS.stride) for tracker in trackers])
-        is_tuned = all([tracker.tune(looks_afresh=number == 2) for tracker in trackers])
+        are_tuned = [
+            each.tune(likely_switches(each), looks_afresh=number == 2) for each in trackers
+        ]
         lags = revised_lags(trackers, plan, may_shrink=not has_moved)
         if lags != subbands.lags:
             subbands, has_moved = Subbands(signals, lags, plan.peak), True
             for tracker in trackers:
                 tracker.move_to(subbands)
-        elif number > 1 and gain < SETTINGS.settled and is_tuned:
+        elif number > 1 and gain < SETTINGS.settled and all(are_tuned):
             break
     lags = lags_that_matter(trackers, plan)
     return [_finished(tracker, lags, plan) for tracker in trackers]
@@ -92,7 +97,8 @@ def _finished(tracker: Tracker, lags: range, plan: LongPlan) -> Solution:
         tracker.trial = fixed
     elif plan.drift_std:
         drift_left, gain = _drift_left(tracker, tuner.cells, plan.drift_std)
-        drift_left = drift_left if lead - gain < tuner.price + lead / 10 else Drift()
+        is_all = gain > CLEAR_SHARE * lead - tuner.price and lead > tuner.price - STRONG_EVIDENCE
+        drift_left = drift_left if is_all else Drift()
     log.info("computing the posterior")
     draws = ErrorDraws(tracker.subbands, len(tracker.trial.prior.knots))
     tracker.solve(1, draws)
@@ -102,27 +108,26 @@ def _finished(tracker: Tracker, lags: range, plan: LongPlan) -> Solution:
         kept = slice(lags.start - old.start, lags.stop - old.start)
         errors = errors._replace(std=errors.std[..., kept], misfit=errors.misfit[..., kept])
         tracker.simulate(tracker.history.on_lags(lags))
-    signals, trial = tracker.subbands.signals, tracker.trial
+    signals, trial, rows = tracker.subbands.signals, tracker.trial, tracker.known.sum()
+    degrees = rows / (1 if signals.is_complex else 2)
     return Solution(
-        tracker.history,
-        errors,
-        [switch for switch in trial.prior.switches if switch not in tracker.record_breaks],
-        tracker.level,
-        float(np.sqrt(tracker.variances[0].mean() / tracker.known.sum())) * signals.offset,
-        tracker.residual,
-        tracker.known,
-        tracker.variances.mean(0),
-        tracker.subbands.bank.hop,
-        int(signals.lengths.sum() // max(trial.intervals, 1)),
-        -(tracker.noise_level + tracker.absorbed_share)
-        * tracker.known.sum()
-        / (1 if signals.is_complex else 2),
-        trial.log_evidence,
-        lead - tuner.price,
-        _unfollowed_share(tracker, errors, tuner.cells),
-        missed,
-        tracker.absorbed_share,
-        drift_left,
+        history=tracker.history,
+        errors=errors,
+        switches=[each for each in trial.prior.switches if each not in tracker.record_breaks],
+        level=tracker.level,
+        level_std=float(np.sqrt(tracker.variances[0].mean() / rows)) * signals.offset,
+        residual=tracker.residual,
+        known=tracker.known,
+        noise_power=tracker.variances.mean(0),
+        hop=tracker.subbands.bank.hop,
+        spacing=int(signals.lengths.sum() // max(trial.intervals, 1)),
+        log_evidence=-degrees * (tracker.noise_level + tracker.absorbed_share),
+        response_gain=trial.log_evidence,
+        log_bayes_factor=lead - tuner.price,
+        unfollowed=_unfollowed_share(tracker, errors, tuner.cells),
+        missed_lags=missed,
+        absorbed=tracker.absorbed_share,
+        drift_left=drift_left,
     )
 
 
@@ -148,11 +153,8 @@ def _drift_left(tracker: Tracker, cells: Cells, drift_std: float) -> tuple[Drift
 
     A delay of d·t turns each bin by -iω·d·t.
     """
-    bank, bins, (knots, taps, _) = (
-        tracker.subbands.bank,
-        tracker.subbands.tuning_bins,
-        tracker.history,
-    )
+    bank, bins = tracker.subbands.bank, tracker.subbands.tuning_bins
+    knots, taps, _ = tracker.history
     fixed = fitted_values(cells, knots[:1], bank.to_subbands(taps.mean(0, keepdims=True))[:, bins])
     weighted = cells.weights * np.abs(fixed) ** 2 + 1e-300
     ages = cells.times - (weighted @ cells.times / weighted.sum(1))[:, None]

@@ -115,13 +115,10 @@ def _stray(tracker: Tracker, direction: Array) -> Array:
         output = (rows @ taps[knot, ..., None])[..., 0]
         weighted = cells.weights[:, frames] * output.conj()
         sums[:, frames] = [np.sum(weighted * y, 0).real for y in (cells.y[:, frames], output)]
-    intervals = np.split(sums, np.searchsorted(cells.times, knots[1:-1]), axis=1)
+    sums /= bank.redundancy() / 2
     variances = [
-        max(
-            _scatter(*interval / (bank.redundancy() / 2), block)
-            for block in _block_lengths(interval.shape[1])
-        )
-        for interval in intervals
+        max(_scatter(products, precisions, block) for block in _block_lengths(len(products)))
+        for products, precisions in np.split(sums, np.searchsorted(cells.times, knots[1:-1]), 1)
     ]
     return np.sqrt(variances)[:, None, None]
 
@@ -133,7 +130,7 @@ def _block_lengths(frames: int) -> Array:
 
 
 def _scatter(products: Array, precisions: Array, block: int) -> float:
-    """The variance between the blocks' multiples beyond their own errors (Paule and Mandel 1982)."""
+    """The variance of the blocks' multiples beyond their own errors, by maximum likelihood."""
     if not precisions.any():
         return 0.0
     starts = np.arange(0, len(products), block)

@@ -1,8 +1,8 @@
 """The noise's variance in each cell of time and frequency.
 
 Each bin has a steady floor, measured on the whole record. A cell far above it, as under a second
-talker, gets the power of its own neighbourhood instead. Using that everywhere would make the weights
-themselves noisy.
+talker, gets the power of its own neighbourhood instead. Using that everywhere would make the
+weights themselves noisy.
 """
 
 import numpy as np

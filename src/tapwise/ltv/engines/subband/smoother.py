@@ -32,7 +32,12 @@ class Cells(NamedTuple):
 
     def every(self, stride: int) -> "Cells":
         """Of the frames."""
-        return Cells(*(part[:, ::stride] for part in self[:3]), self.times[::stride])
+        return Cells(
+            self.x[:, ::stride],
+            self.y[:, ::stride],
+            self.weights[:, ::stride],
+            self.times[::stride],
+        )
 
     def of_bins(self, bins: slice) -> "Cells":
         return Cells(self.x[bins], self.y[bins], self.weights[bins], self.times)

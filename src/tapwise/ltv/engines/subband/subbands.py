@@ -64,9 +64,10 @@ class Subbands:
 
     def bin_batches(self, count: int, knots: int) -> Iterator[slice]:
         """So few at a time that a covariance for each of the `knots` stays small."""
-        size = max(SETTINGS.batch_values // max(knots * self.taps**2, len(self.times) * 8), 1)
-        size = -(-count // -(-min(count, 2**30) // min(size, SETTINGS.most_bins_at_once)))
-        return (slice(first, first + size) for first in range(0, count, size))
+        by_memory = SETTINGS.batch_values // max(knots * self.taps**2, 8 * len(self.times))
+        batches = -(-count // int(np.clip(by_memory, 1, SETTINGS.most_bins_at_once)))
+        edges = np.linspace(0, count, batches + 1).astype(int).tolist()
+        return map(slice, edges, edges[1:])
 
     def first_prior(self) -> Prior:
         """A response of unit gain that decays from its peak."""

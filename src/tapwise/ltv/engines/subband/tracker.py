@@ -6,11 +6,7 @@ fitted values plus that residual. So the leakage between bins shrinks with every
 iterative refinement, and gaps in the output need no special care.
 """
 
-from collections.abc import Iterator
-from itertools import pairwise
-
 import numpy as np
-from scipy import signal
 
 from tapwise.core.numerics.arrays import Array
 from tapwise.ltv.engines.subband.draws import ErrorDraws
@@ -26,7 +22,7 @@ from tapwise.ltv.engines.subband.smoother import (
 )
 from tapwise.ltv.engines.subband.subbands import Subbands
 from tapwise.ltv.engines.subband.tuning import Trial, Tuner
-from tapwise.ltv.switches import Switch, find_switch
+from tapwise.ltv.switches import Switch
 
 
 class Tracker:
@@ -72,11 +68,8 @@ class Tracker:
         del residual
         self.spectra = self.subbands.bank.spectra(self.residual)
         self.variances = cell_variances(self.spectra, self.shares, self._absorbed)
-        self.noise_level = float(
-            np.log(self.variances[self.subbands.tuning_bins]).mean(0)
-            @ self.shares
-            / self.shares.sum()
-        )
+        by_frame = np.log(self.variances[self.subbands.tuning_bins]).mean(0)
+        self.noise_level = float(np.average(by_frame, weights=self.shares))
 
     @property
     def absorbed_share(self) -> float:
@@ -117,79 +110,28 @@ class Tracker:
             if draws:
                 noise = draws.noise(bins, self.variances[bins], self.shares)
                 cells = cells._replace(y=np.dstack([cells.y, noise[:, ::stride]]))
-            equations, steps = normal_equations(cells, prior.knots), draws and draws.steps(bins)
+            equations = normal_equations(cells, prior.knots)
+            steps = draws.steps(bins) if draws else None
             posterior = smoothed(equations, deviation, prior.renewal(bins), steps)
             solved[:, bins] = posterior.mean[..., 0] * deviation
             if draws:
                 draws.keep(bins, posterior.mean[..., 1:] * deviation[..., None])
-            absorbed = leverages(cells, prior.knots, posterior, deviation) * SETTINGS.leverage_gain
-            self._absorbed[bins] = np.repeat((absorbed / stride).clip(max=1), stride, 1)[
-                :, : len(self.shares)
-            ]
+            absorbed = leverages(cells, prior.knots, posterior, deviation)
+            absorbed = np.repeat(absorbed * (SETTINGS.leverage_gain / stride), stride, axis=1)
+            self._absorbed[bins] = absorbed[:, : len(self.shares)].clip(max=1)
         before = self.noise_level
         del taps
         self.simulate(History(prior.knots, bank.to_taps(solved), bank.lags))
         return before - self.noise_level
-
-    def likely_switches(self) -> tuple[Switch, ...]:
-        """The known ones, each placed anew, and any that shows where the taps move fastest."""
-        prior, reach = self.trial.prior, SETTINGS.switch_reach * len(self.history.lags)
-        knots, is_switch, found = prior.knots, prior.is_switch, list(self.record_breaks)
-        for interval in np.flatnonzero(is_switch):
-            switch = Switch(*knots[interval : interval + 2].tolist())
-            if switch not in self.record_breaks:
-                first = max(switch.start - reach, knots[max(interval - 1, 0)])
-                last = min(switch.stop + reach, knots[min(interval + 2, len(knots) - 1)])
-                found.append(self._switch_within(first, last, interval, interval + 1) or switch)
-        for first, last in pairwise([-1, *np.flatnonzero(is_switch), len(is_switch)]):
-            for before, after in self._suspects(first + 1, last):
-                if not any(knots[before] < known.middle < knots[after] for known in found):
-                    found += filter(
-                        None, [self._switch_within(*knots[[before, after]], before, after)]
-                    )
-        return tuple(sorted(found))
-
-    def _suspects(self, first: int, last: int) -> Iterator[tuple[int, int]]:
-        """Pairs of the knots from `first` to `last`, around each peak of the pace.
-
-        Each reaches past any pause of the input, to taps that the data determine.
-        """
-        prior, knots = self.trial.prior, self.trial.prior.knots[first : last + 1]
-        if first == last:
-            return
-        speeds = np.exp(prior.pace[first:last]) / np.diff(knots)
-        least = min(SETTINGS.switch_ratio * np.median(speeds), speeds.max())
-        heard = np.interp(
-            knots, self.subbands.times, np.cumsum(self.subbands.is_heard * self.shares)
-        )
-        reach = 0.5 * np.ptp(heard) / len(speeds)
-        for peak in signal.find_peaks(np.pad(speeds, 1), height=least, distance=3)[0] - 1:
-            before = np.searchsorted(heard, heard[peak] - reach, "right") - 1
-            after = np.searchsorted(heard, heard[peak + 1] + reach)
-            yield first + int(max(before, 0)), first + int(min(after, len(speeds)))
-
-    def _switch_within(self, first: int, last: int, before: int, after: int) -> Switch | None:
-        """Between these samples, from the taps of the knot `before` to those of the one `after`."""
-        if last - first > SETTINGS.longest_switch_search:
-            return None
-        signals, (_, taps, lags) = self.subbands.signals, self.history
-        old, new = (
-            History(np.zeros(1, int), taps[[knot]], lags).simulated(signals.u.values, first, last)
-            for knot in (before, after)
-        )
-        y, known = signals.y.values[self.output, first:last] - self.level, self.known[first:last]
-        found = find_switch((y - old) * known, (new - old) * known, len(lags))
-        return found and found.moved(first)
 
     def start(self) -> None:
         """With fairly fine knots, so that no change is taken for noise before it is seen."""
         tuner = self.tuner()
         self.trial = tuner.tried(self.trial.prior, tuner.first_intervals, self.record_breaks)
 
-    def tune(self, *, looks_afresh: bool) -> bool:
-        """The prior, the knots and the switches. It says whether they have settled."""
+    def tune(self, switches: tuple[Switch, ...], *, looks_afresh: bool) -> bool:
+        """The prior and the knots, with these `switches` if they pay. It says if all has settled."""
         tuner, (prior, intervals, *_) = self.tuner(), self.trial
-        switches = self.likely_switches()
         added = len(switches) - len(prior.switches)
         best = tuner.tried(prior, intervals, prior.switches if added else switches)
         before = best.first_log_evidence

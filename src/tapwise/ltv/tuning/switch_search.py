@@ -7,6 +7,7 @@ most from one block to the next but one.
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 from scipy import signal
@@ -16,7 +17,7 @@ from tapwise.core.numerics.arrays import Array, batches
 from tapwise.core.records.signals import Signals
 from tapwise.ltv.engines.spline.design import Design
 from tapwise.ltv.settings import SETTINGS
-from tapwise.ltv.switches import Switch, find_switch
+from tapwise.ltv.switches import Switch, find_switch, is_sounding
 
 
 def switches_in(design: Design) -> list[Switch]:
@@ -37,13 +38,24 @@ def switches_in(design: Design) -> list[Switch]:
     return sorted(found)
 
 
-def cut_at(signals: Signals, switches: list[Switch]) -> Signals:
-    """With each piece as a record of its own, which still knows the input before it."""
-    cuts = np.array([switch.middle for switch in switches], int)
-    starts = np.union1d(signals.starts, cuts)
-    return replace(
-        signals, starts=starts, lengths=np.union1d(signals.starts + signals.lengths, cuts) - starts
+def cut_at(signals: Signals, switches: list[list[Switch]]) -> Signals:
+    """With each piece as a record of its own, which still knows the input before it.
+
+    Only the `switches` whose time is sharp are cut at. An output's samples within one are left out,
+    since they may belong to either piece.
+    """
+    switches = [[switch for switch in found if switch.is_sharp] for found in switches]
+    cuts, known = (
+        np.array([switch.middle for switch in chain(*switches)], int),
+        signals.y.known.copy(),
     )
+    for is_known, found in zip(known, switches, strict=True):
+        for switch in found:
+            is_known[switch.start + 1 : switch.stop] = False
+    starts = np.union1d(signals.starts, cuts)
+    lengths = np.union1d(signals.starts + signals.lengths, cuts) - starts
+    y = replace(signals.y, values=signals.y.values * known, known=known)
+    return replace(signals, y=y, starts=starts, lengths=lengths)
 
 
 def _table(design: Design, at: Array) -> Array:
@@ -79,8 +91,10 @@ def _switch_within(
     design: Design, first: int, last: int, before: Array, after: Array
 ) -> Switch | None:
     at = np.arange(first, last)
-    models = np.array([np.append(-before, 1), np.append(after - before, 0)]).T
+    step = after - before
+    models = np.array([np.append(-before, 1), np.append(step, 0), np.append(step[:-1], [0, 0])]).T
     parts = [_table(design, at[part]) @ models for part in batches(len(at), design.taps)]
-    residual, change = np.concatenate(parts).T * design.usable[at]
+    residual, change, by_taps = np.concatenate(parts).T * design.usable[at]
+    change *= is_sounding(by_taps)
     found = find_switch(residual, change, max(len(design.lags), SETTINGS.envelope))
     return found and found.moved(first)

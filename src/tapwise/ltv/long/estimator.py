@@ -13,9 +13,9 @@ from tapwise.core.records.signals import Records, Signals
 from tapwise.core.results.posterior_dataset import described, posterior_dataset
 from tapwise.ltv.engines.subband.engine import Solution, solve
 from tapwise.ltv.engines.subband.length import LongPlan
-from tapwise.ltv.engines.subband.stored import LongOutput, long_variables
 from tapwise.ltv.limits import most_short_taps
-from tapwise.ltv.long_tracked import LongTracked
+from tapwise.ltv.long.stored import LongOutput, long_variables
+from tapwise.ltv.long.tracked import LongTracked
 from tapwise.ltv.settings import SETTINGS
 
 

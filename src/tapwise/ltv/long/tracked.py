@@ -7,8 +7,10 @@ import numpy as np
 import xarray as xr
 
 from tapwise.core.align.alignment import Alignment
-from tapwise.core.constants import CLEAR_Z, STRONG_EVIDENCE
+from tapwise.core.constants import CLEAR_Z, EXCERPT_ROWS, STRONG_EVIDENCE
 from tapwise.core.diagnostics import common_checks
+from tapwise.core.diagnostics.decomposition import Decomposition
+from tapwise.core.diagnostics.residual_tests import ResidualTests, input_filter
 from tapwise.core.findings import Finding, FindingType
 from tapwise.core.numerics.arrays import Array
 from tapwise.core.records.signals import Records, Signals
@@ -21,8 +23,8 @@ from tapwise.ltv.tracked import band_findings
 TOO_FAST = FindingType(
     "change-too-fast",
     "failure",
-    "About {share:.0%} of the response of {channel!r} changes faster than so long a response can be "
-    "followed, or is not linear.",
+    "About {share:.0%} of the response of {channel!r} changes faster than so long a response can "
+    "be followed, or is not linear.",
     "Lower the level if the system distorts. If the two clocks differ by over 1,000 ppm, resample "
     "one of the signals. Up to 256 taps can be followed faster ({option.taps}, {option.decimate}).",
 )
@@ -101,19 +103,39 @@ class LongTracked:
     def checks(self, alignment: Alignment) -> list[Finding]:
         names, rate = alignment.outputs.names, alignment.source.sample_rate
         found = band_findings(self.signals, alignment.inputs.names, rate)
-        for name, solution in zip(names, self.solutions, strict=True):
-            found += self._check_excitation(name, alignment) or self._check(name, solution)
+        for output, (name, solution) in enumerate(zip(names, self.solutions, strict=True)):
+            failures = self._check_excitation(name, alignment) or self._check(name, solution)
+            if not failures and self._has_feedback(output, alignment):
+                failures = [common_checks.UNMODELLED_FEEDBACK(name)]
+            found += failures
             for switch in solution.switches:
                 taps = solution.history.at(np.array(switch))
                 found.append(switch_finding(name, switch.along_records(self.signals), taps, rate))
         return found
 
     def _check_excitation(self, name: str, alignment: Alignment) -> list[Finding]:
-        """A repeating input shows one period of the response, and tones show a few values of it."""
+        """A repeating input shows only one period of the response. Tones get wide bands."""
         found, length = common_checks.check_distinct_inputs(name, self.signals), len(self.lags)
         if length > (period := alignment.survey.period or length):
             found.append(common_checks.POOR_EXCITATION(name, excited=period, possible=length))
         return found
+
+    def _has_feedback(self, output: int, alignment: Alignment) -> bool:
+        """On the records' first samples. A response far from lag 0 is no plant in a loop."""
+        if alignment.survey.kind != "steady" or not -len(self.lags) < self.lags[0] < len(self.lags):
+            return False
+        signals, solution = self.signals.head(4 * EXCERPT_ROWS), self.solutions[output]
+        residual, known = (
+            each[: len(signals.y.values[0])] for each in (solution.residual, solution.known)
+        )
+        driven = (signals.y.values[output] - residual) * known
+        parts = Decomposition(
+            driven,
+            0 * driven,
+            known,
+            input_filter(residual.astype(driven.dtype) / (residual.std() or 1), known),
+        )
+        return ResidualTests(signals, output, parts, self.lags[0]).has_biasing_feedback()
 
     def _check(self, name: str, solution: Solution) -> list[Finding]:
         lags, missed = self.lags, solution.missed_lags

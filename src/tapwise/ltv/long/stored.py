@@ -87,11 +87,10 @@ class LongOutput:
                 chain[knot + 1] = kept * chain[knot] + np.sqrt(1 - kept**2) * chain[knot + 1]
             misfit = self._misfit * standard_normal(rng, taps.shape[1:], taps)
             draw[:] = History(knots, self._std * chain + misfit, lags).at(times)
-            for knot in self._switches:
-                share = along[before == knot, None, None]
-                draw[before == knot] += ((share > rng.random()) - share) * (
-                    taps[knot + 1] - taps[knot]
-                )
+            for switch in self._switches:
+                within, change = before == switch, taps[switch + 1] - taps[switch]
+                share = along[within, None, None]
+                draw[within] += ((share > rng.random()) - share) * change
         return np.moveaxis(drawn.reshape(count, len(times), -1), 0, -1)
 
     def simulated(self, padded: PaddedInput) -> Array:

@@ -1,0 +1,1 @@
+"""Long responses as the pipeline sees them. `engines/subband/` does the numerics."""

@@ -1,0 +1,58 @@
+"""The lags from which the subband engine starts, and those to which it may grow."""
+
+import numpy as np
+
+from tapwise.core.align.alignment import Alignment
+from tapwise.core.options import Options
+from tapwise.ltv.engines.subband.length import LongPlan
+from tapwise.ltv.limits import fits_long_engine
+from tapwise.ltv.settings import SETTINGS
+
+
+def first_long_plan(
+    alignment: Alignment, options: Options, shown: range | None = None
+) -> LongPlan | None:
+    """From the survey's span, and from any lags that have `shown` a tap.
+
+    It is None if the record is too short or too long for that engine.
+    """
+    survey, first, room = alignment.survey, alignment.first_lag, _most_lags(alignment)
+    onset, peak, end = survey.span or (first, first, first)
+    has_fixed_start = options.first_lag is not None or options.taps is not None
+    earliest = first
+    if options.first_lag is None:
+        earliest = min(first, peak - min(survey.look_back, room // 2))
+    if not fits_long_engine(alignment.inputs, alignment.outputs):
+        return None
+    if options.taps is not None:
+        lags = allowed = range(first, first + options.taps)
+    elif room * len(alignment.inputs.names) <= SETTINGS.most_taps:
+        return None
+    else:
+        onset, end = (min(onset, shown.start), max(end, shown.stop)) if shown else (onset, end)
+        length = max(int(SETTINGS.first_length * (end - onset)), 2 * SETTINGS.most_taps)
+        start = first if has_fixed_start else max(onset - length // 16, earliest)
+        if not has_fixed_start and start < SETTINGS.most_taps:
+            start = min(start, 0)  # users expect lags from 0, unless the delay is long
+        lags = range(start, start + min(max(onset - start, 0) + length, room))
+        allowed = range(min(earliest, start), start + room)
+    reach = max(survey.look_ahead or 2 * room, len(lags))
+    return LongPlan(
+        lags,
+        int(np.clip(peak, lags[0], lags[-1])),
+        allowed,
+        has_fixed_start,
+        has_fixed_length=options.taps is not None,
+        sought=range(min(earliest, lags.start), lags.start + reach),
+        drift_std=alignment.drift.std,
+    )
+
+
+def _most_lags(alignment: Alignment) -> int:
+    inputs = alignment.inputs
+    return min(
+        SETTINGS.most_long_taps // len(inputs.names),
+        max(inputs.lengths) // 2,
+        sum(inputs.lengths) // (SETTINGS.rows_per_long_tap * len(inputs.names)),
+        alignment.survey.look_ahead or SETTINGS.most_long_taps,
+    )
