@@ -72,14 +72,14 @@ def real_pair(data: Path, name: str) -> tuple[Array, Array, Array, Array]:
     return u, y, echo, np.arange(len(y)) % 5120 // 512 == 5
 
 
-def nlms(u: Array, y: Array, step: float) -> Array:
-    """The echo that it predicts for each sample before it learns from it."""
+def nlms(u: Array, y: Array, hidden: Array, step: float) -> Array:
+    """The echo that it predicts for each sample. It does not learn from the `hidden` ones."""
     history, taps, predicted = np.pad(u, (PEER_TAPS - 1, 0)), np.zeros(PEER_TAPS), 0 * y
     floor = 0.01 * PEER_TAPS * u.var()
     for n in range(len(y)):
         row = history[n : n + PEER_TAPS]
         predicted[n] = row @ taps
-        taps += step * (y[n] - predicted[n]) / (row @ row + floor) * row
+        taps += step * (not hidden[n]) * (y[n] - predicted[n]) / (row @ row + floor) * row
     return predicted
 
 
@@ -114,7 +114,7 @@ def real(data: Path) -> None:
             u, np.where(hidden, np.nan, y), method=tapwise.track
         )
         results = {"track": (echo, posterior.predict(u).mean, taken)}
-        start, trials = time.process_time(), [nlms(u, y, step) for step in STEPS]
+        start, trials = time.process_time(), [nlms(u, y, hidden, step) for step in STEPS]
         best = min(trials, key=lambda predicted: np.sum((echo - predicted)[hidden] ** 2))
         results["NLMS, best step"] = echo, best, (time.process_time() - start) / len(STEPS)
         if library:

@@ -6,15 +6,23 @@ from tapwise.core.constants import NEGLIGIBLE_NOISE, SPECTRUM_ROWS
 from tapwise.core.diagnostics.common_checks import SLOW_DRIFT
 from tapwise.core.findings import Finding, FindingType
 from tapwise.core.noise.whitening import convolved
+from tapwise.core.records.signals import Signals
 from tapwise.ltv.engines.spline.solved import Solved
 from tapwise.ltv.second_opinion import recursive_error_ratio
 from tapwise.ltv.settings import SETTINGS
+from tapwise.ltv.tuning.excitation import input_band
 
 PHASE_WANDERS = FindingType(
     "phase-wanders",
     "note",
     "The phase of {channel!r} wanders by {spread:.2g} rad (rms), in all taps alike, as an "
     "oscillator's does. The taps include that, and the law does not.",
+)
+NARROW_BAND = FindingType(
+    "input-narrow-band",
+    "note",
+    "{channel!r} has power only from {lowest:,.5g} to {highest:,.5g} {unit}, so the response is "
+    "known only in that band. Single taps are uncertain, and the predicted output is not.",
 )
 BEATEN = FindingType(
     "beaten-by-rls",
@@ -52,3 +60,12 @@ def _against_rls(solved: Solved) -> float:
     white = np.column_stack([convolved(column, design.a) for column in table.T])
     white = (white * design.weights[at, None])[is_whole]
     return recursive_error_ratio(white[:, :-1], white[:, -1], residual[at][is_whole])
+
+
+def band_findings(signals: Signals, names: list[str], rate: float | None) -> list[Finding]:
+    found, unit = [], "Hz" if rate else "cycles per sample"
+    for source, name in enumerate(names):
+        if band := input_band(signals, source):
+            lowest, highest = np.multiply(band, rate or 1)
+            found.append(NARROW_BAND(name, lowest=lowest, highest=highest, unit=unit))
+    return found

@@ -66,6 +66,8 @@ class TrackSettings:
     """That are searched for such a drift."""
     fewest_rows_per_dense_tap: int = 32
     """A shorter record stays with the spline, which is then quick enough."""
+    steady_share: float = 0.2
+    """Of the samples that hold a steady input's energy. Noise has a third, and speech a tenth."""
     hops_per_row: int = 8
     """Between the rows of a long result. It is under half of the finest knot spacing."""
     most_row_values: int = 2**23

@@ -16,12 +16,12 @@ from tapwise.core.findings import Finding, FindingType
 from tapwise.core.numerics.arrays import Array
 from tapwise.core.records.signals import Records, Signals
 from tapwise.ltv.lag_plan import LagPlan, tones_in
+from tapwise.ltv.model_findings import band_findings
 from tapwise.ltv.posterior import TrackPosterior
 from tapwise.ltv.settings import SETTINGS
 from tapwise.ltv.stored_output import output_variables
 from tapwise.ltv.switches import Switch, switch_finding
 from tapwise.ltv.tuning import lag_choice
-from tapwise.ltv.tuning.excitation import input_band
 
 CONSTANT_INPUT_SIZE = FindingType(
     "input-size-constant",
@@ -30,21 +30,6 @@ CONSTANT_INPUT_SIZE = FindingType(
     "from noise.",
     "To see one, use an input whose size varies.",
 )
-NARROW_BAND = FindingType(
-    "input-narrow-band",
-    "note",
-    "{channel!r} has power only from {lowest:,.5g} to {highest:,.5g} {unit}, so the response is "
-    "known only in that band. Single taps are uncertain, and the predicted output is not.",
-)
-
-
-def band_findings(signals: Signals, names: list[str], rate: float | None) -> list[Finding]:
-    found, unit = [], "Hz" if rate else "cycles per sample"
-    for source, name in enumerate(names):
-        if band := input_band(signals, source):
-            lowest, highest = np.multiply(band, rate or 1)
-            found.append(NARROW_BAND(name, lowest=lowest, highest=highest, unit=unit))
-    return found
 
 
 @dataclass(frozen=True)

@@ -153,7 +153,12 @@ def _period(white: Array) -> int | None:
     sums = signal.correlate(white, white)[len(white) - 1 :].real
     later = sums[SHORTEST_PERIOD : len(white) * 3 // 5 + 1]
     if len(later) and later.max() >= REPEAT * sums[0]:
-        return SHORTEST_PERIOD + int(np.argmax(later > 0.9 * later.max()))
+        period = SHORTEST_PERIOD + int(np.argmax(later > 0.9 * later.max()))
+        # A voice's pitch repeats too, but only for a syllable.
+        bursts = np.add.reduceat(np.abs(white) ** 2, np.arange(0, len(white), BURST))
+        repeats = BURST * int(np.sum(bursts > STOP_BAND * bursts.mean())) // (4 * period)
+        far = sums[max(repeats * period - repeats, 0) : repeats * (period + 1) + 1]
+        return period if far.max() > sums[period] / 4 else None
     # If only a part of the second period was recorded, that part must match closely.
     energies = np.cumsum(np.abs(white) ** 2, dtype=float)
     overlaps = np.maximum(energies[::-1], energies[-1] - np.append(0, energies[:-1]))

@@ -12,13 +12,13 @@ from tapwise.core.diagnostics import common_checks
 from tapwise.core.diagnostics.decomposition import Decomposition
 from tapwise.core.diagnostics.residual_tests import ResidualTests, input_filter
 from tapwise.core.findings import Finding, FindingType
-from tapwise.core.numerics.arrays import Array
+from tapwise.core.numerics.arrays import Array, effective_count
 from tapwise.core.records.signals import Records, Signals
 from tapwise.ltv.engines.subband.engine import Solution
 from tapwise.ltv.engines.subband.length import LongPlan
+from tapwise.ltv.model_findings import band_findings
 from tapwise.ltv.settings import SETTINGS
 from tapwise.ltv.switches import Switch, switch_finding
-from tapwise.ltv.tracked import band_findings
 
 TOO_FAST = FindingType(
     "change-too-fast",
@@ -125,6 +125,10 @@ class LongTracked:
         if alignment.survey.kind != "steady" or not -len(self.lags) < self.lags[0] < len(self.lags):
             return False
         signals, solution = self.signals.head(4 * EXCERPT_ROWS), self.solutions[output]
+        if effective_count(np.abs(signals.u.values[0]) ** 2) < SETTINGS.steady_share * len(
+            signals.u.values[0]
+        ):
+            return False  # speech repeats itself, and so seems to follow whatever the taps miss
         residual, known = (
             each[: len(signals.y.values[0])] for each in (solution.residual, solution.known)
         )

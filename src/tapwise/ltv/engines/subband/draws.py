@@ -15,9 +15,13 @@ from tapwise.ltv.engines.subband.subbands import Subbands
 
 
 class ErrorDraws:
-    """Columns for the smoother: `count` that hold only noise, and as many of the prior alone."""
+    """Columns for the smoother: `count` that hold only noise, and as many of the prior alone.
 
-    def __init__(self, subbands: Subbands, knots: int) -> None:
+    `persistence` is the correlation of the true taps' successive steps. A smooth change has more of
+    it than the prior's random walk, and is tracked better than that prior expects.
+    """
+
+    def __init__(self, subbands: Subbands, knots: int, persistence: float) -> None:
         self._bank, inputs = subbands.bank, len(subbands.signals.u.values)
         like, rng = (
             np.zeros(0, complex if self._bank.is_complex else float),
@@ -37,6 +41,10 @@ class ErrorDraws:
         )
         for column in range(self.count, 2 * self.count):
             white = standard_normal(rng, shape, like) / self._bank.hop**0.5
+            for knot in range(2, knots):
+                white[knot] = (
+                    persistence * white[knot - 1] + np.sqrt(1 - persistence**2) * white[knot]
+                )
             self._values[..., column] = self._bank.to_subbands(white)
 
     def noise(self, bins: slice, variances: Array, shares: Array) -> Array:

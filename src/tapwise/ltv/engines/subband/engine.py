@@ -74,9 +74,7 @@ def solve(signals: Signals, plan: LongPlan) -> list[Solution]:
     for number in range(1, SETTINGS.most_rounds):
         log.info("tracking, round %d", number)
         gain = max([tracker.solve(SETTINGS.stride) for tracker in trackers])
-        are_tuned = [
-            each.tune(likely_switches(each), looks_afresh=number == 2) for each in trackers
-        ]
+        are_tuned = [each.tune(likely_switches(each), number) for each in trackers]
         lags = revised_lags(trackers, plan, may_shrink=not has_moved)
         if lags != subbands.lags:
             subbands, has_moved = Subbands(signals, lags, plan.peak), True
@@ -100,7 +98,7 @@ def _finished(tracker: Tracker, lags: range, plan: LongPlan) -> Solution:
         is_all = gain > CLEAR_SHARE * lead - tuner.price and lead > tuner.price - STRONG_EVIDENCE
         drift_left = drift_left if is_all else Drift()
     log.info("computing the posterior")
-    draws = ErrorDraws(tracker.subbands, len(tracker.trial.prior.knots))
+    draws = ErrorDraws(tracker.subbands, len(tracker.trial.prior.knots), _persistence(tracker))
     tracker.solve(1, draws)
     errors, old = measured_errors(tracker, draws.as_taps()), tracker.history.lags
     missed = missed_lags(tracker, plan.sought, SETTINGS.sizeable_share)
@@ -129,6 +127,16 @@ def _finished(tracker: Tracker, lags: range, plan: LongPlan) -> Solution:
         absorbed=tracker.absorbed_share,
         drift_left=drift_left,
     )
+
+
+def _persistence(tracker: Tracker) -> float:
+    """Of the estimate's steps, as far as the evidence says that the truth is no random walk."""
+    knots = tracker.trial.prior.knots
+    if len(knots) < 3 or tracker.trial.prior.switches:
+        return 0.0
+    steps = np.diff(tracker.history.at(knots), axis=0)
+    shared = np.vdot(steps[1:], steps[:-1]).real / (np.vdot(steps, steps).real + 1e-300)
+    return max(shared, 0.0) * (1 - tracker.trial.roughness)
 
 
 def _unfollowed_share(tracker: Tracker, errors: Errors, cells: Cells) -> float:

@@ -7,9 +7,10 @@ says that their output is lost in the noise.
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import fft, stats
 
-from tapwise.core.constants import CLEAR_Z, ROUTINE_LAGS
+from tapwise.core.constants import ROUTINE_LAGS
+from tapwise.core.diagnostics.residual_tests import FALSE_ALARM
 from tapwise.core.numerics.arrays import Array
 from tapwise.ltv.engines.subband.settings import SETTINGS
 from tapwise.ltv.engines.subband.tracker import Tracker
@@ -90,15 +91,19 @@ def missed_lags(tracker: Tracker, allowed: range, least_share: float = 0.0) -> A
         return fft.ifft(products, axis=1)[:, shifts]
 
     sums = np.abs(correlated(weights * residual, x)) ** 2
-    chance = correlated(np.abs(weights * residual) ** 2, np.abs(x) ** 2).real
-    scores = np.mean(sums / chance.clip(min=1e-4 * chance.max(1, keepdims=True) + 1e-30), (0, 2))
+    usual_sums = correlated(np.abs(weights * residual) ** 2, np.abs(x) ** 2).real
+    scores = np.mean(
+        sums / usual_sums.clip(min=1e-4 * usual_sums.max(1, keepdims=True) + 1e-30), (0, 2)
+    )
     lags = bank.first_centre + bank.hop * shifts
     is_outside = (lags < bank.lags.start - bank.hop / 2) | (lags > bank.lags.stop + bank.hop / 2)
     if not is_outside.any():
         return lags[:0]
     usual = np.quantile(scores[is_outside], 0.4)
     excess = (scores / usual - 1) * is_outside
-    is_clear = ndimage.uniform_filter1d(excess, 3) > CLEAR_Z / np.sqrt(2 * len(bins))
+    # By chance, each score is a mean of so many exponential variables.
+    chance = stats.gamma(len(bins) * x.shape[2])
+    is_clear = scores / usual > chance.isf(FALSE_ALARM / len(lags)) / chance.ppf(0.4)
     is_large = excess * usual / tracker.shares[:frames].sum() > SETTINGS.least_missed_output
     is_allowed = (lags >= allowed.start) & (lags < allowed.stop)
     is_missed = is_clear & is_large & is_allowed

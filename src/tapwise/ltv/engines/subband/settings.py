@@ -54,8 +54,10 @@ class SubbandSettings:
     """Of the knots, in lengths of the response. Closer ones would have fewer samples than taps."""
     first_coarsening: int = 4
     """The first knots lie so many times further apart than the finest."""
-    averaged_share: float = 0.6
-    """Of a bin's own error, that the bins and frames which tuning skips will average away."""
+    bend_intervals: int = 3
+    """The fewest, where a bend could hide in pauses or pass for noise that is not yet known."""
+    steady_share: float = 0.9
+    """Of the frames in which an input must sound, for no bend to hide in its pauses."""
     trial_share: float = 0.3
     """Of what is unexplained, that the finest knots are tried with as their change."""
 
@@ -134,7 +136,7 @@ class SubbandSettings:
     """In an interval, at least, in which the taps' stray is fitted."""
     fewest_block_frames: int = 4
     """In such a block. Closer frames overlap."""
-    bend_share: float = 0.06
+    bend_share: float = 0.05
     """Of a curve's second difference. Straight lines miss it by 0.04 (rms), and 0.08 at most."""
     walk_share: float = 0.1
     """Of a random walk's step variance. The best straight lines miss 1/15, and a chord 1/6."""

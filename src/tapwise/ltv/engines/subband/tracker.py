@@ -129,8 +129,8 @@ class Tracker:
         tuner = self.tuner()
         self.trial = tuner.tried(self.trial.prior, tuner.first_intervals, self.record_breaks)
 
-    def tune(self, switches: tuple[Switch, ...], *, looks_afresh: bool) -> bool:
-        """The prior and the knots, with these `switches` if they pay. It says if all has settled."""
+    def tune(self, switches: tuple[Switch, ...], round_number: int) -> bool:
+        """The prior and the knots, with these `switches` if they pay. True once all is settled."""
         tuner, (prior, intervals, *_) = self.tuner(), self.trial
         added = len(switches) - len(prior.switches)
         best = tuner.tried(prior, intervals, prior.switches if added else switches)
@@ -139,7 +139,8 @@ class Tracker:
             rival = tuner.tried(best.prior, intervals, switches, 2 * SETTINGS.steps, only_pace=True)
             if rival.log_evidence > best.log_evidence + added * tuner.price:
                 best, before = rival, -np.inf  # the new taps will place the switch better
-        if looks_afresh and 4 * best.intervals <= tuner.most_intervals:
+        if round_number == 2 and 4 * best.intervals <= tuner.most_intervals:
             best = tuner.against_finest(best, np.mean(np.abs(self.residual) ** 2))
-        self.trial = tuner.searched(best)
+        shows_bends = round_number > 1 and self.subbands.is_heard.mean() > SETTINGS.steady_share
+        self.trial = tuner.searched(best, 1 if shows_bends else SETTINGS.bend_intervals)
         return self.trial.log_evidence - before < SETTINGS.settled_prior * tuner.cells.y.size

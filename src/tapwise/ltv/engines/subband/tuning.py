@@ -21,7 +21,7 @@ from tapwise.ltv.switches import Switch
 class Trial(NamedTuple):
     """A tuned prior, with about so many `intervals` between its knots; 0 for a fixed response.
 
-    `score` is how well it should predict new data, by Mallows's Cp. The evidence would choose too
+    `score` is the fall in the squared residual, less what noise alone would give. The evidence would choose too
     few knots for a smooth change, since a random walk expects a rough one. `roughness` is the
     probability that the taps do walk at random between the knots, by the evidence of finer ones.
     """
@@ -94,17 +94,19 @@ class Tuner:
             prior = prior.paced(tally) if only_pace or not left else prior.updated(tally, bins)
         # The fall in the squared residual is the fit plus the prior's energy.
         energy, count = np.concatenate([tally.taps[:, None], tally.steps], axis=1)
-        price = 2 * count.sum() - SETTINGS.averaged_share * np.sum(count**2)
+        price = np.sum(2 * count - count**2)  # what noise alone would give
         return Trial(prior, intervals, log_evidence, fit + energy.sum() - price, evidences[0])
 
-    def searched(self, best: Trial) -> Trial:
+    def searched(self, best: Trial, fewest: int) -> Trial:
         """Take knots away while that costs nothing, or else add some while that pays.
 
         Only the pace is tuned for each, so that they differ in nothing else.
         """
         start, lead = best, np.inf
-        while best.intervals > 1:
-            trial = self.tried(best.prior, best.intervals // 2, best.prior.switches, only_pace=True)
+        while best.intervals > fewest:
+            trial = self.tried(
+                best.prior, max(best.intervals // 2, fewest), best.prior.switches, only_pace=True
+            )
             if best.lead_over(trial) > STRONG_EVIDENCE:
                 break
             best, lead = trial, best.log_evidence - trial.log_evidence
@@ -112,7 +114,7 @@ class Tuner:
         while (
             best.intervals >= start.intervals or best.intervals == 1
         ) and best.intervals < self.most_intervals:
-            finer = min(max(2 * best.intervals, 3), self.most_intervals)
+            finer = min(max(2 * best.intervals, SETTINGS.bend_intervals), self.most_intervals)
             trial = self.tried(best.prior, finer, best.prior.switches, only_pace=True)
             lead = trial.log_evidence - best.log_evidence
             if trial.lead_over(best) <= STRONG_EVIDENCE:

@@ -1,0 +1,53 @@
+import numpy as np
+import pytest
+import track_kinds
+from expect import only
+from numpy.testing import assert_allclose
+from radio import normal, through
+from track_scorecard import beside_truth, decibels, tells_switch
+
+import tapwise
+from tapwise.ltv.switches import find_switch
+
+
+@pytest.mark.parametrize("length", [600, 50_000])
+@pytest.mark.parametrize("noise", [0.01, 0.5])
+def test_a_step_is_found_and_a_slow_ramp_is_not(rng, length, noise):
+    change, errors = rng.standard_normal((2, length))
+    time, at = np.arange(length), length // 2 + 3
+    found = find_switch((time >= at) * change + noise * errors, change, 100)
+    assert found.start < at <= found.stop < found.start + 200 * noise + 5
+    assert find_switch(time / length * change + noise * errors, change, 100) is None
+    assert find_switch(noise * errors, change, 100) is None
+
+
+def test_in_a_pause_any_time_is_possible(rng):
+    time, (change, errors) = np.arange(3000), rng.standard_normal((2, 3000))
+    change[1000:2000] = 0
+    found = find_switch((time >= 1200) * change + 0.1 * errors, change, 100)
+    assert found == pytest.approx((1000, 2000), abs=30)
+
+
+def test_dropped_frames_are_told_and_the_taps_are_right_on_both_sides():
+    case = track_kinds.draw("delay jump", 1)
+    posterior = tapwise.track(case.u, case.y)
+    before, after = (np.flatnonzero(case.h[n])[0] for n in (0, -1))
+    assert only(posterior, "delay-jump").values["jump"] == after - before
+    assert tells_switch(posterior, case.switch)
+    mean, std, truth = beside_truth(posterior, case.h)
+    assert decibels(mean - truth, truth) < -30
+    assert np.all(np.abs(mean - truth) <= 6 * std)
+
+
+def test_a_cut_record_predicts_and_draws_as_its_taps_say(rng):
+    """Each piece has its own knots, and its paths turn from its own start."""
+    time, u = np.arange(1500), normal(rng, 1500)
+    h = np.column_stack([np.where(time < 700, 1, 1j), 0.5 * np.exp(0.02j * time)])
+    posterior = tapwise.track(u, through(u, h) + 0.05 * normal(rng, 1500), taps=2, offset=False)
+    assert tells_switch(posterior, 700)
+    assert np.all(np.abs(posterior.mean - h) < 5 * posterior.std)
+    predicted, draws = posterior.predict(u), posterior.draw(400, seed=0)
+    assert_allclose(predicted.mean[1:], through(u, posterior.mean)[1:], atol=1e-9)
+    assert_allclose(draws.std(0), posterior.std, rtol=0.2)
+    outputs = np.array([through(u, draw) for draw in draws])
+    assert_allclose(outputs.std(0)[1:], predicted.std[1:], rtol=0.2)
