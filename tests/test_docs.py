@@ -63,6 +63,15 @@ def test_the_example_of_a_law_runs_as_written():
     assert names["law"].covariance.diagonal() ** 0.5 == pytest.approx([0.3, 0.1], abs=0.02)
 
 
+def test_the_example_of_an_echo_runs_as_written():
+    names = {}
+    exec(dict(blocks("echo.md"))["python"], names)
+    (finding,) = names["posterior"].findings
+    assert finding.values["jump"] == -80
+    assert finding.values["sample"] == pytest.approx(9000, abs=5)
+    assert names["clean"][600:8900].std() == pytest.approx(0.03, rel=0.1)
+
+
 def test_the_example_of_findings_runs_as_written(capsys):
     with warns("output-clipped", lowest=-3, highest=3):
         exec(dict(blocks("findings.md"))["python"], {})

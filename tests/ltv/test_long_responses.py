@@ -35,9 +35,10 @@ def test_it_agrees_with_a_dense_solve_in_the_time_domain(changes):
     x, hats = linalg.toeplitz(case.u, np.zeros(260)), case.weights[:, : 1 + changes]
     design = np.hstack([hat[:, None] * x for hat in hats.T])
     inverse = linalg.inv(design.T @ design)
-    at_rows = np.kron(hats[posterior.times], np.eye(260))
-    mean = (at_rows @ inverse @ design.T @ case.y).reshape(posterior.mean.shape)
-    variance = np.var(case.y - case.echo) * np.vecdot(at_rows, at_rows @ inverse).mean()
+    hats, count = hats[posterior.times], hats.shape[1]
+    mean = hats @ (inverse @ (case.y @ design)).reshape(count, 260)
+    by_knots = np.einsum("jlkl->jk", inverse.reshape(count, 260, count, 260)) / 260
+    variance = np.var(case.y - case.echo) * np.vecdot(hats, hats @ by_knots).mean()
     assert np.mean((posterior.mean - mean) ** 2) < 0.4 * variance  # the bins' windows cost 1 dB
     assert np.mean(posterior.std**2) == pytest.approx(variance, rel=0.3)
 
@@ -134,11 +135,10 @@ def test_no_response_is_named(rng):
         tapwise.track(*rng.standard_normal((2, 8000)), taps=300)
 
 
-def test_a_change_too_fast_to_follow_is_named(rng):
-    size = SMALL._replace(samples=32_000)
-    case = echo_kinds.morph(lambda t: 0.5 + np.sin(1500 * t) / 2, "speech", rng, size)
+def test_a_change_too_fast_to_follow_is_named():
+    case = echo_kinds.draw("static, speech", 0, SMALL._replace(samples=32_000))
     with warns("change-too-fast"):
-        tapwise.track(case.u, case.y, taps=400)
+        tapwise.track(case.u, case.y * (1 + 0.7 * np.sin(0.3 * np.arange(32_000))), taps=400)
 
 
 def test_a_spike_is_named_and_costs_nothing(morph):

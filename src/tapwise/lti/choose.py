@@ -140,9 +140,7 @@ class Estimator:
         is_short = sum(inputs.lengths) <= 2 * SETTINGS.fewest_long_samples
         if not (is_hit or is_short) or peaks > poles_settings.SETTINGS.highest_order:
             return diffuse
-        try:
-            fit = Fit.by(POLES, inputs, outputs, self.alignment, self.options)
-        except TapwiseError:  # too many gaps, or too many samples
+        if (fit := self._by_poles(inputs, outputs)) is None:
             return diffuse
         describes = all(
             response.ringing_time or is_adequate(replace(fit.task, output=output), response)
@@ -161,8 +159,14 @@ class Estimator:
         is_short = all(each.taps.mean.size <= USUAL_LAGS // 2 for each in long.responses)
         if is_short or sum(inputs.lengths) <= EXCERPT_ROWS:
             return False
-        modes = Fit.by(POLES, inputs, outputs, self.alignment, self.options)
-        return bool(np.any(long.noise < SETTINGS.surely_less_noise * modes.noise))
+        modes = self._by_poles(inputs, outputs)
+        return modes is None or bool(np.any(long.noise < SETTINGS.surely_less_noise * modes.noise))
+
+    def _by_poles(self, inputs: Records, outputs: Records) -> Fit | None:
+        try:
+            return Fit.by(POLES, inputs, outputs, self.alignment, self.options)
+        except TapwiseError:  # too many gaps, or too many samples
+            return None
 
     def _may_be_long(self) -> bool:
         """Not after a step: the long engine would take any disturbance for part of the response."""

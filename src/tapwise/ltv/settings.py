@@ -70,6 +70,8 @@ class TrackSettings:
     """Of the samples that hold a steady input's energy. Noise has a third, and speech a tenth."""
     hops_per_row: int = 8
     """Between the rows of a long result. It is under half of the finest knot spacing."""
+    fewest_long_rows: int = 100
+    """Enough to draw a picture from."""
     most_row_values: int = 2**23
     """In a long result's mean. Beyond it the rows are spread further apart."""
     most_blocks: int = 2048

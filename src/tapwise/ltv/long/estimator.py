@@ -105,16 +105,21 @@ def _time_scale(solution: Solution, variance: float) -> float:
     return solution.spacing * float(np.clip(in_knots, *SETTINGS.time_scale_range))
 
 
+def _usual_step(length: int, hop: int) -> int:
+    """Between rows or blocks, in samples."""
+    return hop * int(np.clip(length // (hop * SETTINGS.fewest_long_rows), 1, SETTINGS.hops_per_row))
+
+
 def _block_edges(signals: Signals, solution: Solution) -> Array:
     length = int(signals.lengths.sum())
-    count = np.clip(length // (SETTINGS.hops_per_row * solution.hop), 1, SETTINGS.most_blocks)
+    count = np.clip(length // _usual_step(length, solution.hop), 1, SETTINGS.most_blocks)
     return np.linspace(0, length, count + 1).astype(int)
 
 
 def _with_rows(dataset: xr.Dataset, hop: int, is_short: bool) -> xr.Dataset:
     """With the taps' mean and deviation at evenly spaced times; or at all, if it `is_short`."""
     length, sizes = int(dataset.record_length.sum()), dataset.sizes
-    step = 1 if is_short else SETTINGS.hops_per_row * hop
+    step = 1 if is_short else _usual_step(length, hop)
     while not is_short and (
         length // step * sizes["output"] * sizes["input"] * sizes["lag"] > SETTINGS.most_row_values
     ):

@@ -3,6 +3,7 @@
 import numpy as np
 
 from tapwise.core.align.alignment import Alignment
+from tapwise.core.constants import USUAL_LAGS
 from tapwise.core.options import Options
 from tapwise.ltv.engines.subband.length import LongPlan
 from tapwise.ltv.limits import fits_long_engine
@@ -29,6 +30,8 @@ def first_long_plan(
     elif room * len(alignment.inputs.names) <= SETTINGS.most_taps:
         return None
     else:
+        # Like sounds in two talkers' speech stretch the span. The engine finds a true far part.
+        onset, end = max(onset, peak - USUAL_LAGS // 2), min(end, peak + 2 * USUAL_LAGS)
         onset, end = (min(onset, shown.start), max(end, shown.stop)) if shown else (onset, end)
         length = max(int(SETTINGS.first_length * (end - onset)), 2 * SETTINGS.most_taps)
         start = first if has_fixed_start else max(onset - length // 16, earliest)

@@ -7,6 +7,7 @@ import numpy as np
 
 from tapwise.core.align.drift import CLEAR_SHARE, Drift
 from tapwise.core.constants import STRONG_EVIDENCE, SUSPECT_Z
+from tapwise.core.diagnostics.common_checks import BURST_RATIO
 from tapwise.core.numerics.arrays import Array
 from tapwise.core.records.signals import Signals
 from tapwise.ltv.engines.subband.draws import ErrorDraws
@@ -70,14 +71,15 @@ def solve(signals: Signals, plan: LongPlan) -> list[Solution]:
     trackers = [Tracker(subbands, output) for output in range(len(signals.y.values))]
     for tracker in trackers:
         tracker.start()
-    has_moved = False
+    has_grown = False
     for number in range(1, SETTINGS.most_rounds):
         log.info("tracking, round %d", number)
         gain = max([tracker.solve(SETTINGS.stride) for tracker in trackers])
         are_tuned = [each.tune(likely_switches(each), number) for each in trackers]
-        lags = revised_lags(trackers, plan, may_shrink=not has_moved)
+        lags = revised_lags(trackers, plan, may_shrink=not has_grown)
         if lags != subbands.lags:
-            subbands, has_moved = Subbands(signals, lags, plan.peak), True
+            has_grown |= len(lags) > len(subbands.lags)
+            subbands = Subbands(signals, lags, plan.peak)
             for tracker in trackers:
                 tracker.move_to(subbands)
         elif number > 1 and gain < SETTINGS.settled and all(are_tuned):
@@ -149,11 +151,18 @@ def _unfollowed_share(tracker: Tracker, errors: Errors, cells: Cells) -> float:
         np.sum(errors.misfit**2, axis=(1, 2)) / (np.sum(np.abs(taps) ** 2, axis=(1, 2)) + 1e-300)
     )
     bins = tracker.subbands.tuning_bins
-    output = np.abs(fitted_values(cells, knots, bank.to_subbands(taps)[:, bins])) ** 2 + 1e-30
-    variances = tracker.variances[bins, :: SETTINGS.tuning_stride]
-    excess = (variances - variances.min(1, keepdims=True)) / output
-    is_loud = output >= np.quantile(output, 1 - SETTINGS.loud_share)
-    return float(np.sqrt(max(misfit, np.quantile(excess[is_loud], SETTINGS.floor_quantile))))
+    is_known = (
+        tracker.shares[:: SETTINGS.tuning_stride] > SETTINGS.least_share * tracker.shares.max()
+    )
+    fitted = fitted_values(cells, knots, bank.to_subbands(taps)[:, bins])
+    output = np.sum(np.abs(fitted) ** 2, axis=0)[is_known]
+    noise = tracker.variances[bins, :: SETTINGS.tuning_stride].sum(0)[is_known]
+    order, count = np.argsort(output), 1 + int(SETTINGS.loud_share * len(output))
+    quiet, loud = order[:count], order[-count:]
+    # Another talker is as loud where the output is quiet.
+    excess = noise[loud] - BURST_RATIO * noise[quiet].mean()
+    following = np.quantile(excess / (output[loud] + 1e-300), SETTINGS.floor_quantile)
+    return float(np.sqrt(max(misfit, following)))
 
 
 def _drift_left(tracker: Tracker, cells: Cells, drift_std: float) -> tuple[Drift, float]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 @dataclass(frozen=True)
 class SubbandSettings:
     # The filter bank
-    most_hops: int = 18
+    most_hops: int = 15
     """In the response. The time grows with their square, and fewer would blur a burst of noise."""
     shortest_hop: int = 16
     """Samples. A shorter one leaves too few bins to tune on."""
@@ -52,7 +52,7 @@ class SubbandSettings:
     """That a change, or a switch, must repay the price of."""
     finest_spacing: float = 1.0
     """Of the knots, in lengths of the response. Closer ones would have fewer samples than taps."""
-    first_coarsening: int = 4
+    first_coarsening: int = 6
     """The first knots lie so many times further apart than the finest."""
     bend_intervals: int = 3
     """The fewest, where a bend could hide in pauses or pass for noise that is not yet known."""
@@ -140,8 +140,8 @@ class SubbandSettings:
     """Of a curve's second difference. Straight lines miss it by 0.04 (rms), and 0.08 at most."""
     walk_share: float = 0.1
     """Of a random walk's step variance. The best straight lines miss 1/15, and a chord 1/6."""
-    loud_share: float = 0.1
-    """Of the cells. The loudest show whether the noise follows the output."""
+    loud_share: float = 0.2
+    """Of the frames. The loudest and the quietest show whether the noise follows the output."""
 
 
 SETTINGS = SubbandSettings()
