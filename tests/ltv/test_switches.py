@@ -51,3 +51,13 @@ def test_a_cut_record_predicts_and_draws_as_its_taps_say(rng):
     assert_allclose(draws.std(0), posterior.std, rtol=0.2)
     outputs = np.array([through(u, draw) for draw in draws])
     assert_allclose(outputs.std(0)[1:], predicted.std[1:], rtol=0.2)
+
+
+def test_a_switch_in_a_pause_is_not_placed_by_the_inputs_mean(rng):
+    time = np.arange(3000)
+    u = (rng.standard_normal(3000) + 0.1) * (abs(time - 1500) > 500)
+    h = np.where(time < 1500, 1.0, -1.0)
+    posterior = tapwise.track(u, h * u + 0.05 * rng.standard_normal(3000), taps=1)
+    told = only(posterior, "abrupt-change").values
+    assert (told["earliest"], told["latest"]) == pytest.approx((1000, 2000), abs=30)
+    assert np.mean(np.abs(posterior.mean[:, 0] - h) < 3 * posterior.std[:, 0]) > 0.95

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from functools import partial
 
 from tapwise.core.align.alignment import Alignment
-from tapwise.core.constants import USUAL_LAGS
+from tapwise.core.constants import EXCERPT_ROWS, USUAL_LAGS
 from tapwise.core.options import Options
 from tapwise.core.records.signals import Records
 from tapwise.ltv.estimator import tracked
@@ -27,7 +27,8 @@ Estimator = Callable[[Records, Records], AnyTracked]
 def estimator_for(alignment: Alignment, options: Options) -> Estimator:
     span, (most_near, most_far) = alignment.survey.span, _short_reach(alignment, options)
     is_long = (options.taps or 0) * len(alignment.inputs.names) > SETTINGS.most_taps
-    if span and options.taps is None:
+    # The survey overstates some spans, and on a short record a closer look costs little.
+    if span and options.taps is None and sum(alignment.inputs.lengths) > EXCERPT_ROWS:
         is_long = span.end - span.onset >= max(most_near, min(most_far, USUAL_LAGS))
     if is_long and (plan := first_long_plan(alignment, options)):
         return partial(long_tracked, plan=plan, options=options)
@@ -61,10 +62,11 @@ def for_cut_short(fitted: Tracked, alignment: Alignment, options: Options) -> Es
     return plan and partial(long_tracked, plan=plan, options=options)
 
 
-def is_radio_after_all(fitted: LongTracked, alignment: Alignment, options: Options) -> bool:
-    """Whether complex taps turned out few enough for the spline, which knows about radio paths."""
-    is_short = len(fitted.lags) <= _short_reach(alignment, options)[0]
-    return alignment.is_complex and options.taps is None and is_short
+def is_short_after_all(fitted: LongTracked, alignment: Alignment, options: Options) -> bool:
+    """Whether the lags turned out few enough for the spline. It also knows about radio paths."""
+    most = _short_reach(alignment, options)[0]
+    most = most if alignment.is_complex else min(most, SETTINGS.most_sparse_taps)
+    return options.taps is None and len(fitted.lags) <= most
 
 
 def _short_reach(alignment: Alignment, options: Options) -> tuple[int, int]:

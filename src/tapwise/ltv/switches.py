@@ -58,7 +58,7 @@ def find_switch(residual: Array, change: Array, longest: int) -> Switch | None:
 
     A change is abrupt if it takes at most `longest` samples, not counting pauses of the input.
     """
-    change = change * is_sounding(change)
+    change = change * _is_sounding(change)
     energy, samples = np.abs(change) ** 2, np.arange(len(change))
     if not energy.any():
         return None
@@ -76,9 +76,9 @@ def find_switch(residual: Array, change: Array, longest: int) -> Switch | None:
     return found if is_inside and is_brief and score > CERTAIN_Z**2 else None
 
 
-def is_sounding(change: Array) -> Array:
-    """False in a pause of the input, where a change in the output is only the taps' own error."""
-    power = ndimage.uniform_filter1d(np.abs(change) ** 2, SETTINGS.pause_width)
+def _is_sounding(change: Array) -> Array:
+    """False where the input stands still. A change in the output is then only the taps' error."""
+    power = ndimage.uniform_filter1d(np.abs(np.gradient(change)) ** 2, SETTINGS.pause_width)
     return power > SETTINGS.pause_share * power.mean()
 
 

@@ -19,7 +19,7 @@ from tapwise.ltv.choose import (
     estimator_for,
     for_cut_short,
     for_plan,
-    is_radio_after_all,
+    is_short_after_all,
     short_plan,
 )
 from tapwise.ltv.estimator import tracked
@@ -144,7 +144,7 @@ class TrackMethod(Method[AnyTracked]):
                 return attempt
             second = self.estimate(alignment, longer)
             return attempt if second.has_failed else _with_first_lag_noted(second)
-        if is_radio_after_all(fitted, alignment, self.options):
+        if is_short_after_all(fitted, alignment, self.options):
             plan = short_plan(alignment, self.options)
             return self.estimate(alignment, partial(tracked, plan=plan, options=self.options))
         return _with_first_lag_noted(attempt)

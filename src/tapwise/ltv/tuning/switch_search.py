@@ -17,7 +17,7 @@ from tapwise.core.numerics.arrays import Array, batches
 from tapwise.core.records.signals import Signals
 from tapwise.ltv.engines.spline.design import Design
 from tapwise.ltv.settings import SETTINGS
-from tapwise.ltv.switches import Switch, find_switch, is_sounding
+from tapwise.ltv.switches import Switch, find_switch
 
 
 def switches_in(design: Design) -> list[Switch]:
@@ -91,10 +91,8 @@ def _switch_within(
     design: Design, first: int, last: int, before: Array, after: Array
 ) -> Switch | None:
     at = np.arange(first, last)
-    step = after - before
-    models = np.array([np.append(-before, 1), np.append(step, 0), np.append(step[:-1], [0, 0])]).T
+    models = np.array([np.append(-before, 1), np.append(after - before, 0)]).T
     parts = [_table(design, at[part]) @ models for part in batches(len(at), design.taps)]
-    residual, change, by_taps = np.concatenate(parts).T * design.usable[at]
-    change *= is_sounding(by_taps)
+    residual, change = np.concatenate(parts).T * design.usable[at]
     found = find_switch(residual, change, max(len(design.lags), SETTINGS.envelope))
     return found and found.moved(first)

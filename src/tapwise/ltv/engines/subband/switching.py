@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import signal
 
+from tapwise.core.numerics.arrays import Array
 from tapwise.ltv.engines.subband.history import History
 from tapwise.ltv.engines.subband.settings import SETTINGS
 from tapwise.ltv.engines.subband.tracker import Tracker
@@ -14,14 +15,13 @@ from tapwise.ltv.switches import Switch, find_switch
 
 def likely_switches(tracker: Tracker) -> tuple[Switch, ...]:
     """The known ones, each placed anew, and any new one."""
-    prior, reach = tracker.trial.prior, SETTINGS.switch_reach * len(tracker.history.lags)
-    knots, found = prior.knots, list(tracker.record_breaks)
-    intervals = np.flatnonzero(prior.is_switch).tolist()
+    prior, found = tracker.trial.prior, list(tracker.record_breaks)
+    knots, intervals = prior.knots, np.flatnonzero(prior.is_switch).tolist()
     for interval, switch in zip(intervals, prior.switches, strict=True):
         if switch not in tracker.record_breaks:
-            first = max(switch.start - reach, knots[max(interval - 1, 0)])
-            last = min(switch.stop + reach, knots[min(interval + 2, len(knots) - 1)])
-            found.append(_within(tracker, range(first, last), interval, interval + 1) or switch)
+            found.append(
+                _within(tracker, _around(tracker, switch), interval, interval + 1) or switch
+            )
     for earlier, later in pairwise([-1, *intervals, len(knots) - 1]):
         for before, after in _suspects(tracker, earlier + 1, later):
             samples = range(knots[before], knots[after])
@@ -30,6 +30,23 @@ def likely_switches(tracker: Tracker) -> tuple[Switch, ...]:
     found.sort()
     overlap = any(later.start < earlier.stop for earlier, later in pairwise(found))
     return prior.switches if overlap else tuple(found)
+
+
+def _heard(tracker: Tracker) -> Array:
+    """How many samples of the record have shown the response, up to each frame."""
+    return tracker.subbands.bank.hop * np.cumsum(tracker.subbands.is_heard * tracker.shares)
+
+
+def _around(tracker: Tracker, switch: Switch) -> range:
+    """The samples near it, past any pause of the input, but not past another switch."""
+    prior, times, heard = tracker.trial.prior, tracker.subbands.times, _heard(tracker)
+    reach = SETTINGS.switch_reach * len(tracker.history.lags) * np.array([-1, 1])
+    first, last = times.take(
+        np.searchsorted(heard, np.interp(switch, times, heard) + reach), mode="clip"
+    )
+    earlier = [each.stop for each in prior.switches if each < switch]
+    later = [each.start for each in prior.switches if each > switch]
+    return range(max([first, prior.knots[0], *earlier]), min([last, prior.knots[-1], *later]))
 
 
 def _suspects(tracker: Tracker, first: int, last: int) -> Iterator[tuple[int, int]]:
@@ -43,7 +60,7 @@ def _suspects(tracker: Tracker, first: int, last: int) -> Iterator[tuple[int, in
     knots = prior.knots[first : last + 1]
     speeds = np.exp(prior.pace[first:last]) / np.diff(knots)
     least = min(SETTINGS.switch_ratio * np.median(speeds), speeds.max())
-    heard = np.interp(knots, subbands.times, np.cumsum(subbands.is_heard * tracker.shares))
+    heard = np.interp(knots, subbands.times, _heard(tracker))
     reach = 0.5 * np.ptp(heard) / len(speeds)
     for peak in signal.find_peaks(np.pad(speeds, 1), height=least, distance=3)[0] - 1:
         before = np.searchsorted(heard, heard[peak] - reach, "right") - 1

@@ -21,9 +21,10 @@ from tapwise.ltv.switches import Switch
 class Trial(NamedTuple):
     """A tuned prior, with about so many `intervals` between its knots; 0 for a fixed response.
 
-    `score` is the fall in the squared residual, less what noise alone would give. The evidence would choose too
-    few knots for a smooth change, since a random walk expects a rough one. `roughness` is the
-    probability that the taps do walk at random between the knots, by the evidence of finer ones.
+    `score` is the fall in the squared residual, less what noise alone would give. The evidence
+    would choose too few knots for a smooth change, since a random walk expects a rough one.
+    `roughness` is the probability that the taps do walk at random between the knots, by the
+    evidence of finer ones. `first_log_evidence` is from before the tuning.
     """
 
     prior: Prior
