@@ -130,6 +130,16 @@ def test_the_lags_grow_to_a_late_echo_and_too_few_are_named(rng):
         tapwise.track(u, y, taps=400)
 
 
+def test_one_far_path_may_change_while_the_others_hardly_do(rng):
+    responses, share = np.zeros((2, 1500)), np.linspace(0, 1, 20_000)
+    responses[:, [5, 350, 1450]] = [[1, 0.5, 0.3], [0.8, -0.2, 0.4]]
+    weights = np.column_stack([1 - share, share])
+    case = echo_kinds.echo(rng, rng.standard_normal(20_000), weights, responses, SMALL)
+    posterior = tapwise.track(case.u, case.y, taps=1500, at_rest=True)
+    errors = posterior.mean - case.truth(posterior.times, posterior.lags)
+    assert np.abs(errors[:, 350]).max() < 0.05
+
+
 def test_no_response_is_named(rng):
     with warns("no-response"):
         tapwise.track(*rng.standard_normal((2, 8000)), taps=300)

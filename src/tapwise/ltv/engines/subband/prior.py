@@ -188,7 +188,7 @@ def _band_penalty(shape: tuple[int, ...]) -> sparse.sparray:
 @cache
 def _shape_penalty(shape: tuple[int, ...]) -> sparse.sparray:
     return (
-        _squared(_operator(shape, 0, 1), SETTINGS.band_stiffness)
+        _squared(_operator(shape, 0, 1), SETTINGS.band_stiffness / shape[0])
         + _squared(_operator(shape, 1, 1), SETTINGS.shape_stiffness)
         + _squared(_operator(shape, 1, 0), SETTINGS.shape_stiffness / shape[2])
     )

@@ -22,7 +22,7 @@ class SubbandSettings:
     """Each lowers the residual by about 20 dB, until it reaches the noise."""
     settled: float = 0.35
     """A fall of the noise's log variance after which one more round is enough."""
-    settled_prior: float = 0.02
+    settled_prior: float = 0.003
     """The same for the log evidence that tuning gains in each cell."""
     most_knots: int = 2048
     """The time grows with them."""
