@@ -8,7 +8,7 @@ import rooms
 import soundfile
 from expect import codes, only, warns
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import linalg
+from scipy import linalg, signal
 
 import tapwise
 
@@ -138,6 +138,15 @@ def test_one_far_path_may_change_while_the_others_hardly_do(rng):
     posterior = tapwise.track(case.u, case.y, taps=1500, at_rest=True)
     errors = posterior.mean - case.truth(posterior.times, posterior.lags)
     assert np.abs(errors[:, 350]).max() < 0.05
+
+
+def test_feedback_is_named(rng):
+    h = 0.1 * rng.standard_normal(300) * 0.98 ** np.arange(300)
+    h[0], (dither, noise), gain = 0, rng.standard_normal((2, 8000)), 0.4
+    loop = np.append(1, gain * np.append(0, h[1:]))  # u[n] = dither[n] - gain·y[n - 1]
+    y = signal.lfilter([1], loop, rooms.played(dither, h) + 0.5 * noise)
+    with warns("feedback-unmodelled", "response-before-first-lag"):
+        tapwise.track(dither - gain * np.append(0, y[:-1]), y, taps=300)
 
 
 def test_no_response_is_named(rng):

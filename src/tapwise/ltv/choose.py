@@ -73,6 +73,5 @@ def _short_reach(alignment: Alignment, options: Options) -> tuple[int, int]:
     """The most lags that the spline can fit, and the most that its result can hold."""
     inputs, outputs = alignment.source.inputs, alignment.source.outputs
     near = options.taps or max(most_short_taps(inputs, outputs) // len(inputs.names), 1)
-    return near, SETTINGS.most_values // sum(inputs.lengths) // len(inputs.names) // len(
-        outputs.names
-    )
+    channels = len(inputs.names) * len(outputs.names)
+    return near, SETTINGS.most_values // (sum(inputs.lengths) * channels)

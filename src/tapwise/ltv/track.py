@@ -127,9 +127,8 @@ class TrackMethod(Method[AnyTracked]):
         """Where the fit points to another clock drift, that is tried as a rival."""
         alignment, fitted = attempt.alignment, attempt.screening.fitted
         drift = hidden_drift(fitted, alignment) if self.options.drift else None
-        if drift is None or abs(drift.rate) * max(alignment.inputs.lengths) <= self.slip(
-            alignment.source
-        ):
+        least = self.slip(alignment.source) / max(alignment.inputs.lengths)
+        if drift is None or abs(drift.rate) <= least:
             return attempt
         alignment = alignment.with_drift(drift)
         second = self.estimate(alignment, self.plan(alignment))

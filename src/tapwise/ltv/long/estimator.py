@@ -78,17 +78,15 @@ def _summary(signals: Signals, output: int, solution: Solution) -> dict[str, Any
         return scale**2 * sums / np.where(counts, counts, np.nan)
 
     spans = np.convolve(np.diff(knots), [1, 1]) if len(knots) > 1 else None
-    departures = np.abs(taps - np.average(taps, 0, spans)) ** 2
+    variances = np.average(np.abs(taps - np.average(taps, 0, spans)) ** 2, 0, spans)
+    residual_power = np.mean(np.abs(solution.residual[solution.known]) ** 2)
     return {
         "delay": tap_tests.delays(*solution.tap_sizes(), lags),
-        "fluctuation_std": _gains(signals, output) * np.sqrt(np.average(departures, 0, spans)),
-        "noise_std": scale
-        * np.sqrt(
-            np.mean(np.abs(solution.residual[solution.known]) ** 2) / (1 - solution.absorbed)
-        ),
+        "fluctuation_std": _gains(signals, output) * np.sqrt(variances),
+        "noise_std": scale * np.sqrt(residual_power / (1 - solution.absorbed)),
         "log_evidence": solution.log_evidence,
         "log_bayes_factor": solution.log_bayes_factor,
-        "time_scale": _time_scale(solution, np.average(departures, 0, spans).sum()),
+        "time_scale": _time_scale(solution, variances.sum()),
         "damping": SETTINGS.damping_range[1],
         "knot_spacing": solution.spacing,
         "output_level": signals.y.level[output] + scale * solution.level,
@@ -119,25 +117,15 @@ def _block_edges(signals: Signals, solution: Solution) -> Array:
 def _with_rows(dataset: xr.Dataset, hop: int, is_short: bool) -> xr.Dataset:
     """With the taps' mean and deviation at evenly spaced times; or at all, if it `is_short`."""
     length, sizes = int(dataset.record_length.sum()), dataset.sizes
-    step = 1 if is_short else _usual_step(length, hop)
-    while not is_short and (
-        length // step * sizes["output"] * sizes["input"] * sizes["lag"] > SETTINGS.most_row_values
-    ):
+    step, row = _usual_step(length, hop), sizes["output"] * sizes["input"] * sizes["lag"]
+    while length // step * row > SETTINGS.most_row_values:
         step *= 2
-    times, outputs = (
-        np.arange(0, length, step),
-        [LongOutput(dataset, k) for k in range(sizes["output"])],
-    )
+    times = np.arange(0, length, 1 if is_short else step)
+    outputs = [LongOutput(dataset, output) for output in range(sizes["output"])]
     dataset.coords["time"] = "time", times, {"units": "samples"}
-    axes = "time", "output", "input", "lag"
-    dataset["h_mean"] = (
-        axes,
-        np.stack([each.history.at(times) for each in outputs], 1),
-        described("h_mean"),
-    )
-    dataset["h_std"] = (
-        axes,
-        np.stack([each.tap_stds(times) for each in outputs], 1),
-        described("h_std"),
-    )
+    for name, rows in (
+        ("h_mean", [each.history.at(times) for each in outputs]),
+        ("h_std", [each.tap_stds(times) for each in outputs]),
+    ):
+        dataset[name] = ("time", "output", "input", "lag"), np.stack(rows, 1), described(name)
     return dataset

@@ -3,7 +3,7 @@
 The taps' error is the sum of three independent parts:
 
 - the estimate's own, which is coloured across the lags and a Markov chain over the knots;
-- the misfit of straight lines between the knots, which is the same multiple of its size at all;
+- the misfit of straight lines between the knots, with one random factor for each tap;
 - within a switch, the whole change, which came at an unknown time.
 
 All of it is in the frame without the carrier offset, which `TrackPosterior` puts back.
@@ -148,9 +148,8 @@ class LongOutput:
             for knot, weight in ((before, 1 - along), (after, along))
         )
         misfit = rows * History(knots, self._misfit, padded.lags).at(times)
-        change = np.sum(rows * (taps[after] - taps[before]), axis=(1, 2)) * np.sqrt(
-            along * (1 - along)
-        )
+        change = np.sum(rows * (taps[after] - taps[before]), axis=(1, 2))
+        change *= np.sqrt(along * (1 - along))
         parts = [
             own,
             misfit,

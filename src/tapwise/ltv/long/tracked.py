@@ -71,13 +71,8 @@ class LongTracked:
     @cached_property
     def simulated(self) -> Array:
         signals, times = self.signals, self.signals.times
-        values = np.array(
-            [
-                each.history.simulated(signals.u.values)[times] + each.level
-                for each in self.solutions
-            ]
-        ).T
-        values = values * signals.y.scale + signals.y.level
+        outputs = (each.history.simulated(signals.u.values) + each.level for each in self.solutions)
+        values = np.column_stack([y[times] for y in outputs]) * signals.y.scale + signals.y.level
         return np.where(signals.has_input(self.lags)[times, None], values, np.nan)
 
     @property
@@ -125,20 +120,13 @@ class LongTracked:
         if alignment.survey.kind != "steady" or not -len(self.lags) < self.lags[0] < len(self.lags):
             return False
         signals, solution = self.signals.head(4 * EXCERPT_ROWS), self.solutions[output]
-        if effective_count(np.abs(signals.u.values[0]) ** 2) < SETTINGS.steady_share * len(
-            signals.u.values[0]
-        ):
+        powers = np.abs(signals.u.values[0]) ** 2
+        if effective_count(powers) < SETTINGS.steady_share * len(powers):
             return False  # speech repeats itself, and so seems to follow whatever the taps miss
-        residual, known = (
-            each[: len(signals.y.values[0])] for each in (solution.residual, solution.known)
-        )
+        residual, known = solution.residual[: len(powers)], solution.known[: len(powers)]
         driven = (signals.y.values[output] - residual) * known
-        parts = Decomposition(
-            driven,
-            0 * driven,
-            known,
-            input_filter(residual.astype(driven.dtype) / (residual.std() or 1), known),
-        )
+        noise_filter = input_filter(residual.astype(driven.dtype) / (residual.std() or 1), known)
+        parts = Decomposition(driven, 0 * driven, known, noise_filter)
         return ResidualTests(signals, output, parts, self.lags[0]).has_biasing_feedback()
 
     def _check(self, name: str, solution: Solution) -> list[Finding]:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, stats
 
-from tapwise.core.constants import ROUTINE_LAGS
+from tapwise.core.constants import CLEAR_Z, ROUTINE_LAGS
 from tapwise.core.diagnostics.residual_tests import FALSE_ALARM
 from tapwise.core.numerics.arrays import Array
 from tapwise.ltv.engines.subband.settings import SETTINGS
@@ -66,7 +66,7 @@ def lags_that_matter(trackers: list[Tracker], plan: LongPlan) -> range:
         # A subband tap reaches two hops either way, so the taps themselves show the onset better.
         start = max(min(int(bank.centres[from_start][0]), plan.peak) - bank.hop // 2, start)
         onset = min(map(_onset, trackers))
-        start = max(start, onset - SETTINGS.lead_kept)
+        start = int(np.clip(onset - SETTINGS.lead_kept, start, start + 3 * bank.hop))
         start = 0 if 0 < start < ROUTINE_LAGS else start
         start = max(start, bank.lags.start)
     last = int(bank.centres[to_end][-1])
@@ -128,5 +128,6 @@ def _onset(tracker: Tracker) -> int:
     lags, hop = tracker.history.lags, tracker.subbands.bank.hop
     rise = int(np.argmax(power > SETTINGS.onset_share * power.max()))
     before = power[max(rise - hop, 0) : rise + 1][::-1]
-    gains = np.cumsum((before / (np.median(before) + 1e-300)).clip(max=20) - 6)
+    # Going back, a tap counts for the response if it is clearly above the usual one there.
+    gains = np.cumsum((before / (np.median(before) + 1e-300)).clip(max=CLEAR_Z**2 / 2) - CLEAR_Z)
     return lags[rise - int(gains.argmax())]
