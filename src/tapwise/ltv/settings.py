@@ -218,8 +218,8 @@ class TrackSettings:
     """Of the stretch that is searched. A longer change cannot be told from a smooth one."""
     fewest_switch_blocks: int = 6
     """With fewer, there is no usual change to compare a suspect one with."""
-    suspect_move: float = 10.0
-    """Times the lower quartile of the squared changes between blocks. It only saves work."""
+    suspect_move: float = 25.0
+    """Times the median squared change between blocks. A random walk hardly ever moves so far."""
     most_suspects: int = 32
     """For each block length."""
     pause_width: int = 9

@@ -142,7 +142,8 @@ class TrackMethod(Method[AnyTracked]):
             if not (is_cut and (longer := for_cut_short(fitted, alignment, self.options))):
                 return attempt
             second = self.estimate(alignment, longer)
-            return attempt if second.has_failed else _with_first_lag_noted(second)
+            is_long = len(second.screening.fitted.lags) > SETTINGS.most_sparse_taps
+            return _with_first_lag_noted(second) if is_long and not second.has_failed else attempt
         if is_short_after_all(fitted, alignment, self.options):
             plan = short_plan(alignment, self.options)
             return self.estimate(alignment, partial(tracked, plan=plan, options=self.options))

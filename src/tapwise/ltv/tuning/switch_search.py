@@ -81,7 +81,8 @@ def _suspects(edges: Array, sums: Array) -> Iterator[tuple[int, int, Array, Arra
     taps = np.linalg.solve(sums[:, :-1, :-1] + ridge, sums[:, :-1, -1:])[..., 0]
     changes = taps[2:, :-1] - taps[:-2, :-1]
     moves = np.vecdot(changes, changes @ gram[:-1, :-1].T).real
-    least = SETTINGS.suspect_move * np.quantile(moves, 0.25)
+    # One switch shows in three of the moves, which among few would be the median.
+    least = SETTINGS.suspect_move * np.sort(moves)[max(len(moves) - 3, 0) // 2]
     peaks = signal.find_peaks(np.pad(moves, 1), height=least, distance=3)[0] - 1
     for peak in peaks[np.argsort(-moves[peaks])][: SETTINGS.most_suspects]:
         yield int(edges[peak]), int(edges[peak + 3]), taps[peak], taps[peak + 2]
