@@ -218,8 +218,9 @@ class TrackSettings:
     """Of the stretch that is searched. A longer change cannot be told from a smooth one."""
     fewest_switch_blocks: int = 6
     """With fewer, there is no usual change to compare a suspect one with."""
-    suspect_move: float = 25.0
-    """Times the median squared change between blocks. A random walk hardly ever moves so far."""
+    suspect_move: tuple[float, float] = (6.0, 25.0)
+    """Times the median squared change between blocks. Many taps seldom reach the first by chance,
+    and a single random walk seldom the second."""
     most_suspects: int = 32
     """For each block length."""
     pause_width: int = 9

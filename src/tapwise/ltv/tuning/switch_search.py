@@ -81,8 +81,9 @@ def _suspects(edges: Array, sums: Array) -> Iterator[tuple[int, int, Array, Arra
     taps = np.linalg.solve(sums[:, :-1, :-1] + ridge, sums[:, :-1, -1:])[..., 0]
     changes = taps[2:, :-1] - taps[:-2, :-1]
     moves = np.vecdot(changes, changes @ gram[:-1, :-1].T).real
-    # One switch shows in three of the moves, which among few would be the median.
-    least = SETTINGS.suspect_move * np.sort(moves)[max(len(moves) - 3, 0) // 2]
+    # One switch shows in three of the moves. The more the others scatter, the larger it must be.
+    lower, median, upper = np.quantile(np.sort(moves)[:-3], [0.25, 0.5, 0.75]) + 1e-300
+    least = median * np.clip(3 * upper / lower, *SETTINGS.suspect_move)
     peaks = signal.find_peaks(np.pad(moves, 1), height=least, distance=3)[0] - 1
     for peak in peaks[np.argsort(-moves[peaks])][: SETTINGS.most_suspects]:
         yield int(edges[peak]), int(edges[peak + 3]), taps[peak], taps[peak + 2]
