@@ -11,11 +11,11 @@ from tapwise.core.numerics.arrays import Array
 
 START = obspy.UTCDateTime(2024, 3, 1, 10)
 BAND, RATE = (2, 10), 50
-LAYOUTS = ("pair", "triple", "line", "ring", "scatter")
+LAYOUTS = ("pair", "triple", "line", "ring", "scatter", "two rings")
 # The share of the power that one lobe carries.
 NOISES = {"even": (0.0, 0.0), "mild": (0.2, 0.4), "strong": (0.7, 0.9)}
-FAULTS = ("polarity", "clock", "sensor", "shared noise", "tone", "second mode")
-DIRECTIONS = 96
+FAULTS = ("polarity", "clock", "sensor", "shared noise", "tone", "second mode", "clock 50 ms")
+DIRECTIONS, RAY_STEPS = 96, 200
 
 Positions = dict[str, tuple[float, float]]
 
@@ -29,6 +29,25 @@ class Lobe(NamedTuple):
     turn: float = 0.0
 
 
+class Patch(NamedTuple):
+    """Ground whose velocity differs by the share `contrast`, around the place east + i·north.
+
+    The extra slowness falls as exp(-(r / radius) ** edge), so a larger `edge` is sharper.
+    """
+
+    centre: complex
+    radius: float
+    contrast: float
+    edge: float = 2.0
+
+    def detour(self, start: Array, end: Array) -> Array:
+        """The metres that it adds to straight rays, by the midpoint rule."""
+        along = (np.arange(RAY_STEPS) + 0.5) / RAY_STEPS
+        places = start[..., None] + (end - start)[..., None] * along
+        shape = np.exp(-((np.abs(places - self.centre) / self.radius) ** self.edge))
+        return (1 / (1 + self.contrast) - 1) * shape.mean(-1) * np.abs(end - start)
+
+
 class Site(NamedTuple):
     """`second_mode` is the share of the power that a mode 1.6 times as fast has from 6 Hz up."""
 
@@ -37,23 +56,38 @@ class Site(NamedTuple):
     lobe: Lobe
     coherent: float
     second_mode: float = 0.0
+    patch: Patch | None = None
+
+    def path_velocity(self, frequency: Array) -> Array:
+        """The length of all pairs' paths over their travel time."""
+        places = np.array(list(self.positions.values())) @ [1, 1j]
+        start, end = (places[ends] for ends in np.triu_indices(len(places), 1))
+        added = self.patch.detour(start, end).sum() if self.patch else 0
+        return self.velocity(frequency) / (1 + added / np.abs(end - start).sum())
 
 
-def coherency(positions: Positions, frequency: Array, velocity: Array, lobe: Lobe) -> Array:
+def coherency(
+    positions: Positions, frequency: Array, velocity: Array, lobe: Lobe, patch: Patch | None = None
+) -> Array:
     """E[X Xᴴ] (frequency, station, station), by a sum over directions."""
     sources = 2 * np.pi * np.arange(DIRECTIONS) / DIRECTIONS
     centre = np.radians(lobe.source + lobe.turn * np.log2(np.maximum(frequency, 1) / 5))
     power = np.exp(lobe.concentration * (np.cos(sources - centre[:, None]) - 1))
     power = lobe.share * power / power.sum(1, keepdims=True) + (1 - lobe.share) / DIRECTIONS
     nearer = np.array(list(positions.values())) @ [np.sin(sources), np.cos(sources)]
+    if patch:
+        places = (np.array(list(positions.values())) @ [1, 1j])[:, None]
+        beyond = np.abs(places - patch.centre) + 3 * patch.radius
+        nearer -= patch.detour(places + beyond * 1j * np.exp(-1j * sources), places)
     waves = np.exp(2j * np.pi * (frequency / velocity)[:, None, None] * nearer)
     return (waves * power[:, None]) @ waves.conj().mT
 
 
 def coherency_at(site: Site, frequency: Array) -> Array:
-    matrix = coherency(site.positions, frequency, site.velocity(frequency), site.lobe)
+    velocity = site.velocity(frequency)
+    matrix = coherency(site.positions, frequency, velocity, site.lobe, site.patch)
     if site.second_mode:
-        faster = coherency(site.positions, frequency, 1.6 * site.velocity(frequency), site.lobe)
+        faster = coherency(site.positions, frequency, 1.6 * velocity, site.lobe, site.patch)
         matrix += site.second_mode * expit(3 * (frequency - 6))[:, None, None] * (faster - matrix)
     return matrix
 
@@ -85,6 +119,8 @@ def faulty_record(site: Site, fault: str, seed: int, seconds: int = 1200) -> obs
         trace.data = -trace.data
     elif fault == "clock":
         trace.stats.starttime += rng.choice([-1, 1]) * 10 ** rng.uniform(-1.6, 0)
+    elif fault == "clock 50 ms":
+        trace.stats.starttime += rng.choice([-0.05, 0.05])
     elif fault == "sensor":
         s = 1j * np.fft.rfftfreq(len(trace), 1 / RATE) / rng.choice([2, 4.5, 10])
         trace.data = np.fft.irfft(
@@ -115,6 +151,16 @@ def random_site(layout: str, noise: str, seed: int) -> Site:
     return Site(positions, velocity, lobe, rng.uniform(0.6, 0.9))
 
 
+def with_patch(site: Site, seed: int) -> Site:
+    """10 to 25% slower or faster, near a station, and up to three quarters of the array across."""
+    rng = np.random.default_rng([seed, len(site.positions)])
+    places = np.array(list(site.positions.values())) @ [1, 1j]
+    radius = rng.uniform(0.12, 0.37) * np.abs(places[:, None] - places).max()
+    centre = rng.choice(places) + radius * rng.random() * np.exp(2j * np.pi * rng.random())
+    contrast = rng.choice([-1, 1]) * rng.uniform(0.1, 0.25)
+    return site._replace(patch=Patch(centre, radius, contrast, rng.uniform(2, 4)))
+
+
 def _points(layout: str, rng: np.random.Generator) -> Array:
     length = rng.uniform(35, 70)
     if layout == "pair":
@@ -125,5 +171,9 @@ def _points(layout: str, rng: np.random.Generator) -> Array:
         return np.linspace(0, length, rng.integers(5, 10))
     if layout == "scatter":
         return 1.5 * length * rng.random((rng.integers(4, 8), 2)) @ [1, 1j]
+    if layout == "two rings":
+        count = rng.integers(3, 6)
+        outer = length * np.exp(2j * np.pi * np.arange(count) / count)
+        return np.hstack([0, outer, outer * rng.uniform(0.25, 0.45) * np.exp(1j * rng.random())])
     count = rng.integers(3, 8)
     return np.append(0, length / 2 * np.exp(2j * np.pi * np.arange(count) / count))

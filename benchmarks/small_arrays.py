@@ -1,4 +1,4 @@
-"""Whether the bands of `dispersion` hold, on simulated arrays in uneven noise and with faults.
+"""Whether the bands of `dispersion` hold, in uneven noise, on uneven ground and with faults.
 
 Usage: python benchmarks/small_arrays.py [RUNS [FIRST_SEED]]
 """
@@ -14,7 +14,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from measure import show
-from noise_field import BAND, FAULTS, LAYOUTS, NOISES, faulty_record, random_site, record
+from noise_field import (
+    BAND,
+    FAULTS,
+    LAYOUTS,
+    NOISES,
+    faulty_record,
+    random_site,
+    record,
+    with_patch,
+)
 
 import tapwise
 from tapwise.core.findings import findings_of
@@ -28,7 +37,9 @@ CODES = {
     "shared noise": "shared-noise",
     "tone": "tones-masked",
     "second mode": "not-one-mode",
+    "clock 50 ms": "station-clock-offset",
 }
+ACCUSATIONS = [*(CODES[fault] for fault in FAULTS[:3]), "station-unused", "station-incoherent"]
 
 
 def scores(result: xr.Dataset, truth: Array) -> pd.DataFrame:
@@ -57,13 +68,16 @@ def pooled(runs: Sequence[pd.DataFrame]) -> dict[str, float]:
     }
 
 
-def run(layout: str, noise: str, seed: int, fault: str | None = None) -> pd.DataFrame:
+def run(
+    layout: str, noise: str, seed: int, fault: str | None = None, has_patch: bool = False
+) -> pd.DataFrame:
     site = random_site(layout, noise, seed)
+    site = with_patch(site, seed) if has_patch else site
     stream = faulty_record(site, fault, seed) if fault else record(site, seed)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", tapwise.TapwiseWarning)
         result = tapwise.dispersion(stream, site.positions, band=BAND)
-    return scores(result, site.velocity(result.frequency.values))
+    return scores(result, site.path_velocity(result.frequency.values))
 
 
 def runs_saying(runs: Sequence[pd.DataFrame], *codes: str) -> int:
@@ -72,17 +86,20 @@ def runs_saying(runs: Sequence[pd.DataFrame], *codes: str) -> int:
 
 
 def main(count: int = 20, first: int = 0) -> None:
-    seeds, rows = range(first, first + count), []
+    seeds = range(first, first + count)
     with ProcessPoolExecutor() as pool:
 
         def each(jobs: list[tuple[Any, ...]]) -> list[pd.DataFrame]:
             return list(pool.map(run, *zip(*jobs, strict=True)))
 
-        for layout, noise in itertools.product(LAYOUTS, NOISES):
-            runs = each([(layout, noise, seed) for seed in seeds])
-            alarms = runs_saying(runs, *CODES.values(), "station-unused", "station-incoherent")
-            rows.append({"layout": layout, "noise": noise, **pooled(runs), "false alarms": alarms})
-        show(f"Sound stations, {count} runs each, in percent", rows)
+        for has_patch, ground in enumerate(("Uniform ground", "A slow or fast patch")):
+            rows = []
+            for layout, noise in itertools.product(LAYOUTS, NOISES):
+                runs = each([(layout, noise, seed, None, has_patch) for seed in seeds])
+                rows.append({"layout": layout, "noise": noise, **pooled(runs)})
+                rows[-1]["station accused"] = runs_saying(runs, *ACCUSATIONS)
+                rows[-1]["any fault named"] = runs_saying(runs, *ACCUSATIONS, *CODES.values())
+            show(f"{ground}, sound stations, {count} runs each, in percent", rows)
         rows = []
         for fault, (name, layouts) in itertools.product(
             FAULTS, {"2": LAYOUTS[:1], "3 to 9": LAYOUTS[1:]}.items()

@@ -41,11 +41,13 @@ def test_the_tutorial_runs_as_written(tmp_path, monkeypatch):
 def test_the_dispersion_page_runs_as_written(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     write(simulate(0, seconds=600)[:3], tmp_path / "data")
-    _install, table, command, program = (code for _, code in blocks("dispersion.md")[:4])
+    _install, table, command, *programs = (code for _, code in blocks("dispersion.md")[:6])
     (tmp_path / "stations.txt").write_text(table)
     run(["bash", "-ec", command], tmp_path, env=ON_PATH)
     names = {}
-    exec(program, names)
+    exec("\n".join(programs), names)
+    assert (tmp_path / "site.target").exists()
+    assert len(names["curve"].period) == names["result"].resolved.sum()
     assert names["result"].resolved.mean() > 0.8
     assert (tmp_path / "curve.png").exists()
 

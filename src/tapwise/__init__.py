@@ -12,6 +12,7 @@ from tapwise.version import __version__ as __version__
 if TYPE_CHECKING:
     from tapwise.core.findings import Finding
     from tapwise.front.dispersion import dispersion
+    from tapwise.front.export import export
     from tapwise.io.saved.posteriors import load
     from tapwise.lti.fit import fit
     from tapwise.lti.result.posterior import Posterior
@@ -25,6 +26,7 @@ __all__ = [
     "TapwiseWarning",
     "TrackPosterior",
     "dispersion",
+    "export",
     "fit",
     "load",
     "track",
@@ -36,6 +38,7 @@ _HOMES = {
     "Posterior": "lti.result.posterior",
     "TrackPosterior": "ltv.posterior",
     "dispersion": "front.dispersion",
+    "export": "front.export",
     "fit": "lti.fit",
     "load": "io.saved.posteriors",
     "track": "ltv.track",

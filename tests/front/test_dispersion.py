@@ -12,10 +12,10 @@ from obspy.core import inventory
 from stations import BAND, POSITIONS, START, simulate, true_velocity, write, write_positions
 
 import tapwise
-from tapwise.ambient.correlate.sums import add_sums
 from tapwise.ambient.fit_sums import fit_sums
 from tapwise.core.findings import findings_of
 from tapwise.front.dispersion import sum_records
+from tapwise.io.saved.daily_sums import add_sums
 
 OPTIONS = {"band": BAND, "units": None, "velocity_range": None, "one_bit": False}
 

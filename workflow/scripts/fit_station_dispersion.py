@@ -2,10 +2,10 @@ from pathlib import Path
 
 from job import paths, running, save
 
-from tapwise.ambient.correlate.sums import add_sums
 from tapwise.ambient.fit_sums import fit_sums
 from tapwise.core.results.atomic import write_bytes
 from tapwise.front.dispersion import reference_curve
+from tapwise.io.saved.daily_sums import add_sums
 from tapwise.io.saved.export import write_result
 from tapwise.io.saved.netcdf import read
 from tapwise.present.summary import summarize

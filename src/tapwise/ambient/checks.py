@@ -22,6 +22,7 @@ CAUSES = {
     "polarity": "reversed polarity",
     "clock": "a clock offset",
     "sensor": "a different sensor response",
+    "sound": "uneven ground or noise",
 }
 STATION_UNUSED = FindingType("station-unused", "warning", "{channel} is left out: {cause}.")
 STATION_INCOHERENT = FindingType(
@@ -36,6 +37,9 @@ FAULTS = {
     "clock": FindingType("station-clock-offset", "warning", FAULT),
     "sensor": FindingType("station-sensor-differs", "warning", FAULT),
 }
+FAULT_POSSIBLE = FindingType(
+    "station-taken-as-sound", "note", "{channel} is taken to be sound. {consequence}"
+)
 TONES = FindingType(
     "tones-masked", "warning", "Steady tones, as from a machine, are masked at {where} Hz."
 )
@@ -80,9 +84,7 @@ def checks(result: xr.Dataset, fit: ArrayFit) -> Iterator[Finding]:
 
 
 def _stations(attempt: Attempt, count: int) -> dict[str, Any]:
-    faults = attempt.hypothesis.faults
-    left_out = attempt.hypothesis.left_out
-    search = attempt.search
+    (faults, _, left_out), search = attempt.hypothesis, attempt.search
     having = {kind: [fault.station for fault in faults if fault.kind == kind] for kind in CAUSES}
     offsets, highest = np.zeros(count), search.model.coherency.frequency[-1]
     for number, fault in enumerate(fault for fault in faults if fault.kind != "polarity"):
@@ -122,42 +124,38 @@ def _left_out(result: xr.Dataset) -> Iterator[Finding]:
 
 
 def _corrections(result: xr.Dataset, fit: ArrayFit) -> Iterator[Finding]:
-    best, names = fit.attempts[0], result.station.values
-    stations = np.unique(best.search.model.coherency.stations)
-    for station, kind, *_ in best.hypothesis.faults:
-        others = names[np.setdiff1d(stations, station)]
-        cause, values = CAUSES[kind], {}
+    names, stations = result.station.values, np.unique(fit.attempts[0].model.coherency.stations)
+    accounts = [{f.station: f.kind for f in attempt.hypothesis.faults} for attempt in fit.attempts]
+    for station in sorted(set().union(*accounts)):
+        kind, *rivals = dict.fromkeys(account.get(station, "sound") for account in accounts)
+        name, cause, values = str(names[station]), CAUSES[kind], {}
+        has, consequence = "has", "The curve is corrected for it."
+        if rivals:
+            others = " or ".join(CAUSES[rival] for rival in rivals)
+            has = "may have"
+            consequence = f"The data cannot tell {cause} from {others}, and the band holds both."
+        if kind == "sound":
+            yield FAULT_POSSIBLE(name, consequence=consequence)
+            continue
         if kind == "clock":
             values["seconds"] = offset = float(result.clock_offset[station])
             cause += f" of {abs(offset):.2g} s ({'ahead' if offset > 0 else 'behind'})"
-        if len(others) == 1:
-            cause += f" against {others[0]}; either could be at fault"
-        is_sure = all(_has(attempt.hypothesis, station, kind) for attempt in fit.attempts)
-        has, consequence = "may have", "The band allows for it either way."
-        if is_sure:
-            has, consequence = "has", "The curve is corrected for it."
+        if len(stations) == 2:
+            cause += f" against {names[stations[stations != station][0]]}; either could be at fault"
         words = {"has": has, "cause": cause, "consequence": consequence}
-        yield FAULTS[kind](str(names[station]), is_sure=is_sure, **words, **values)
-
-
-def _has(hypothesis: Hypothesis, station: int, kind: str) -> bool:
-    return any((fault.station, fault.kind) == (station, kind) for fault in hypothesis.faults)
+        yield FAULTS[kind](name, is_sure=not rivals, **words, **values)
 
 
 def _wavefield(result: xr.Dataset, hypothesis: Hypothesis) -> Iterator[Finding]:
     if len(tones := result.tone.values[result.tone_share.values >= STEADY_TONE]):
-        where = ", ".join(f"{tone:.3g}" for tone in tones)
-        yield TONES(where=where)
+        yield TONES(where=", ".join(f"{tone:.3g}" for tone in tones))
     if result.shared_noise.any():
         yield SHARED_NOISE(share=float(result.shared_noise.mean()))
     frequency = result.frequency.values
     is_flagged = result["flags"].values & Flag.NOT_ONE_MODE > 0
     if is_flagged.mean() >= NOTABLE_SHARE or (is_flagged.any() and hypothesis.terms.second):
-        spans = runs(is_flagged)
-        where = ", ".join(
-            f"{frequency[low]:.3g} to {frequency[high - 1]:.3g}" for low, high in spans
-        )
-        yield NOT_ONE_MODE(where=where)
+        spans = [f"{frequency[a]:.3g} to {frequency[b - 1]:.3g}" for a, b in runs(is_flagged)]
+        yield NOT_ONE_MODE(where=", ".join(spans))
 
 
 def _cure(result: xr.Dataset, fit: ArrayFit) -> str:

@@ -46,23 +46,15 @@ def fit_sums(
             result = result.assign(_response_variables(name, mean, deviations))
             coherency = coherency_of(sums, name, mean, deviations)
             problem = ArrayProblem(coherency, frequency, np.array(plan.velocity_range), reference)
-            fits[name] = (
-                problem.fit_like(fits[estimator]) if fits else problem.fit(station_power(sums))
-            )
-            variables = _curve_variables([fits[name].curve], plan)
-            result = result.assign(
-                {f"{key}_{name}": variable for key, variable in variables.items()}
-            )
+            fit = problem.fit_like(fits[estimator]) if fits else problem.fit(station_power(sums))
+            fits[name], variables = fit, _curve_variables([fit.curve], plan)
+            result = result.assign({f"{key}_{name}": value for key, value in variables.items()})
         fit = fits[estimator]
         result = result.assign(_curve_variables([fit.curve], plan))
         if per_pair:
             log.info("fitting each pair's curve")
-            ends = [
-                sums.station.to_index().get_indexer(sums[end].values) for end in ("first", "second")
-            ]
-            variables = _curve_variables(
-                pair_curves(fit, np.transpose(ends), frequency), plan, "pair"
-            )
+            curves = pair_curves(fit, coherency.stations, frequency)
+            variables = _curve_variables(curves, plan, "pair")
             result = result.assign({f"pair_{key}": variable for key, variable in variables.items()})
 
     result = result.assign(_misfit_image(fit.attempts[0].search, plan)).assign_coords(

@@ -226,6 +226,12 @@ def dispersion(
     sac: Annotated[
         Path | None, option(metavar="FOLDER", help="Export each pair's responses as SAC.")
     ] = None,
+    swprepost: Annotated[
+        Path | None, option(metavar="FILE", help="Export the resolved curve for swprepost.")
+    ] = None,
+    disba: Annotated[
+        Path | None, option(metavar="FILE", help="Export the resolved curve for disba or evodcinv.")
+    ] = None,
     units: Annotated[
         str | None,
         option(metavar="NAME", help="metres or degrees, if the table leaves it in doubt."),

@@ -11,7 +11,7 @@ BARE_PLOT = "<beside the result>"
 
 
 def checked_destinations(
-    inputs: Sequence[Path], out: Sequence[Path], plot: Path | None
+    inputs: Sequence[Path], out: Sequence[Path], plot: Path | None, exports: Sequence[Path] = ()
 ) -> Path | None:
     """Refuse, before any work, what could not or must not be written. Returns the plot's path."""
     if plot is not None:
@@ -26,7 +26,11 @@ def checked_destinations(
             raise TapwiseError(
                 f"The result and the plot would both be {plot}. Give them different names."
             )
-    for path in filter(None, (*out, plot)):
+    everything = [*out, *exports, *filter(None, [plot])]
+    for path in exports:
+        if [other.resolve() for other in everything].count(path.resolve()) > 1:
+            raise TapwiseError(f"Two outputs would both be {path}. Give them different names.")
+    for path in everything:
         if path.exists() and any(source.exists() and path.samefile(source) for source in inputs):
             raise TapwiseError(
                 f"{path} is one of the input files. Choose another name for the result."

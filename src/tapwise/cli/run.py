@@ -71,15 +71,19 @@ def run_dispersion(
     out: list[Path] | None,
     plot: Path | None,
     sac: Path | None,
+    swprepost: Path | None,
+    disba: Path | None,
     **options: Any,
 ) -> None:
     from tapwise.front.dispersion import dispersion
+    from tapwise.front.export import export
     from tapwise.io.saved.export import check_form, write_result
     from tapwise.io.seismic.sac import export_sac
 
     tables = filter(None, (options["coordinates"], options["reference"]))
     written = list(dict.fromkeys(out or []))
-    plot = checked_destinations([*files, *tables], written, plot)
+    exports = {form: path for form, path in (("swprepost", swprepost), ("disba", disba)) if path}
+    plot = checked_destinations([*files, *tables], written, plot, [*exports.values()])
     for path in written:
         check_form(path, "dispersion", None, False)
     with _progress():
@@ -90,6 +94,10 @@ def run_dispersion(
     if sac is not None:
         export_sac(result, sac)
         print(printable(f"Wrote {2 * result.sizes['pair']} SAC files to {sac}"))
+    # Last, so that an unresolved curve still leaves its other outputs.
+    for form, path in exports.items():
+        export(result, path, form)
+        print(printable(f"Wrote {path}"))
 
 
 def _deliver(result: xr.Dataset, written: list[Path], plot: Path | None) -> None:

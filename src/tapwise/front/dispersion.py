@@ -137,7 +137,8 @@ def sum_records(
         pieces = pieces_of(records, sample_rate)
         listing = listing_of(coordinates, units, pieces)
         sensors = find_sensors(pieces, listing, channel, limits[1], whole=part_of_survey)
-    archive, array = Archive(sensors), array_of(sensors, listing, limits[1], whole=part_of_survey)
+        array = array_of(sensors, listing, limits, whole=part_of_survey)
+    archive = Archive(list(array.sensors.values()))
     plan = make_plan(limits, array.geometry(array.layout)[0], velocity_range)
     if not part_of_survey:
         archive.require_overlap()

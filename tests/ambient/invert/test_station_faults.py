@@ -40,6 +40,15 @@ def test_a_clock_offset(layout, offset, lobe):
     assert_right(result)
 
 
+def test_a_clock_in_one_sided_noise_is_not_taken_for_a_sensor():
+    stream = record(site_of("four", Lobe(0.7, 180)), 0)
+    stream[1].stats.starttime -= 0.05
+    with warns("station-clock-offset", channel="XX.S1"):
+        result = fit(stream, "four")
+    assert result.clock_offset.values == pytest.approx([0, -0.05, 0, 0], abs=0.003)
+    assert not result.different_sensor.any()
+
+
 @pytest.mark.parametrize(("layout", "corner"), [("pair", 4.5), ("triangle", 10), ("ring", 2)])
 def test_a_geophone_among_broadband_sensors(layout, corner):
     stream = record(site_of(layout), 0)

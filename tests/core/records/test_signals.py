@@ -47,6 +47,7 @@ def test_the_public_names_are_deliberate():
         "TapwiseWarning",
         "TrackPosterior",
         "dispersion",
+        "export",
         "fit",
         "load",
         "track",

@@ -13,9 +13,9 @@ from numpy.testing import assert_allclose
 from stations import held
 
 import tapwise
-from tapwise.ambient.correlate.sums import add_sums
 from tapwise.ambient.fit_sums import fit_sums
 from tapwise.io.saved import netcdf
+from tapwise.io.saved.daily_sums import add_sums
 from tapwise.io.saved.export import write_result
 from tapwise.present.plots import draw_result
 from tapwise.present.summary import summarize

@@ -16,8 +16,8 @@ from obspy.io.segy.segy import SEGYTraceHeader
 from stations import BAND, POSITIONS, START, simulate, write, write_positions
 
 import tapwise
-from tapwise.ambient.correlate.sums import add_sums
 from tapwise.front.dispersion import sum_records
+from tapwise.io.saved.daily_sums import add_sums
 
 DEGREE, YEAR = 111_319.5, 365 * 86400
 THREE = {name: POSITIONS[name] for name in "ABC"}

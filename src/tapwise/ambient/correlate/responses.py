@@ -20,9 +20,8 @@ def mir_response(pair: xr.Dataset, samples: int) -> tuple[Array, Array]:
     """
     auto, cross, count = pair.auto.values, pair.cross.values, pair["count"].values
     total = auto.sum(0)
-    statistics = Statistics(
-        linalg.toeplitz(total), cross.sum(0), total[0], 2 * samples * count.sum()
-    )
+    rows = 2 * samples * count.sum()
+    statistics = Statistics(linalg.toeplitz(total), cross.sum(0), total[0], rows)
     # The prior gives the whole response an energy of one.
     objective = Objective(prior_precision=len(total), kl_weight=1.0, noise="residual")
     posterior = ridge_posterior(statistics, objective, diagonal=False)

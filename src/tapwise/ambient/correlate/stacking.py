@@ -1,4 +1,4 @@
-"""Whitening and correlating a pair's windows, and the spectrum of the response between them.
+"""Whitening and correlating a pair's windows.
 
 A positive lag means that the second station records a wave after the first.
 """
@@ -22,15 +22,6 @@ def whitened_spectra(windows: Array, *, one_bit: bool, passband: Array | float =
 def correlations(first: Array, second: Array, length: int, lags: range) -> Array:
     """Circular correlations (…, lags) from the spectra of windows of `length` samples."""
     return fft.irfft(first.conj() * second, length)[..., np.asarray(lags)]
-
-
-def real_spectrum(response: Array, lags: Array, frequency: Array, sample_rate: float) -> Array:
-    """The real part of the spectrum of `response` (…, lags), which Aki's relation predicts.
-
-    A response with no negative lags stands for its symmetric extension.
-    """
-    weights = np.where(lags > 0, 2.0, 1.0) if lags[0] >= 0 else 1.0
-    return (response * weights) @ np.cos(2 * np.pi * np.outer(lags / sample_rate, frequency))
 
 
 def independent_frequencies(longest_lag: int, sample_rate: float, band: Sequence[float]) -> Array:

@@ -3,7 +3,7 @@
 import itertools
 import json
 import logging
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import asdict
 from functools import partial
 
@@ -16,22 +16,19 @@ from tapwise.ambient.correlate.plan import WindowPlan
 from tapwise.ambient.correlate.sources import StationMetadata, StationRecords
 from tapwise.ambient.correlate.tones import without_tones
 from tapwise.ambient.correlate.windows import Status, cut_windows
-from tapwise.core.findings import findings_of, with_findings
 from tapwise.core.numerics.arrays import Array
-from tapwise.errors import TapwiseError
 
 log = logging.getLogger(__name__)
 # Windows are dealt into groups by their time. The scatter between groups measures the error.
 GROUPS = 16
 WINDOWS_PER_STRETCH = 64
 FLATTENING_BINS = 16
-SUMMED = ("auto", "cross", "skew", "ccf", "count", "windows", "power", "tonal")
 
 
 def sum_pairs(
     archive: StationRecords, array: StationMetadata, plan: WindowPlan, *, one_bit: bool
 ) -> xr.Dataset:
-    names = archive.stations
+    names, shifts = archive.stations, range(len(plan.lags))
     pairs = list(itertools.combinations(range(len(names)), 2))
     sums = np.zeros((4, len(pairs), GROUPS, len(plan.lags)))
     count = np.zeros((len(pairs), GROUPS), int)
@@ -46,9 +43,8 @@ def sum_pairs(
         windows, status, cleared = _cut_all(archive, array, plan, starts)
         power += np.sum(np.abs(fft.rfft(windows)) ** 2, axis=1)
         tonal += cleared * np.sum(status == Status.USED, axis=1, keepdims=True)
-        tally += (status[:, :, None] == list(Status))[:, np.any(status != Status.GAP, axis=0)].sum(
-            1
-        )
+        is_recorded = np.any(status != Status.GAP, axis=0)
+        tally += np.sum(status[:, is_recorded, None] == list(Status), axis=1)
         raw = fft.rfft(np.sign(windows) if one_bit else windows, padded)
         white = stacking.whitened_spectra(
             windows, one_bit=one_bit, passband=plan.passband * ~cleared[:, None]
@@ -57,16 +53,15 @@ def sum_pairs(
             both = (status[a] == Status.USED) & (status[b] == Status.USED)
             groups = numbers[both] % GROUPS == np.arange(GROUPS)[:, None]
             first, second = _flattened(raw[a, both], raw[b, both], passband)
-            auto = sum(
-                stacking.correlations(x, x, padded, range(len(plan.lags))) for x in (first, second)
-            )
+            auto = sum(stacking.correlations(x, x, padded, shifts) for x in (first, second))
             cross = stacking.correlations(first, second, padded, plan.lags)
             ccf = stacking.correlations(white[a, both], white[b, both], plan.samples, plan.lags)
             back = cross[:, ::-1]
             sums[:, pair] += groups @ np.array([auto, cross + back, cross - back, ccf])
             count[pair] += groups.sum(1)
 
-    distance, azimuth = array.geometry(array.positions[name] for name in names)
+    positions = [array.positions[name] for name in names]
+    distance, azimuth = array.geometry(positions)
     return xr.Dataset(
         {
             "auto": (("pair", "group", "shift"), sums[0], {"units": "1"}),
@@ -82,11 +77,7 @@ def sum_pairs(
             "distance": ("pair", distance, {"units": "m"}),
             "azimuth": ("pair", azimuth, {"units": "degrees"}),
             "channel": ("station", [array.channels[name] for name in names]),
-            "position": (
-                ("station", "axis"),
-                [array.positions[n] for n in names],
-                {"units": array.units},
-            ),
+            "position": (("station", "axis"), positions, {"units": array.units}),
         },
         coords={
             "pair": [f"{names[a]} {names[b]}" for a, b in pairs],
@@ -101,37 +92,6 @@ def sum_pairs(
             "responses_removed": int(array.has_responses),
         },
     )
-
-
-def add_sums(parts: Iterable[xr.Dataset]) -> xr.Dataset:
-    """The total of several days, which may have different stations."""
-    remaining = map(_with_directions, parts)
-    total = next(remaining)
-    for part in remaining:
-        if part.attrs["plan"] != total.attrs["plan"]:
-            raise TapwiseError(
-                "These days were summed with different settings. Compute them again."
-            )
-        both = xr.align(total.position, part.position, join="inner")
-        if (moved := (both[0] != both[1]).any("axis")).any():
-            raise TapwiseError(
-                f"{moved.idxmax().item()} has different positions on different days. "
-                "List it in StationXML, with an epoch for each."
-            )
-        left, right = xr.align(total[list(SUMMED)], part[list(SUMMED)], join="outer", fill_value=0)
-        labels = total.drop_vars(SUMMED).combine_first(part.drop_vars(SUMMED))
-        added = labels.assign((left + right).data_vars).assign_attrs(total.attrs)
-        total = with_findings(added, findings_of(total) + findings_of(part))
-    return total
-
-
-def _with_directions(sums: xr.Dataset) -> xr.Dataset:
-    if "skew" not in sums:
-        raise TapwiseError(
-            "These daily sums are older than format 4, and lack the noise's direction. "
-            "Compute them again."
-        )
-    return sums
 
 
 def plan_of(sums: xr.Dataset) -> WindowPlan:
@@ -177,7 +137,5 @@ def _cut_all(
     used = status == Status.USED
     status[used & (used.sum(0) < 2)] = Status.ALONE
     windows[status != Status.USED] = 0
-    toneless, cleared = zip(
-        *(without_tones(station_windows, plan.passband) for station_windows in windows), strict=True
-    )
+    toneless, cleared = zip(*(without_tones(cut, plan.passband) for cut in windows), strict=True)
     return np.array(toneless), status, np.array(cleared)

@@ -64,9 +64,8 @@ def cut_windows(
     windows = fft.irfft(spectra, plan.samples)
     rms = windows.std(axis=1)
     if (live := status == Status.USED).any():
-        status[live & (np.abs(windows).max(1) > TRANSIENT_PEAK * np.median(rms[live]))] = (
-            Status.TRANSIENT
-        )
+        has_transient = np.abs(windows).max(1) > TRANSIENT_PEAK * np.median(rms[live])
+        status[live & has_transient] = Status.TRANSIENT
     status[live & (rms == 0)] = Status.FLAT
     used = status == Status.USED
     return windows * (used / np.where(used, rms, 1))[:, None], status
@@ -81,9 +80,8 @@ def taper(position: Array) -> Array:
 def _is_flat(values: Array) -> bool:
     """A dead channel, or a gap that was filled with one value."""
     changes = np.flatnonzero(np.diff(values))
-    return np.diff(changes, prepend=-1, append=len(values) - 1).max() > max(
-        FLAT_RUN * len(values), 8
-    )
+    longest_run = np.diff(changes, prepend=-1, append=len(values) - 1).max()
+    return longest_run > max(FLAT_RUN * len(values), 8)
 
 
 def _inverse(response: Array, passband: Array) -> Array:
@@ -95,14 +93,9 @@ def _transform(values: Array, rate: float, late: float, plan: WindowPlan) -> Arr
     times = late + np.arange(len(values)) / rate
     centred = times - times.mean()
     level = values - values.mean()
-    tapered = (level - centred * (centred @ level) / (centred @ centred)) * taper(
-        times / plan.window
-    )
-    frequency = plan.frequency
-    spectrum = (
-        _zoom(len(values), rate, plan)(tapered) * np.exp(-2j * np.pi * frequency * late) / rate
-    )
-    return spectrum * (frequency < rate / 2)
+    detrended = level - centred * (centred @ level) / (centred @ centred)
+    spectrum = _zoom(len(values), rate, plan)(detrended * taper(times / plan.window)) / rate
+    return spectrum * np.exp(-2j * np.pi * plan.frequency * late) * (plan.frequency < rate / 2)
 
 
 @lru_cache(maxsize=8)

@@ -6,13 +6,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from tapwise.ambient.invert.branches import Branch
-from tapwise.ambient.invert.curve import (
-    RIVAL_LOG_ODDS,
-    Curve,
-    Flag,
-    neighbourhoods,
-    stands_out,
-)
+from tapwise.ambient.invert.curve import RIVAL_LOG_ODDS, Curve, Flag, neighbourhoods, stands_out
 from tapwise.ambient.invert.spread import spread_of, velocity_basis
 from tapwise.ambient.model.coherency import Coherency
 from tapwise.ambient.model.cox import complex_form
@@ -39,9 +33,8 @@ def band_of(branches: Sequence[Branch], frequency: Array, spread: Spread = sprea
     for rival, log_evidence in branches[1:]:
         if (log_odds := branches[0].log_evidence - log_evidence) < RIVAL_LOG_ODDS:
             # A less likely rival needs less of its own band to keep the tails as small.
-            low, _, high = _bounds(
-                rival, frequency, spread, min(TAIL * (1 + np.exp(log_odds)) / 2, 0.5)
-            )
+            tail = min(TAIL * (1 + np.exp(log_odds)) / 2, 0.5)
+            low, _, high = _bounds(rival, frequency, spread, tail)
             lower, upper = np.minimum(lower, low), np.maximum(upper, high)
             gap = phase_gap(coherency.real, best.log_velocity, rival.log_velocity)
             flags[np.interp(frequency, coherency.frequency, gap) > np.pi / 2] |= Flag.OTHER_BRANCH
@@ -71,9 +64,8 @@ def _plain_flags(search: Search, frequency: Array, velocity: Array) -> Array:
     if model.terms.has_beam:
         size = model.blocks.evaluate("beam", search.parameters)
         wave = wave + (size * best.weighted[:, model.blocks["beam"].patterns.start]).T
-    flags[~stands_out(wave, best.residual.T, measured, frequency, block.span.stop)] |= (
-        Flag.NO_SIGNAL
-    )
+    is_heard = stands_out(wave, best.residual.T, measured, frequency, block.span.stop)
+    flags[~is_heard] |= Flag.NO_SIGNAL
     return flags
 
 
@@ -112,10 +104,7 @@ def _is_unexplained(coherency: Coherency, fitted: Array, frequency: Array) -> Ar
     kernel = neighbourhoods(coherency.frequency, frequency)
     weight = coherency.usable / coherency.scatter()
     # Of pure noise, each term has the mean 0 and the variance 4.
-    beyond_noise = kernel @ np.sum(
-        np.abs(coherency.values - fitted) ** 2 * weight - 2 * coherency.usable, 0
-    )
+    terms = np.abs(coherency.values - fitted) ** 2 * weight - 2 * coherency.usable
     by_chance = MISFIT_Z * np.sqrt(4 * kernel**2 @ coherency.usable.sum(0))
-    return beyond_noise > np.maximum(
-        by_chance, LARGEST_MISFIT * kernel @ np.sum(np.abs(fitted) ** 2 * weight, 0)
-    )
+    power = kernel @ np.sum(np.abs(fitted) ** 2 * weight, 0)
+    return kernel @ terms.sum(0) > np.maximum(by_chance, LARGEST_MISFIT * power)

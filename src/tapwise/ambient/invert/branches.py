@@ -1,7 +1,7 @@
 """The curves that fit a coherency under one model, found from many starts."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,7 @@ UNEVENNESSES = {
     "reach": (3.0, 6.0, np.inf),
     "octaves": (8.0, 2.0, 0.7),
 }
+GROUND_SPREADS = (0.007, 0.03, 0.06, 0.12)  # of the log slowness at one place
 SEARCH_HYPERPARAMETERS = Hyperparameters(SEARCH_SMOOTHNESS, (Unevenness(0.25, np.inf, 4.0),))
 # Noise from one side makes a wave look faster than it is, along a pair that it crosses at an angle.
 SLOWER = (0.85, 0.7, 0.55, 0.4, 0.28)
@@ -43,9 +44,8 @@ def fit_branches(model: CoxModel, curves: Sequence[Array], *, widely: bool) -> l
 
     def optimise_from(done: list[Search], curves: Sequence[Array]) -> list[Search]:
         starts = [model.start_from(curve, weight) for curve in curves]
-        return _optimise_together(
-            done, [Search(model, start, weight, SEARCH_HYPERPARAMETERS, prior) for start in starts]
-        )
+        going = [Search(model, start, weight, SEARCH_HYPERPARAMETERS, prior) for start in starts]
+        return _optimise_together(done, going)
 
     found, cost = optimise_from([], curves), np.inf
     while widely and found[0].best.cost < cost - 2:
@@ -53,20 +53,24 @@ def fit_branches(model: CoxModel, curves: Sequence[Array], *, widely: bool) -> l
         slower = [leader + np.log(share) for share in SLOWER]
         found = optimise_from(found, neighbouring_branches(coherency.real, leader) + slower)
 
-    weight = weight / np.sqrt(excess_variance(found[0]))[:, None]
-    found = _optimise_together(
-        [],
-        [
-            Search(model, search.parameters, weight, SEARCH_HYPERPARAMETERS, prior)
-            for search in found
-        ],
-    )
-    return _ranked(
-        [
-            _with_best_hyperparameters(branch.search)
-            for branch in _ranked(found)[: None if widely else 2]
-        ]
-    )
+    return _settled(found, MOST_BRANCHES if widely else 2)
+
+
+def refit_branches(model: CoxModel, branches: Sequence[Branch]) -> list[Branch]:
+    """Carry on from the `branches` of a model that has the first of this one's parameters."""
+    weight, starts = model.weight_by_scatter(), [branch.search.parameters for branch in branches]
+    starts = [np.pad(start, (0, model.blocks.size - len(start))) for start in starts]
+    searches = [Search(model, start, weight, SEARCH_HYPERPARAMETERS) for start in starts]
+    return _settled(_optimise_together([], searches), MOST_BRANCHES)
+
+
+def _settled(found: list[Search], most: int) -> list[Branch]:
+    """Fitted again with the noise that the best one leaves, and with their own hyperparameters."""
+    model, prior = found[0].model, found[0].prior
+    weight = found[0].weight / np.sqrt(excess_variance(found[0]))[:, None]
+    again = [Search(model, old.parameters, weight, old.hyperparameters, prior) for old in found]
+    kept = _ranked(_optimise_together([], again))[:most]
+    return _ranked([_with_best_hyperparameters(branch.search) for branch in kept])
 
 
 def _optimise_together(done: list[Search], going: list[Search]) -> list[Search]:
@@ -81,13 +85,8 @@ def _optimise_together(done: list[Search], going: list[Search]) -> list[Search]:
         searches.sort(key=lambda search: search.best.cost)
         misfit = max(1.0, float(np.mean(searches[0].best.residual ** 2)))
         reach = searches[0].best.cost + 2 * CLOSE * misfit
-        searches = _distinct(
-            [
-                search
-                for search in searches
-                if search.best.cost - REMAINING_GAIN_RATIO * search.gain < reach
-            ]
-        )
+        hopeful = [s for s in searches if s.best.cost - REMAINING_GAIN_RATIO * s.gain < reach]
+        searches = _distinct(hopeful)
     return searches
 
 
@@ -119,40 +118,29 @@ def excess_variance(search: Search) -> Array:
 
 
 def _with_best_hyperparameters(search: Search) -> Search:
-    """With the smoothness and the unevenness that have the most evidence, chosen in turn."""
+    """With those that have the most evidence, chosen one at a time."""
+    others: dict[str, Sequence[Any]] = {"smoothness": SMOOTHNESSES}
+    if search.model.ground:
+        others["ground_spread"] = GROUND_SPREADS
     for _ in range(2):
-        hyperparameters = search.hyperparameters
+        best = search.hyperparameters
         for name, choices in UNEVENNESSES.items():
-            tried = [
-                (hyperparameters.unevenness[0]._replace(**{name: choice}),) for choice in choices
-            ]
-            hyperparameters = max(
-                (Hyperparameters(hyperparameters.smoothness, unevenness) for unevenness in tried),
-                key=search.linear_evidence,
-            )
-        hyperparameters = max(
-            (
-                Hyperparameters(smoothness, hyperparameters.unevenness)
-                for smoothness in SMOOTHNESSES
-            ),
-            key=search.linear_evidence,
-        )
-        if hyperparameters == search.hyperparameters:
+            parts = [best.unevenness[0]._replace(**{name: choice}) for choice in choices]
+            best = max((best._replace(unevenness=(p,)) for p in parts), key=search.linear_evidence)
+        for name, values in others.items():
+            best = max((best._replace(**{name: v}) for v in values), key=search.linear_evidence)
+        if best == search.hyperparameters:
             break
-        search = Search(search.model, search.parameters, search.weight, hyperparameters).finish()
+        search = Search(search.model, search.parameters, search.weight, best).finish()
     return search
 
 
 def _ranked(searches: list[Search]) -> list[Branch]:
-    branches = [
-        Branch(search, search.log_evidence() - _out_of_range(search))
-        for search in searches[: 2 * MOST_BRANCHES]
-    ]
+    leading = searches[: 2 * MOST_BRANCHES]
+    branches = [Branch(search, search.log_evidence() - _out_of_range(search)) for search in leading]
     branches.sort(key=lambda branch: -branch.log_evidence)
-    close = [
-        branch for branch in branches if branch.log_evidence > branches[0].log_evidence - CLOSE
-    ]
-    return close[:MOST_BRANCHES]
+    least = branches[0].log_evidence - CLOSE
+    return [branch for branch in branches if branch.log_evidence > least][:MOST_BRANCHES]
 
 
 def _out_of_range(search: Search) -> float:

@@ -46,9 +46,8 @@ def stands_out(
     if np.sum(data**2 - residual**2) < 2 * freedom + SIGNAL_Z**2:
         return np.zeros(len(frequency), bool)
     kernel = neighbourhoods(measured, frequency)
-    return kernel @ np.sum(data * pattern, 0) > SIGNAL_Z * np.sqrt(
-        kernel**2 @ np.sum(pattern**2, 0)
-    )
+    by_chance = SIGNAL_Z * np.sqrt(kernel**2 @ np.sum(pattern**2, 0))
+    return kernel @ np.sum(data * pattern, 0) > by_chance
 
 
 def neighbourhoods(measured: Array, frequency: Array) -> Array:

@@ -4,12 +4,11 @@ from typing import Any
 
 import numpy as np
 from scipy.interpolate import make_interp_spline
-from scipy.special import softmax
 
-from tapwise.ambient.model.beam import USUAL_CONCENTRATION
-from tapwise.ambient.model.bessel import ORDERS
+from tapwise.ambient.model.beam import lobe
 from tapwise.ambient.model.laplace import Search
 from tapwise.core.numerics.arrays import Array
+from tapwise.core.numerics.bessel import ORDERS
 from tapwise.core.results.stored_form import quantity
 
 BEARINGS = np.arange(0.0, 360, 5)
@@ -31,16 +30,14 @@ def direction_variables(search: Search, frequency: Array) -> dict[str, Any]:
 
 def _power(search: Search) -> Array:
     """(measured frequency, bearing), over its mean."""
-    harmonics, headings = search.model.harmonics, np.radians(BEARINGS + 180)
-    value = {
-        name: search.model.blocks.evaluate(name, search.parameters) for name in search.model.blocks
-    }
+    harmonics, blocks = search.model.harmonics, search.model.blocks
+    value = {name: blocks.evaluate(name, search.parameters) for name in blocks}
+    headings = np.radians(BEARINGS + 180)
     # Lanczos's factors keep the cut-off series from ringing.
     waves = harmonics.waves(headings) * np.sinc(harmonics.orders / (ORDERS + 1))
     power = np.exp(value["amplitude"]) * np.maximum(1 + 2 * value["harmonics"] @ waves.T, 0)
     if search.model.terms.has_beam:
-        concentration = USUAL_CONCENTRATION * np.exp(value["concentration"])
         centres = [value["heading"]] + harmonics.is_line * [2 * harmonics.axis - value["heading"]]
-        lobes = [softmax(concentration * np.cos(headings - centre), axis=1) for centre in centres]
+        lobes = [lobe(headings, centre, value["concentration"])[:, 0] for centre in centres]
         power += value["beam"].clip(min=0) * len(headings) * np.mean(lobes, axis=0)
     return power / power.mean(1, keepdims=True)

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tapwise.ambient.invert.spread import correlation_length
-from tapwise.ambient.invert.station_faults import FEW_STATIONS, Fault, suspects
+from tapwise.ambient.invert.spread import correlation_length, excess_misfit
+from tapwise.ambient.invert.station_faults import FEW_STATIONS, Fault, clock_like, suspects
 from tapwise.ambient.model.coherency import Coherency
-from tapwise.ambient.model.cox import Terms, complex_form
+from tapwise.ambient.model.cox import Terms
 from tapwise.ambient.model.laplace import Search
 from tapwise.core.numerics.arrays import Array
 
@@ -61,17 +61,18 @@ def neighbouring_hypotheses(
     for terms in _usual_terms(search, stations):
         yield Hypothesis(left_out=hypothesis.left_out).having(**terms)
         yield hypothesis.having(**terms)
+    if (faults := hypothesis.faults) and faults[-1].kind == "sensor":
+        yield hypothesis._replace(faults=(*faults[:-1], clock_like(faults[-1], search, power)))
     known = {fault.station for fault in hypothesis.faults}
     if len(known) < stations // 2:
         for new in suspects(search, power):
             if new and known.isdisjoint(fault.station for fault in new):
-                yield hypothesis._replace(faults=hypothesis.faults + new).having(
-                    second=None, onset=0.0
-                )
+                one_field = hypothesis.having(second=None, onset=0.0)
+                yield one_field._replace(faults=hypothesis.faults + new)
     if hypothesis.terms.second is None:
         yield from (hypothesis.having(second=ratio) for ratio in _second_fields(search, stations))
-    else:
-        yield hypothesis._replace(faults=hypothesis.faults[:-1])
+    for number in range(len(faults)):
+        yield hypothesis._replace(faults=faults[:number] + faults[number + 1 :])
     if hypothesis.terms.second:
         yield from (hypothesis.having(onset=onset) for onset in LATER_ONSETS)
 
@@ -89,8 +90,7 @@ def overcounting(search: Search, remaining: float = 1.0) -> float:
     the sites, and so is shared by neighbouring frequencies and by the pairs of a station.
     """
     coherency = search.model.coherency
-    squares = np.abs(coherency.values - complex_form(search.best.point.model)) ** 2 / 2
-    excess = max(remaining * np.mean(squares / coherency.scatter(), where=coherency.usable) - 1, 0)
+    excess = max(remaining * (1 + excess_misfit(search)) - 1, 0)
     pairs_per_station = len(coherency.distance) / len(np.unique(coherency.stations))
     return float(1 + excess * correlation_length(search.best.residual) * max(pairs_per_station, 1))
 
@@ -123,9 +123,8 @@ def _gain_with(search: Search, **terms: Any) -> float:
     start = np.zeros(model.blocks.size)
     for name, block in search.model.blocks.items():
         start[model.blocks[name].span] = search.parameters[block.span]
-    wider = Search(model, start, search.weight, search.hyperparameters)
-    gain = wider.linear_evidence(search.hyperparameters) - search.linear_evidence(
-        search.hyperparameters
-    )
+    chosen = search.hyperparameters
+    wider = Search(model, start, search.weight, chosen)
+    gain = wider.linear_evidence(chosen) - search.linear_evidence(chosen)
     relief = 2 * gain / np.vdot(search.best.residual, search.best.residual)
     return gain / overcounting(search, max(1 - relief, 0))

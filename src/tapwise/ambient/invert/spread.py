@@ -5,21 +5,25 @@ evidence cannot speak for what the geometry hides: to a pair, noise that is stro
 like even noise and a faster wave.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.special import softmax
 
-from tapwise.ambient.model.cox import Hyperparameters, parts
+from tapwise.ambient.invert.branches import GROUND_SPREADS
+from tapwise.ambient.model.cox import Hyperparameters, complex_form, parts
+from tapwise.ambient.model.ground import Ground
 from tapwise.ambient.model.harmonics import Unevenness
-from tapwise.ambient.model.laplace import Search, solve
+from tapwise.ambient.model.laplace import Search
 from tapwise.core.numerics.arrays import Array
+from tapwise.core.numerics.cholesky import solve
 
 # From one pair. It falls with the fourth root of their number.
 ALWAYS_HIDDEN = Unevenness(0.22, 5.0, 4.0)
 # Noise that is seen to be uneven is also uneven in ways that are not seen.
 HIDDEN_PER_SEEN, HIDDEN_OCTAVES, SEEN_ORDERS = 2.0, 1.0, 4
 LEAST_ROUGHNESS = 0.5
-# How far the ground under one pair may differ from the curve, in log velocity.
-PATH_SPREADS = (0.005, 0.03, 0.08)
+PATH_SHARE = 0.5  # of the ground's variance at one place, that the mean along a path keeps
 SHORT_PATH = 10.0  # radians
 FEWEST_STATIONS_TO_RESAMPLE = 5
 CORRELATED_STEPS = 3
@@ -38,7 +42,7 @@ def spread_of(search: Search, frequency: Array) -> Array:
     if len(np.unique(search.model.coherency.stations)) >= FEWEST_STATIONS_TO_RESAMPLE:
         by_place = _jackknife_variance(search, basis, precision)
     else:
-        by_place = _variance_with_paths(search, basis, hyperparameters)
+        by_place = _variance_of_few_paths(search, basis, hyperparameters)
     return np.sqrt(np.maximum(variance_by_windows(search, basis, precision), by_place))
 
 
@@ -59,13 +63,20 @@ def correlation_length(residual: Array) -> float:
     return float(1 + 2 * np.maximum(products, 0).sum() / np.vdot(residual, residual))
 
 
+def excess_misfit(search: Search) -> float:
+    """The residuals' variance over that which the scatter between windows explains, less one."""
+    coherency = search.model.coherency
+    squares = np.abs(coherency.values - complex_form(search.best.point.model)) ** 2 / 2
+    return float(np.mean(squares / coherency.scatter(), where=coherency.usable) - 1)
+
+
 def _formal_variance(search: Search, basis: Array, precision: Array) -> Array:
     information = search.best.information / correlation_length(search.best.residual)
     return np.sum(basis.T * solve(information + precision, basis.T), axis=0)
 
 
 def cautious_habits(search: Search) -> Hyperparameters:
-    (smoothness, unevenness, _), orders = search.hyperparameters, search.model.harmonics.orders
+    (smoothness, unevenness, ground), orders = search.hyperparameters, search.model.harmonics.orders
     low = orders <= SEEN_ORDERS
     harmonics = search.model.blocks.evaluate("harmonics", search.parameters)[:, low]
     seen = np.sqrt(np.mean(harmonics**2, axis=0).sum() / np.sum(1 / orders[low]))
@@ -73,7 +84,7 @@ def cautious_habits(search: Search) -> Hyperparameters:
     rougher = smoothness._replace(roughness=max(smoothness.roughness, LEAST_ROUGHNESS))
     pairs = len(search.model.coherency.distance)
     always = ALWAYS_HIDDEN._replace(spread=ALWAYS_HIDDEN.spread / pairs**0.25)
-    return Hyperparameters(rougher, (*unevenness, always, hidden))
+    return Hyperparameters(rougher, (*unevenness, always, hidden), ground)
 
 
 def _jackknife_variance(search: Search, basis: Array, precision: Array) -> Array:
@@ -81,29 +92,26 @@ def _jackknife_variance(search: Search, basis: Array, precision: Array) -> Array
     model, best, moves = search.model, search.best, []
     for station in np.unique(model.coherency.stations):
         involved = np.tile(model.coherency.side(station) != 0, 2)
-        without = (
-            best.information - model.blocks.information(best.weighted[..., involved]) + precision
-        )
+        removed = model.blocks.information(best.weighted[..., involved])
         pull = model.blocks.pull(best.weighted[..., involved], best.residual[:, involved, None])[0]
-        moves.append(basis @ solve(without, pull))
+        moves.append(basis @ solve(best.information - removed + precision, pull))
     return (len(moves) - 1) * np.var(moves, axis=0)
 
 
-def _variance_with_paths(search: Search, basis: Array, hyperparameters: Hyperparameters) -> Array:
-    """With each pair on its own ground, averaged over how much the pairs may differ."""
-    model, spreads = search.model.with_paths(), np.array(PATH_SPREADS)
+def _variance_of_few_paths(search: Search, basis: Array, hyperparameters: Hyperparameters) -> Array:
+    """Of the site's mean, which few paths may miss, averaged over how uneven the ground may be."""
+    ground = search.model.ground or Ground(search.model.coherency)
+    model, spreads = replace(search.model, ground=ground), np.array(GROUND_SPREADS)
+    added = model.blocks.size - len(search.parameters)
+    basis, start = np.pad(basis, ((0, 0), (0, added))), np.pad(search.parameters, (0, added))
+    search = Search(model, start, search.weight, search.hyperparameters)
+    missed = PATH_SHARE / len(model.coherency.distance)
     if len(model.coherency.distance) == 1:
         # A long pair's curve is that of its path, and uneven ground costs it only some phase.
         phase = model.coherency.real.phase(np.exp(search.log_velocity))
         spreads *= min(1.0, SHORT_PATH / np.median(phase))
-    added = model.blocks.size - len(search.parameters)
-    choices = [search.hyperparameters._replace(path_spread=spread) for spread in spreads]
-    wider = Search(model, np.pad(search.parameters, (0, added)), search.weight, choices[0])
-    rows = np.pad(basis, ((0, 0), (0, added)))
-    variances = [
-        _formal_variance(
-            wider, rows, model.prior(hyperparameters._replace(path_spread=spread)).precision
-        )
-        for spread in spreads
-    ]
-    return softmax([wider.linear_evidence(choice) for choice in choices]) @ variances
+    priors = [model.prior(hyperparameters._replace(ground_spread=spread)) for spread in spreads]
+    variances = np.array([_formal_variance(search, basis, prior.precision) for prior in priors])
+    choices = [search.hyperparameters._replace(ground_spread=spread) for spread in spreads]
+    weights = softmax([search.linear_evidence(choice) for choice in choices])
+    return weights @ (variances + missed * spreads[:, None] ** 2)

@@ -65,9 +65,8 @@ class Family(NamedTuple):
     sizes: Array
 
     def best(self, scores: Array) -> Fault:
-        return Fault(
-            self.station, self.kind, self.phases[scores.argmax()], self.sizes[scores.argmax()]
-        )
+        index = scores.argmax()
+        return Fault(self.station, self.kind, self.phases[index], self.sizes[index])
 
     def gains(self, sums: Array, times: int = 1) -> Array:
         """How much the real part of `sums` (frequency,) grows with each phase taken `times` off."""
@@ -90,6 +89,14 @@ def suspects(search: Search, power: Array) -> list[tuple[Fault, ...]]:
         found += _by_even_fit(coherency, families, weight, velocity_range)
     sets = [(fault,) for fault in found]
     return [*sets, _opposed_to_neighbours(coherency)] if len(stations) > FEW_STATIONS else [*sets]
+
+
+def clock_like(sensor: Fault, search: Search, power: Array) -> Fault:
+    """The offset closest to the last fault's phase, which a sensor's freedom may have imitated."""
+    model = search.model
+    added = model.blocks.evaluate(f"phase {len(model.terms.phases) - 1}", search.parameters)
+    _, clocks, _ = _families(model.coherency, sensor.station, power)
+    return clocks.best(clocks.gains(np.exp(1j * (sensor.phase + added[:, 0]))))
 
 
 def could_be_misled(search: Search) -> bool:
@@ -189,10 +196,8 @@ def _opposed_to_neighbours(coherency: Coherency) -> tuple[Fault, ...]:
     for station in order[1:]:
         polarity[station] = polarity[parents[station]] * sign[parents[station], station]
     fewer = np.flatnonzero(polarity == (1 if polarity.sum() < 0 else -1))
-    return tuple(
-        Fault(int(station), "polarity", np.full(len(coherency.frequency), np.pi))
-        for station in fewer
-    )
+    half_turn = np.full(len(coherency.frequency), np.pi)
+    return tuple(Fault(int(station), "polarity", half_turn) for station in fewer)
 
 
 def _summed(values: Array, side: Array) -> Array:

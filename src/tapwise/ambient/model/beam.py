@@ -1,14 +1,10 @@
 """A beam: noise from one source, too narrow and strong for a few harmonics to describe.
 
-Its power over direction is a von Mises lobe of concentration κ. The mean over θ of
-exp(a·cos θ + b·sin θ) is I0(√(a² + b²)). So a pair at the angle δ to the beam has the coherency
-I0(z) / I0(κ), where z² = κ² - x² - 2iκx·cos δ.
+Its power over direction is a von Mises lobe, exp(κ·cos(θ - heading)), of concentration κ.
 """
 
-from typing import NamedTuple
-
 import numpy as np
-from scipy.special import ive
+from scipy.special import softmax
 
 from tapwise.core.numerics.arrays import Array
 
@@ -18,27 +14,13 @@ USUAL_CONCENTRATION, CONCENTRATION_SPREAD = 20.0, 1.2
 HEADINGS = 72
 
 
-class Beam(NamedTuple):
-    """The coherency, and its derivatives by log x, by the heading and by log κ."""
-
-    value: Array
-    by_phase: Array
-    by_heading: Array
-    by_concentration: Array
-
-
-def beam(phase: Array, azimuth: Array, heading: Array, concentration: Array) -> Beam:
-    """`heading` is where the waves travel to. The arguments broadcast."""
-    cos, sin, k = np.cos(heading - azimuth), np.sin(heading - azimuth), concentration
-    z = np.sqrt(k**2 - phase**2 - 2j * k * phase * cos)
-    scale = np.exp(z.real - k) / ive(0, k)  # ive(m, z) is Iₘ(z)·exp(-|Re z|)
-    value, slope = scale * ive(0, z), scale * ive(1, z) / z
-    return Beam(
-        value,
-        slope * phase * (-phase - 1j * k * cos),
-        slope * 1j * k * phase * sin,
-        k * (slope * (k - 1j * phase * cos) - value * ive(1, k) / ive(0, k)),
-    )
+def lobe(angles: Array, heading: Array, log_concentration: Array) -> Array:
+    """(frequency, 3, angle): the shares of power, and their slopes by the last two arguments."""
+    concentration = USUAL_CONCENTRATION * np.exp(log_concentration)
+    exponent = concentration * np.cos(angles - heading)
+    share = softmax(exponent, axis=1)[:, None]
+    slopes = np.stack([concentration * np.sin(angles - heading), exponent], axis=1)
+    return np.hstack([share, share * (slopes - slopes @ share.mT)])
 
 
 def likeliest_heading(weighted: Array, phase: Array, azimuth: Array) -> float:

@@ -27,9 +27,8 @@ class Blocks(dict[str, ParameterBlock]):
         self.size = self.pattern_count = 0
         for name, (basis, patterns) in shapes.items():
             size, count = self.size + patterns * basis.shape[1], self.pattern_count + patterns
-            self[name] = ParameterBlock(
-                slice(self.size, size), slice(self.pattern_count, count), basis
-            )
+            spans = slice(self.size, size), slice(self.pattern_count, count)
+            self[name] = ParameterBlock(*spans, basis)
             self.size, self.pattern_count = size, count
         self._products = {
             (a, b): np.einsum("fj,fk->fjk", self[a].basis, self[b].basis)

@@ -44,6 +44,10 @@ class Coherency:
             self.usable[pairs],
         )
 
+    def thinned(self, most: int) -> "Coherency":
+        """At most so many pairs, spread evenly over the distances."""
+        return self.of_pairs(np.sort(np.argsort(self.distance)[:: -(-len(self.distance) // most)]))
+
     def without_phase(self, station: int, phase: Array) -> "Coherency":
         """As if `station` had not added `phase` (frequency,) to its record."""
         turn = np.exp(-1j * np.outer(self.side(station), phase))

@@ -3,9 +3,11 @@
     γ = A(f) · [J0(x) + 2 Σₘ (-i)ᵐ Jₘ(x) · (aₘ(f) cos mφ + bₘ(f) sin mφ)],    x = 2πfd / c(f)
 
 for a pair of length d and azimuth φ. `harmonics` describes aₘ and bₘ, and `smooth_curves` A and c.
+With a beam or on uneven `ground`, the sum over `rays` takes the place of the series.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,17 +15,20 @@ from scipy import linalg
 from scipy.special import j0
 
 from tapwise.ambient.model import beam
-from tapwise.ambient.model.bessel import bessel
 from tapwise.ambient.model.blocks import Blocks
 from tapwise.ambient.model.coherency import Coherency
+from tapwise.ambient.model.ground import Ground
 from tapwise.ambient.model.harmonics import Harmonics, Unevenness
+from tapwise.ambient.model.rays import Rays, enough_headings, headings
 from tapwise.ambient.model.smooth_curves import CurvePrior, SmoothCurves, Smoothness
 from tapwise.core.numerics.arrays import Array
+from tapwise.core.numerics.bessel import bessel
 
 SECOND_FIELD_SPREAD, SECOND_FIELD_OCTAVES = 0.3, 3.0  # the spread in units of the curves' level
 SECOND_MODE_RISE, SLOWNESS_RATIO_SPREAD = 0.4, 0.15  # the first as a share of the band
 BEAM_SPREAD, GAIN_SPREAD = 0.7, 0.25
-PATH_OCTAVES = 6.0
+# The ground's unevenness is a parabola in log frequency, with these relative spreads of its terms.
+GROUND_TERMS = np.array([0.2, 0.4, 1.0])
 LIMIT_SPREAD = 0.01  # of log A above zero, and of B below it
 
 
@@ -32,7 +37,7 @@ class Hyperparameters(NamedTuple):
 
     smoothness: Smoothness
     unevenness: tuple[Unevenness, ...]
-    path_spread: float = 0.0
+    ground_spread: float = 0.1
 
 
 class Terms(NamedTuple):
@@ -42,8 +47,7 @@ class Terms(NamedTuple):
     another mode from the same directions, which begins at the share `onset` of the band; or, with
     q = 0, noise that the channels share. `phases` holds a station and a basis (frequency, term)
     for each small unknown phase, whose terms are standard normal. A beam is as in `beam`. Gains
-    let each station's coherent share differ. With `paths`, each pair's log velocity may differ
-    from the curve; these differences are linearised at zero.
+    let each station's coherent share differ.
     """
 
     second: float | None = None
@@ -51,7 +55,6 @@ class Terms(NamedTuple):
     has_beam: bool = False
     has_gains: bool = False
     onset: float = 0.0
-    paths: bool = False
 
 
 class Evaluation(NamedTuple):
@@ -73,6 +76,7 @@ class CoxModel:
     curves: SmoothCurves
     harmonics: Harmonics
     terms: Terms
+    ground: Ground | None = None
 
     def __post_init__(self) -> None:
         coherency, harmonics, slow = self.coherency, self.harmonics, self.harmonics.basis
@@ -108,12 +112,10 @@ class CoxModel:
             self._members = members - members.mean(0)  # what all share is the amplitude's
             shapes["gains"] = (GAIN_SPREAD * line, len(members))
         shapes |= {f"phase {k}": (basis, 1) for k, (_, basis) in enumerate(self.terms.phases)}
-        if self.terms.paths:
-            shapes["paths"] = (slow, len(coherency.distance))
+        if self.ground:  # last, so that a fit without it gives the first parameters
+            shapes["ground"] = (GROUND_TERMS * np.vander(line[:, 0], 3), self.ground.count)
+            self._detours = cache(partial(self.ground.detours, coherency))
         self.blocks = Blocks(shapes)
-
-    def with_paths(self) -> "CoxModel":
-        return replace(self, terms=self.terms._replace(paths=True))
 
     def weight_by_scatter(self) -> Array:
         """One over the noise that the groups of windows show, in the model's layout."""
@@ -138,13 +140,6 @@ class CoxModel:
             parameters[self.blocks["amplitude"].span] = np.log(self.curves.level / 3)
         return parameters
 
-    def beam_at(self, parameters: Array, phase: Array) -> beam.Beam:
-        heading, spread = (
-            self.blocks.evaluate(part, parameters) for part in ("heading", "concentration")
-        )
-        concentration = beam.USUAL_CONCENTRATION * np.exp(spread)
-        return beam.beam(phase, self.coherency.azimuth, heading, concentration)
-
     def at(self, parameters: Array) -> Evaluation:
         value = {name: self.blocks.evaluate(name, parameters) for name in self.blocks}
         phase = self._phase_per_slowness * np.exp(-value["velocity"])
@@ -154,12 +149,15 @@ class CoxModel:
         by = {name: patterns[:, block.patterns] for name, block in self.blocks.items()}
 
         harmonics = value["harmonics"].astype(np.float32)[:, None]
-        amplitude = np.exp(value["amplitude"]).astype(np.float32)[:, None]
-        waves, slopes = (orders * amplitude for orders in bessel(phase))
-        slopes *= -phase[:, None]
-        changes = {}
-        by["amplitude"][:], changes["amplitude"] = self._series(waves, harmonics)
-        by["velocity"][:], changes["velocity"] = self._series(slopes, harmonics)
+        if self.ground or self.terms.has_beam:
+            changes = self._by_rays(phase, value, by)
+        else:
+            amplitude = np.exp(value["amplitude"]).astype(np.float32)[:, None]
+            waves, slopes = (orders * amplitude for orders in bessel(phase))
+            slopes *= -phase[:, None]
+            changes = {}
+            by["amplitude"][:], changes["amplitude"] = self._series(waves, harmonics)
+            by["velocity"][:], changes["velocity"] = self._series(slopes, harmonics)
         by["harmonics"][:], model = changes["amplitude"], by["amplitude"].astype(float)
 
         if self.terms.second:
@@ -176,16 +174,7 @@ class CoxModel:
         if self.terms.second is not None:
             model += value["second"][..., None, None] * by["second"]
         if self.terms.has_beam:
-            size = value["beam"][..., None, None]
-            unit, *changed = (
-                np.stack([field.real, field.imag], 1)[:, None]
-                for field in self.beam_at(parameters, phase)
-            )
-            by["beam"][:] = unit
-            by["heading"][:] = size * changed[1]
-            by["concentration"][:] = size * changed[2]
-            by["velocity"] -= size * changed[0]
-            model += size * unit
+            model += value["beam"][..., None, None] * by["beam"]
         if self.terms.has_gains:
             gain = np.exp(value["gains"] @ self._members)[:, None, None].astype(np.float32)
             for term in (model, patterns, *changes.values()):
@@ -196,8 +185,6 @@ class CoxModel:
             for term in (model, patterns, *changes.values()):
                 _turn(term, np.flatnonzero(side), side[side != 0] * value[f"phase {number}"])
             by[f"phase {number}"][:] = side * model[:, :, ::-1] * [[-1], [1]]
-        if self.terms.paths:
-            by["paths"][:] = np.eye(pairs)[:, None] * by["velocity"]
         patterns = patterns.reshape(frequencies, -1, 2 * pairs)
         return Evaluation(parameters, model.reshape(frequencies, -1), patterns, changes)
 
@@ -209,9 +196,8 @@ class CoxModel:
         gradient = np.zeros(self.blocks.size)
         for name, change in point.harmonic_slopes.items():
             block = self.blocks[name]
-            gradient[block.span] = (
-                np.einsum("fhp,fhp->f", spread, change.reshape(spread.shape)) @ block.basis
-            )
+            by_frequency = np.einsum("fhp,fhp->f", spread, change.reshape(spread.shape))
+            gradient[block.span] = by_frequency @ block.basis
         return gradient
 
     def prior(self, hyperparameters: Hyperparameters) -> CurvePrior:
@@ -227,9 +213,9 @@ class CoxModel:
         if self.terms.has_beam:
             variance = (BEAM_SPREAD * self.curves.level) ** 2
             precisions["beam"] = linalg.inv(variance * harmonics.wandering(SECOND_FIELD_OCTAVES))
-        if self.terms.paths:
-            each = linalg.inv(hyperparameters.path_spread**2 * harmonics.wandering(PATH_OCTAVES))
-            precisions["paths"] = np.kron(np.eye(len(self.coherency.distance)), each)
+        if self.ground:
+            terms = len(GROUND_TERMS) * self.ground.count
+            precisions["ground"] = np.eye(terms) / hyperparameters.ground_spread**2
         count = len(smooth.mean)
         mean = np.zeros(self.blocks.size)
         precision = np.eye(self.blocks.size)
@@ -256,13 +242,38 @@ class CoxModel:
     def _excess(self, name: str, parameters: Array) -> Array:
         return np.maximum(self._ceilings[name] @ parameters[self.blocks[name].span], 0)
 
+    def _by_rays(
+        self, phase: Array, value: dict[str, Array], by: dict[str, Array]
+    ) -> dict[str, Array]:
+        """Fill in the first field's patterns `by`, and return the slopes of its harmonics'."""
+        angles, coherency = headings(enough_headings(phase)), self.coherency
+        wavenumber = (phase[:, :1, None] / coherency.distance[0]).astype(np.float32)
+        lengths = coherency.distance * np.cos(angles[:, None] - coherency.azimuth)
+        lengths = lengths.astype(np.float32)
+        if self.ground:
+            detours = self._detours(len(angles))
+            lengths = lengths + np.tensordot(value["ground"].astype(np.float32), detours, 1)
+        rays, mean = Rays(wavenumber * lengths), np.exp(value["amplitude"])[:, None] / len(angles)
+        terms = 2 * mean * self.harmonics.waves(angles).T
+        power = mean + value["harmonics"][:, None] @ terms
+        by["amplitude"][:] = rays.coherency(power)
+        if self.terms.has_beam:
+            lobe = beam.lobe(angles, value["heading"], value["concentration"])
+            size = value["beam"][..., None]
+            by["beam"][:], power = rays.coherency(lobe[:, :1]), power + size * lobe[:, :1]
+            by["heading"][:] = rays.coherency(size * lobe[:, 1:2])
+            by["concentration"][:] = rays.coherency(size * lobe[:, 2:])
+        by["velocity"][:] = rays.by_velocity(power)
+        if self.ground:
+            by["ground"][:] = rays.by_detours(power * wavenumber, detours)
+        return {"amplitude": rays.coherency(terms), "velocity": rays.by_velocity(terms)}
+
     def _series(self, bessels: Array, harmonics: Array) -> tuple[Array, Array]:
         """Cox's sum over `bessels` (frequency, order, pair), and each harmonic's term at size 1."""
         (frequencies, _, pairs), both_parts = bessels.shape, np.tile(bessels[:, 1:], 2)
         # As long rows, which NumPy multiplies several times faster.
-        terms = both_parts.reshape(frequencies, 1, -1) * self._factors.reshape(
-            -1, both_parts[0].size
-        )
+        factors = self._factors.reshape(-1, both_parts[0].size)
+        terms = both_parts.reshape(frequencies, 1, -1) * factors
         total = (harmonics @ terms.reshape(frequencies, -1, 2 * pairs)).reshape(-1, 1, 2, pairs)
         total[:, 0, 0] += bessels[:, 0]
         return total, terms.reshape(frequencies, -1, 2, pairs)

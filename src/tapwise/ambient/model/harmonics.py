@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from tapwise.ambient.model.bessel import ORDERS
 from tapwise.ambient.model.coherency import Coherency
 from tapwise.ambient.model.smooth_curves import spline
 from tapwise.core.numerics.arrays import Array
+from tapwise.core.numerics.bessel import ORDERS
 
 KNOTS_PER_OCTAVE = 2
 # Power cannot be negative. Where the harmonics make it so, that is a residual of this spread.

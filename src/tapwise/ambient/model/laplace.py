@@ -12,6 +12,7 @@ from scipy import linalg
 from tapwise.ambient.model.cox import CoxModel, Evaluation, Hyperparameters
 from tapwise.ambient.model.smooth_curves import CurvePrior
 from tapwise.core.numerics.arrays import Array
+from tapwise.core.numerics.cholesky import cholesky, inverse, log_diagonal, solve
 
 MOST_STEPS = 40
 SMALLEST_GAIN = 0.02  # in log posterior, of a step that is worth another
@@ -91,21 +92,22 @@ class Search:
         return self
 
     def covariance(self) -> Array:
-        return inverse(_root(self.best.information + self.prior.precision))
+        return inverse(cholesky(self.best.information + self.prior.precision))
 
     def log_evidence(self) -> float:
         """With the noise's own term, so that fits with different noise can be compared."""
-        root = _root(self.best.information + self.prior.precision)
-        occam = _log_diagonal(_root(self.prior.precision)) - _log_diagonal(root)
+        root = cholesky(self.best.information + self.prior.precision)
+        occam = log_diagonal(cholesky(self.prior.precision)) - log_diagonal(root)
         return float(occam - self.best.joint + np.log(self.weight[self.weight > 0]).sum())
 
     def linear_evidence(self, hyperparameters: Hyperparameters) -> float:
         """The linearised model's log evidence under other `hyperparameters`, less a constant."""
         prior = self.model.prior(hyperparameters)
-        offset, root = prior.mean - self.parameters, _root(self.best.information + prior.precision)
+        offset = prior.mean - self.parameters
+        root = cholesky(self.best.information + prior.precision)
         pull = prior.precision @ offset
         gain = linalg.solve_triangular(root, self.best.pull + pull, lower=True, check_finite=False)
-        occam = _log_diagonal(_root(prior.precision)) - _log_diagonal(root)
+        occam = log_diagonal(cholesky(prior.precision)) - log_diagonal(root)
         return float(occam + (gain @ gain - offset @ pull) / 2 - prior.least_cost)
 
     def _try(self, parameters: Array) -> Trial:
@@ -117,30 +119,6 @@ class Search:
         pull = model.blocks.pull(weighted, residual[..., None])[0]
         squares = np.vdot(residual, residual) + offset @ prior.precision @ offset
         joint = float(squares / 2 + prior.least_cost + model.limits_cost(parameters))
-        root = _root(information[harmonics, harmonics] + prior.precision[harmonics, harmonics])
-        cost = joint + _log_diagonal(root)
+        root = cholesky(information[harmonics, harmonics] + prior.precision[harmonics, harmonics])
+        cost = joint + log_diagonal(root)
         return Trial(point, weighted, residual, information, pull, root, joint, cost)
-
-
-def solve(precision: Array, vectors: Array) -> Array:
-    return linalg.lapack.dpotrs(_root(precision), vectors, lower=True)[0]
-
-
-def inverse(root: Array) -> Array:
-    """Of the matrix whose Cholesky factor is `root`."""
-    half = linalg.lapack.dpotri(root, lower=True)[0]
-    return half + half.T - np.diag(half.diagonal())
-
-
-def _root(precision: Array) -> Array:
-    """The patterns are in single precision, so a little is added where rounding needs it."""
-    for jitter in (0.0, 1e-6, 1e-4, 1e-2):
-        lifted = precision + np.diag(jitter * precision.diagonal()) if jitter else precision
-        root, failed = linalg.lapack.dpotrf(lifted.T, lower=True)
-        if not failed:
-            break
-    return root
-
-
-def _log_diagonal(root: Array) -> float:
-    return float(np.log(root.diagonal()).sum())

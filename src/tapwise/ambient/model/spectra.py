@@ -24,10 +24,8 @@ class Spectra:
         """Σ S·J0/variance and Σ J0²/variance over pairs, each (frequency, velocity)."""
         product, power = np.zeros((2, len(self.frequency), len(velocities)))
         wavenumber = 2 * np.pi * self.frequency[:, None] / velocities
-        for distance, values, pair_variance in zip(
-            self.distance, self.values, variance, strict=True
-        ):
+        for distance, values, noise in zip(self.distance, self.values, variance, strict=True):
             pattern = j0(wavenumber * distance)
-            product += (values / pair_variance)[:, None] * pattern
-            power += pattern**2 / pair_variance[:, None]
+            product += (values / noise)[:, None] * pattern
+            power += pattern**2 / noise[:, None]
         return product, power

@@ -67,10 +67,8 @@ def phase_gap(spectra: Spectra, first: Array, second: Array) -> Array:
 
 def _velocity_grid(spectra: Spectra, velocity_range: Array) -> Array:
     low, high = np.log(velocity_range)
-    largest_phase = spectra.phase(velocity_range[0]).max()
-    return np.linspace(
-        low, high, int(np.clip((high - low) * largest_phase / PHASE_STEP, *GRID_SIZES))
-    )
+    steps = (high - low) * spectra.phase(velocity_range[0]).max() / PHASE_STEP
+    return np.linspace(low, high, int(np.clip(steps, *GRID_SIZES)))
 
 
 def _piece_scores(product: Array, power: Array, fractions: Array, jumps: Array) -> Array:
@@ -113,9 +111,8 @@ def _best_paths(scores: list[Array], jumps: Array) -> list[Array]:
     paths = np.tile(nodes, (len(before), 1))
     for knot, score in enumerate(scores):
         on = knots <= knot
-        leaving = (
-            score[:, paths[knot, on]].T + after[knot + 1, margin + paths[knot, on, None] + jumps]
-        )
+        onward = after[knot + 1, margin + paths[knot, on, None] + jumps]
+        leaving = score[:, paths[knot, on]].T + onward
         paths[knot + 1, on] = paths[knot, on] + jumps[leaving.argmax(1)]
     for knot in reversed(range(len(scores))):
         on = knots > knot

@@ -5,15 +5,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tapwise.ambient.correlate.plan import VELOCITY_LIMITS
 from tapwise.core.caller import option
 from tapwise.core.numerics.arrays import Array
 from tapwise.errors import TapwiseError
-from tapwise.io.seismic.obspy_import import gps2dist_azimuth, obspy
+from tapwise.io.seismic.geometry import (
+    could_be_degrees,
+    pair_geometry,
+    plausible_units,
+    without_far_stations,
+)
+from tapwise.io.seismic.obspy_import import obspy
 from tapwise.io.seismic.placements import Listing, Position
 from tapwise.io.seismic.sensors import Sensor
 
-MOST_WAVELENGTHS = 100
 MOST_STATIONS = 64
 
 
@@ -39,7 +43,7 @@ class StationArray:
 
     def geometry(self, positions: Iterable[Position]) -> tuple[Array, Array]:
         """Each pair's metres and azimuth in degrees, in the order of `numpy.triu_indices`."""
-        return _geometry(np.array(list(positions)).reshape(-1, 2), self.units)
+        return pair_geometry(np.array(list(positions)).reshape(-1, 2), self.units)
 
     def response(self, station: str, time: float, frequency: Array) -> Array:
         """From ground velocity to counts, or ones without instrument responses."""
@@ -59,7 +63,7 @@ class StationArray:
 
 
 def array_of(
-    sensors: Sequence[Sensor], listing: Listing, highest_frequency: float, *, whole: bool
+    sensors: Sequence[Sensor], listing: Listing, band: Sequence[float], *, whole: bool
 ) -> StationArray:
     """The `whole` array's layout includes stations that are listed but have no records here."""
     layout = [sensor.position for sensor in sensors]
@@ -71,39 +75,12 @@ def array_of(
             f"Dispersion needs vertical records of 2 to {MOST_STATIONS} stations, and these are of "
             f"{len(layout)}: {names}. If the vertical has another name, give {option.channel}."
         )
-    units = listing.units or _plausible_units(np.array(layout), highest_frequency)
-    if units == "degrees" and not _could_be_degrees(np.array(layout)):
+    units = listing.units or plausible_units(np.array(layout), band[1])
+    if units == "degrees" and not could_be_degrees(np.array(layout)):
         raise TapwiseError(
             "The coordinates are out of range for degrees. Give latitude, then longitude."
         )
-    return StationArray(
-        {sensor.name: sensor for sensor in sensors}, layout, units, listing.has_responses
-    )
-
-
-def _geometry(points: Array, units: str) -> tuple[Array, Array]:
-    first, second = (points[ends] for ends in np.triu_indices(len(points), 1))
-    if units == "metres":
-        east, north = (second - first).T
-        return np.hypot(east, north), np.degrees(np.arctan2(east, north)) % 360
-    lines = [gps2dist_azimuth(*a, *b)[:2] for a, b in zip(first, second, strict=True)]
-    distance, azimuth = np.reshape(lines, (-1, 2)).T
-    return distance, azimuth
-
-
-def _could_be_degrees(points: Array) -> bool:
-    return bool(np.all(np.abs(points) <= [90, 360]))
-
-
-def _plausible_units(points: Array, frequency: float) -> str:
-    """The two readings differ by a factor of 100,000, so at most one usually suits the band."""
-    if not _could_be_degrees(points):
-        return "metres"
-    shortest_wave, longest_wave = np.divide(VELOCITY_LIMITS, frequency)
-    if _geometry(points, "metres")[0].max() < shortest_wave / 4:
-        return "degrees"
-    if np.median(_geometry(points, "degrees")[0]) > MOST_WAVELENGTHS * longest_wave:
-        return "metres"
-    raise TapwiseError(
-        f"The coordinates could be metres or degrees. Say which with {option.units}."
-    )
+    recorded = {sensor.name: sensor.position for sensor in sensors}
+    layout = without_far_stations(layout, recorded, units, band)
+    kept = {sensor.name: sensor for sensor in sensors if sensor.position in layout}
+    return StationArray(kept, layout, units, listing.has_responses)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tapwise.ambient.correlate.stacking import independent_frequencies, real_spectrum
+from tapwise.ambient.correlate.stacking import independent_frequencies
 from tapwise.ambient.invert.curve import Curve
 from tapwise.ambient.model.spectra import Spectra
 from tapwise.core.numerics.arrays import Array
@@ -12,10 +12,14 @@ from tapwise.paper.ant.curve_fit import fit_curve
 
 
 def spectrum_of(response: Array, sample_rate: float, band: Sequence[float]) -> tuple[Array, Array]:
-    """Frequencies in `band`, and the real spectrum there of causal responses (…, lag)."""
+    """Frequencies in `band`, and the real spectrum there, which Aki's relation predicts.
+
+    Each causal `response` (…, lag) stands for its symmetric extension.
+    """
     lags = np.arange(response.shape[-1])
     frequency = independent_frequencies(len(lags), sample_rate, band)
-    return frequency, real_spectrum(response, lags, frequency, sample_rate)
+    cosines = np.cos(2 * np.pi * np.outer(lags / sample_rate, frequency))
+    return frequency, (response * np.where(lags > 0, 2.0, 1.0)) @ cosines
 
 
 def fit_single_pair(
