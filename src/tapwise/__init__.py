@@ -13,11 +13,14 @@ if TYPE_CHECKING:
     from tapwise.core.findings import Finding
     from tapwise.front.dispersion import dispersion
     from tapwise.front.export import export
+    from tapwise.front.read import read
     from tapwise.io.saved.posteriors import load
     from tapwise.lti.fit import fit
     from tapwise.lti.result.posterior import Posterior
     from tapwise.ltv.posterior import TrackPosterior
     from tapwise.ltv.track import track
+    from tapwise.present.plots import plot
+    from tapwise.present.summary import summary
 
 __all__ = [
     "Finding",
@@ -29,6 +32,9 @@ __all__ = [
     "export",
     "fit",
     "load",
+    "plot",
+    "read",
+    "summary",
     "track",
 ]
 
@@ -41,6 +47,9 @@ _HOMES = {
     "export": "front.export",
     "fit": "lti.fit",
     "load": "io.saved.posteriors",
+    "plot": "present.plots",
+    "read": "front.read",
+    "summary": "present.summary",
     "track": "ltv.track",
 }
 

@@ -10,7 +10,6 @@ from faults import RESONANT, broadband, hammer, lag, loop, step
 from scipy import signal
 
 import tapwise
-from tapwise.present.plots import draw_result
 
 
 def write(u, y, **more):
@@ -27,7 +26,7 @@ def test_the_summary_is_in_the_files_time_unit(cli):
         30, 0.01
     )
     assert re.search(r"11 samples \(5.5 min\), from u; dead time \S+ to 5.5 min", printed)
-    first, second = draw_result(tapwise.load("a.nc").to_dataset()).axes[:2]
+    first, second = tapwise.plot(tapwise.load("a.nc")).axes[1:3]
     assert [line.get_label() for line in first.lines] == ["measured", "simulated"]
     assert np.std(second.lines[0].get_ydata()) == pytest.approx(0.1, rel=0.1)
 

@@ -192,4 +192,4 @@ def test_what_reading_found_is_kept_with_the_result(cli, path):
     assert status == 0 and printed.count(str(only(posterior, "status-words"))) == 1
     assert only(posterior, "times-regridded").values == {"missing": 1}
     assert_allclose(posterior.mean, [0, 1, 0.5], atol=0.002)
-    assert "_u → _y" in (path.parent / "a.svg").read_text()
+    assert "Output:  _y" in (path.parent / "a.svg").read_text()

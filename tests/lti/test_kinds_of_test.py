@@ -226,6 +226,16 @@ def test_bands_hold_on_random_plants(kind):
     assert np.mean(taps) >= 0.8
 
 
+def test_a_gain_beside_an_integrator_agrees_with_its_own_step_response(real_data):
+    data = tapwise.read(real_data / "sysid/tclab_two_heaters.txt")
+    with warns("integrator"):
+        posterior = tapwise.fit(
+            data[["Heater 1 (%)", "Heater 2 (%)"]], data["Temperature 1 (degC)"]
+        )
+    at_the_end = posterior.step_response().mean[0, data.sizes["time"]]
+    assert abs(posterior.gain.mean[0] - at_the_end) < 1.96 * posterior.gain.std[0]
+
+
 def test_an_integrator_goes_on_beside_a_longer_response(rng):
     u = rng.choice([-1.0, 1.0], 20).repeat(15)
     y = np.transpose([0.05 * np.cumsum(u), signal.lfilter([0.02], [1, -0.98], u)])

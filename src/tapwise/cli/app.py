@@ -77,7 +77,8 @@ Time = Annotated[
     str | None, option(metavar="COL", help="The time column, if its name does not show it.")
 ]
 TimeUnit = Annotated[
-    str | None, option(metavar="UNIT", help="Of the time column: ns, us, ms, s, min, h or d.")
+    str | None,
+    option(metavar="UNIT", help="The time column's unit, such as ms, s, min, h, d or year."),
 ]
 SampleRate = Annotated[
     float | None, option(metavar="HZ", help="Overrides the file's rate, and irregular times.")
@@ -123,6 +124,10 @@ def fit(
     taps: Taps = None,
     out: Outs = None,
     plot: Plot = None,
+    frf: Annotated[
+        list[Path] | None,
+        option(metavar="FILE", help="Export the frequency response, as .csv or .uff. May repeat."),
+    ] = None,
     prior: Annotated[
         str, option(metavar="NAME", help="poles, long, ridge, tc, dc, ss or auto (default).")
     ] = "auto",

@@ -15,9 +15,10 @@ import xarray as xr
 from rich.console import Console
 from rich.text import Text
 
+import tapwise
 from tapwise.cli.destinations import checked_destinations
 from tapwise.core.caller import called_from
-from tapwise.present.summary import printable, summarize
+from tapwise.present.summary import printable
 
 QUIET_SECONDS = 5.0
 
@@ -31,16 +32,19 @@ def run_signals(
     out: list[Path] | None,
     plot: Path | None,
     residual: Path | None = None,
+    frf: list[Path] | None = None,
     **options: Any,
 ) -> None:
     from tapwise.front.analysis import analyse, residual_of
+    from tapwise.front.export import export
     from tapwise.io.records import at_one_rate, read_record
     from tapwise.io.saved.export import check_form, check_signal_form, write_result, write_signal
+    from tapwise.io.saved.frequency_response import check_frequency_response_form
     from tapwise.io.selection import Selection
 
-    out = list(dict.fromkeys(out or []))
+    out, frf = (list(dict.fromkeys(paths or [])) for paths in (out, frf))
     written = [*out, *filter(None, [residual])]
-    plot = checked_destinations(files, written, plot)
+    plot = checked_destinations(files, written, plot, frf)
     selection = Selection(**{field.name: options.pop(field.name) for field in fields(Selection)})
     with _progress():
         groups = [[path] for path in files] if records else [files]
@@ -53,6 +57,8 @@ def run_signals(
         )
         for path in out:
             check_form(path, method, rate, is_complex)
+        for path in frf:
+            check_frequency_response_form(path, bool(rate))
         if residual:
             check_signal_form(residual, out, rate, is_complex)
         result = analyse(read, method, **options)
@@ -62,7 +68,9 @@ def run_signals(
         write_signal(
             residual_of(read, result, options["decimate"]), result.attrs["sample_rate"], residual
         )
-    _deliver(result, written, plot)
+    for path in frf:
+        export(result, path, "frf")
+    _deliver(result, written + frf, plot)
 
 
 def run_dispersion(
@@ -102,11 +110,8 @@ def run_dispersion(
 
 def _deliver(result: xr.Dataset, written: list[Path], plot: Path | None) -> None:
     if plot is not None:
-        from tapwise.present.plots import draw_result
-        from tapwise.present.style import save_figure
-
-        save_figure(draw_result(result), plot)
-    print(summarize(result))
+        tapwise.plot(result, plot)
+    print(tapwise.summary(result))
     for path in filter(None, (*written, plot)):
         print(printable(f"Wrote {path}"))
 

@@ -129,17 +129,21 @@ def with_findings(dataset: xr.Dataset, findings: Iterable[Finding]) -> xr.Datase
         )
     texts = {str(finding): finding.severity == "note" for finding in distinct}
     return dataset.assign_attrs(
-        findings=json.dumps([asdict(finding) for finding in distinct]),
+        findings=as_json(distinct),
         warnings="\n".join(text for text, is_note in texts.items() if not is_note),
         notes="\n".join(text for text, is_note in texts.items() if is_note),
     )
 
 
-def findings_of(dataset: xr.Dataset) -> tuple[Finding, ...]:
+def as_json(findings: Iterable[Finding]) -> str:
+    return json.dumps([asdict(finding) for finding in dict.fromkeys(findings)])
+
+
+def findings_of(dataset: xr.Dataset | xr.DataArray) -> tuple[Finding, ...]:
     """An older file does not say which warning failed a check, so then all count as failures."""
     if "findings" in dataset.attrs:
         return tuple(Finding(**fields) for fields in json.loads(dataset.attrs["findings"]))
-    severity: Severity = "warning" if np.all(dataset.get("passed_checks", True)) else "failure"
+    severity: Severity = "warning" if np.all(getattr(dataset, "passed_checks", True)) else "failure"
     severities: dict[str, Severity] = {"warnings": severity, "notes": "note"}
     return tuple(
         UNCLASSIFIED._replace(severity=severity)(text=text)

@@ -18,11 +18,13 @@ from tapwise.core.align.drift import Drift, drift_left
 from tapwise.core.constants import MOST_REFITS, RARE_SHARE
 from tapwise.core.diagnostics import held_out
 from tapwise.core.diagnostics.common_checks import without_explained_spikes
+from tapwise.core.diagnostics.swapped import swapped
 from tapwise.core.findings import Finding, report, with_findings
 from tapwise.core.options import Options
 from tapwise.core.records.decimation import decimated
 from tapwise.core.records.signals import Paired, Records
 from tapwise.core.results.posterior_dataset import with_carrier, with_drift
+from tapwise.core.results.units import with_units
 from tapwise.core.screen.cleaning import cleaned
 from tapwise.core.screen.screening import Screening
 
@@ -54,7 +56,8 @@ def analyse(method: "Method[F]", paired: Paired) -> xr.Dataset:
     attempt = method.revise(method.estimate(alignment, estimator))
     # Check and store.
     findings = [*paired.findings, *attempt.findings]
-    dataset = attempt.stored()
+    findings += swapped(paired) if attempt.has_failed else []
+    dataset = with_units(attempt.stored(), given)
     # Score held-out data.
     if method.options.holdout:
         scores, poor_scores = held_out.score(attempt.screening)

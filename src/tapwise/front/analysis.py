@@ -25,10 +25,8 @@ def analyse(
     """The dataset to write. The `given` options are those of `tapwise.fit`."""
     paired, options = _paired(records), Options(holdout=holdout, **given)
     if method == "fit":
-        result = stored(Posterior(pipeline.analyse(FitMethod(options), paired)))
-    else:
-        result = pipeline.analyse(TrackMethod(options), paired)
-    return result.assign_attrs(time_unit=records[0].time_unit) if paired.sample_rate else result
+        return stored(Posterior(pipeline.analyse(FitMethod(options), paired)))
+    return pipeline.analyse(TrackMethod(options), paired)
 
 
 def residual_of(records: Sequence[Record], result: xr.Dataset, decimate: int) -> Array:
@@ -51,6 +49,5 @@ def _paired(records: Sequence[Record]) -> Paired:
         [record.y.squeeze("columns") for record in records],
     )
     findings = tuple(finding for record in records for finding in record.findings)
-    return Paired(
-        inputs, outputs, common_rate([record.sample_rate for record in records]), findings
-    )
+    rate = common_rate([record.sample_rate for record in records])
+    return Paired(inputs, outputs, rate, findings, records[0].time_unit)

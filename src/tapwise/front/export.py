@@ -2,29 +2,33 @@
 
 import os
 from pathlib import Path
-
-import xarray as xr
+from typing import Any
 
 from tapwise.core.results.atomic import write_bytes
 from tapwise.errors import TapwiseError
+from tapwise.front.results import dataset_of
+from tapwise.io.saved.frequency_response import frequency_response_file
 from tapwise.io.saved.inversion import disba_curve, swprepost_target
 
-FORMS = {"swprepost": swprepost_target, "disba": disba_curve}
+# Each form, and the call whose result it holds.
+FORMS = {"frf": "fit", "swprepost": "dispersion", "disba": "dispersion"}
 
 
-def export(result: xr.Dataset, path: str | os.PathLike[str], form: str) -> None:
+def export(result: Any, path: str | os.PathLike[str], form: str) -> None:
     """Write a result in a form that another program reads as it is.
 
     Parameters
     ----------
-    result : xarray.Dataset
-        From `dispersion`.
+    result : Posterior or xarray.Dataset
+        From `fit`, `load` or `dispersion`.
     path : str or path-like
         The file to write. It is replaced in one step, so a failure leaves the old one whole.
-    form : {"swprepost", "disba"}
-        Both hold the resolved part of the curve and its standard deviation. "swprepost" is a CSV
-        file in Hz and m/s, for `swprepost.ModalTarget.from_csv`. "disba" has rising periods in
-        seconds and velocities in km/s, for `numpy.loadtxt` and then disba or evodcinv.
+    form : {"frf", "swprepost", "disba"}
+        "frf" is a fit's frequency response: with its 95% bands if the name ends in .csv, or as UFF
+        dataset 58 for modal software if it ends in .uff or .unv. The other two hold the resolved
+        part of a dispersion curve and its standard deviation. "swprepost" is a CSV file in Hz and
+        m/s, for `swprepost.ModalTarget.from_csv`. "disba" has rising periods in seconds and
+        velocities in km/s, for `numpy.loadtxt` and then disba or evodcinv.
 
     Raises
     ------
@@ -33,15 +37,19 @@ def export(result: xr.Dataset, path: str | os.PathLike[str], form: str) -> None:
 
     Examples
     --------
-    >>> import xarray as xr
-    >>> point = {"velocity": 300, "velocity_lower": 290, "velocity_upper": 310, "resolved": True}
-    >>> curve = xr.Dataset(point, attrs={"kind": "dispersion"}).expand_dims(frequency=[5.0])
-    >>> tapwise.export(curve, "curve.txt", "disba")
-    >>> np.loadtxt("curve.txt").round(3).tolist()
-    [0.2, 0.3, 0.005]
+    >>> u, noise = np.random.default_rng(0).standard_normal((2, 500))
+    >>> posterior = tapwise.fit(u, 2 * u + 0.01 * noise, sample_rate=1000)
+    >>> tapwise.export(posterior, "frf.csv", "frf")
+    >>> table = np.genfromtxt("frf.csv", delimiter=",", names=True)
+    >>> print(table["frequency"][-1], table["magnitude"][-1].round(1))
+    500.0 2.0
     """
     if form not in FORMS:
-        raise TapwiseError(f"The form is {' or '.join(map(repr, FORMS))}, not {form!r}.")
-    if not isinstance(result, xr.Dataset) or result.attrs.get("kind") != "dispersion":
-        raise TapwiseError(f"The form {form!r} needs the result of tapwise.dispersion.")
-    write_bytes(Path(path), FORMS[form](result))
+        raise TapwiseError(f"The form is one of {', '.join(FORMS)}, not {form!r}.")
+    dataset, path = dataset_of(result), Path(path)
+    if dataset.attrs["kind"] != FORMS[form]:
+        raise TapwiseError(f"The form {form!r} needs a result of tapwise.{FORMS[form]}.")
+    if form == "frf":
+        write_bytes(path, frequency_response_file(dataset, path))
+    else:
+        write_bytes(path, (swprepost_target if form == "swprepost" else disba_curve)(dataset))

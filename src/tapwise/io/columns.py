@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -13,12 +13,29 @@ from tapwise.core.records.signals import MOST_VALUES
 from tapwise.errors import TapwiseError
 
 
+class Start(NamedTuple):
+    """So many `seconds` after a date, which `origin` gives in seconds since 1970."""
+
+    seconds: float = 0.0
+    origin: float = 0.0
+
+    @classmethod
+    def after(cls, date: Any, seconds: float = 0.0) -> "Start":
+        """A `date` that is missing or unreadable counts as none."""
+        try:
+            stamp = pd.Timestamp(date)
+            whole = stamp.floor("s")
+            return cls(seconds + (stamp - whole) / pd.Timedelta("1s"), whole.timestamp())
+        except (ValueError, TypeError, OverflowError):
+            return cls(seconds)
+
+
 @dataclass(frozen=True, eq=False)
 class Column:
     """One channel, converted only if it is chosen. `aliases` select it too.
 
     `values` gives numbers. For a column of dates or clock times, `datetimes` gives the cells.
-    `unit` is the file's own word for it, and `sample_rate` this channel's own.
+    `unit` is the file's own word for it. `sample_rate` and `start` are this channel's own.
     """
 
     path: Path
@@ -29,6 +46,7 @@ class Column:
     is_text: bool = False
     unit: str = ""
     sample_rate: float | None = None
+    start: Start | None = None
 
 
 @dataclass(frozen=True)
@@ -42,11 +60,11 @@ def check_size(path: Path, sizes: Iterable[Any]) -> None:
         raise TapwiseError(f"{path} holds over {MOST_VALUES:,} values. Decimate or shorten it.")
 
 
-def optional_reader(package: str, path: Path) -> Any:
+def optional_package(package: str, task: str) -> Any:
     try:
         return import_module(package)
     except ImportError:
         raise TapwiseError(
-            f"Reading {path} needs {package}. Run: pip install {package} (or pip install "
+            f"{task} needs {package}. Run: pip install {package} (or pip install "
             '".[instruments]" in a tapwise checkout).'
         ) from None

@@ -11,10 +11,10 @@ from tapwise.core.findings import FindingType, report
 from tapwise.errors import TapwiseError
 from tapwise.io.columns import Column
 from tapwise.io.quadrature import Parts, are_named_as_parts, in_pairs, name_of
+from tapwise.io.roles import roles_by_name
 from tapwise.io.tables.text import tidy
 from tapwise.io.time_columns import Clock
 
-OUTPUT_FIRST = {("y", "u"), ("output", "input"), ("out", "in"), ("rx", "tx")}
 INPUT_LIKE_TIME = FindingType(
     "input-looks-like-time",
     "warning",
@@ -72,13 +72,19 @@ def chosen_signals(
     found = as_signals(
         signals, selection.iq or (len(signals) in (3, 4) and are_named_as_parts(signals))
     )
-    if selection.input or selection.output or len(found) != 2:
+    is_unchosen = not (selection.input or selection.output)
+    if is_unchosen and (roles := roles_by_name([name_of(parts, names) for parts in found])):
+        return [found[place] for place in roles[0]], [found[place] for place in roles[1]]
+    if len(found) == 1:
+        raise TapwiseError(
+            f"There is only one signal, {name_of(found[0], names)!r}, and a response needs an "
+            f"input and an output. Give the other's file too. {_listing(names)}"
+        )
+    if not is_unchosen or len(found) != 2:
         as_parts = f" If they are a radio's I and Q, give {option.iq}." * (len(found) == 4)
         raise TapwiseError(
             f"Choose columns with both --input and --output.{as_parts} {_listing(names)}"
         )
-    if tuple(_loose(name_of(parts, names)) for parts in found) in OUTPUT_FIRST:
-        return found[1:], found[:1]
     if signals[0] in kinds:
         report(INPUT_LIKE_TIME(names[signals[0]]))
     return found[:1], found[1:]

@@ -10,16 +10,19 @@ import numpy as np
 from tapwise.core.caller import option
 from tapwise.core.findings import FindingType, gathered
 from tapwise.core.numerics.arrays import Array
+from tapwise.core.records.signal_units import is_unit, unit_in_name
 from tapwise.core.records.timing import units
 from tapwise.core.records.timing.grid import UnevenTimes
 from tapwise.core.records.timing.timed_signals import Stamps, TimedSignal, common_rate, on_grid
 from tapwise.core.records.timing.units import SECONDS, Unit
 from tapwise.errors import TapwiseError
-from tapwise.io.columns import Column
+from tapwise.io.columns import Column, Start
+from tapwise.io.roles import role_of
 from tapwise.io.tables import datetimes
 
 COUNTER_WRAPS = (2.0**32, 2.0**16)  # a microcontroller's millis() and micros()
 SAME_AS_STATED = 0.01
+SWINGING_SHARE = 0.02
 UNEVEN_TIMES = FindingType(
     "times-uneven",
     "warning",
@@ -53,17 +56,37 @@ def find_clocks(columns: Sequence[Column]) -> list[Clock]:
     for place, column in enumerate(columns):
         words = set(units.words(column.name))
         is_named = bool(column.name or not place) and units.may_be_time_name(column.name)
+        has_time_unit = len(units.words(column.unit)) == 1 and bool(units.unit_in(column.unit))
         if column.datetimes or units.is_time_name(column.name) or " since " in column.unit:
             clocks.append(Clock(column, "counter" if "samples" in words else "certain"))
-        elif is_named or (len(units.words(column.unit)) == 1 and units.unit_in(column.unit)):
-            if not units.rises_like_a_clock(values := _numbers_if_any(column)):
+        elif is_named or has_time_unit or (place == 0 and _could_be_any_clock(column)):
+            values = _numbers_if_any(column)
+            rises = units.rises_like_a_clock if is_named or has_time_unit else units.rises_steadily
+            if not rises(values):
                 continue
-            counts = (
-                words <= {"x"} and np.nanmedian(np.diff(values)) == 1 and not np.any(values % 1)
-            )
-            counts = (counts or bool(words & {"index", "sample"})) and not _stated_unit(column)
-            clocks.append(Clock(column, "counter" if counts else "likely"))
-    return clocks
+            by_ones = np.nanmedian(np.diff(values)) == 1 and not np.any(values % 1)
+            counts = by_ones and (words <= {"x"} or not is_named)
+            counts = counts or bool(words & {"index", "sample", "record"})
+            if _stated_unit(column):
+                clocks.append(Clock(column, "certain" if place == 0 else "likely"))
+            else:
+                clocks.append(Clock(column, "counter" if counts else "likely"))
+    # An analyser may call its signals Time_chan_1 and so on, beside their times.
+    swinging = [clock for clock in clocks if len(clocks) > 1 and _swings(clock.column)]
+    return [clock for clock in clocks if clock not in swinging] or clocks
+
+
+def _swings(column: Column) -> bool:
+    """Whether it often rises and often falls, as no clock does."""
+    steps = np.zeros(0) if column.datetimes else np.diff(_numbers_if_any(column))
+    return min(np.sum(steps > 0), np.sum(steps < 0)) > SWINGING_SHARE * len(steps)
+
+
+def _could_be_any_clock(column: Column) -> bool:
+    """Whatever its name, unless that or its unit shows it to be a signal, such as a ramp."""
+    unit = column.unit or unit_in_name(column.name)
+    is_signal = (is_unit(unit) and not units.unit_in(unit)) or role_of(column.name)
+    return not is_signal and column.sample_rate is None
 
 
 def _numbers_if_any(column: Column) -> Array:
@@ -103,6 +126,9 @@ class Timebase:
                 found[column] = timed._replace(
                     values=on_grid_values if np.iscomplexobj(given) else on_grid_values.real
                 )
+                if timed.start is None and column.start is not None:
+                    start, origin = column.start
+                    found[column] = found[column]._replace(start=start, origin=origin)
         return found
 
     def _nearest(self, signal: Column) -> tuple[Clock, ...]:
@@ -215,7 +241,8 @@ class Timebase:
         if unit is None and (packed := datetimes.unpacked(values)):
             return packed
         multiple = 1.0 if self.time_unit else units.multiple_in(column.name)
-        return Stamps(multiple * _without_wraps(values), Unit(unit) if unit else None)
+        origin = sum(Start.after(column.unit.partition(" since ")[2]))
+        return Stamps(multiple * _without_wraps(values), Unit(unit) if unit else None, origin)
 
 
 def _stated_unit(column: Column) -> str | None:

@@ -23,8 +23,8 @@ INPUT_LATE = FindingType(
     "warning",
     "The output moves {rows} rows before the input does, so the input seems to be logged late. The "
     "response starts at a negative lag, and its dead time is not the plant's.",
-    "Line the two channels up. If a controller set the input instead, fit from lag 0 "
-    "({option.first_lag}).",
+    "Line the two channels up, or exchange them if they are swapped. If a controller set the input "
+    "instead, fit from lag 0 ({option.first_lag}).",
 )
 
 

@@ -19,7 +19,8 @@ from tapwise.core.screen.input_noise import calibration_excess
 from tapwise.lti.checks import checks, notes
 from tapwise.lti.engines.interface import Engine, PoleSet, Response, Task
 from tapwise.lti.feedback import Loop, response_and_loop
-from tapwise.lti.result.variables import fit_dataset, simulated_outputs
+from tapwise.lti.result.overview import simulated_outputs
+from tapwise.lti.result.variables import fit_dataset
 from tapwise.lti.scatter import with_scatter_floor
 from tapwise.lti.settings import SETTINGS
 

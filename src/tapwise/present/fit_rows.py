@@ -5,12 +5,16 @@ import xarray as xr
 
 from tapwise.core.constants import BAND_Z
 from tapwise.core.findings import findings_of
-from tapwise.core.records.timing.units import SECONDS
+from tapwise.core.numerics.arrays import Array
+from tapwise.lti.result.first_order import could_be_first_order, first_order
+from tapwise.lti.result.posterior import with_every_axis
+from tapwise.present.units import frequency_unit, gain_unit, one, time_unit
 
 Rows = list[tuple[str, str]]
 MOST_LAGS, MOST_RESONANCES = 6, 42
 SHORTEST_MODE = 0.5  # samples; a faster one only shapes the first taps
 LIGHT_DAMPING = 0.05
+FIRST_ORDER_DRAWS = 100
 # These leave the gain or the first taps in doubt, but not the frequencies of the ringing.
 FAILURES_THAT_SPARE_MODES = {"not-settled", "residual-follows-input", "poor-held-out-fit"}
 
@@ -31,56 +35,99 @@ def response_rows(result: xr.Dataset) -> Rows:
     return rows + [("delay", _delay(channel)) for channel in channels] + _mode_rows(result)
 
 
-def _mode_rows(result: xr.Dataset, most_damping: float = 1.0) -> Rows:
-    """A resonance that could have any damping, or no frequency, is counted but not printed."""
+def first_order_rows(result: xr.Dataset, output: int) -> Rows:
+    """For each input whose response is close to that of one lag and a dead time."""
+    rows, posterior, drawn = [], with_every_axis(result), None
+    for source, taps in enumerate(posterior.mean[output]):
+        channel, step = result.isel(output=output, input=source), np.cumsum(taps)
+        gain, std = (values[output, source] for values in (posterior.gain.mean, posterior.gain.std))
+        if not channel.get("passed_checks", True) or not could_be_first_order(step, gain, std):
+            continue
+        drawn = posterior.draw(FIRST_ORDER_DRAWS, seed=0) if drawn is None else drawn
+        if model := first_order(posterior.lags, step, drawn[:, output, source].cumsum(1)):
+            lag, dead = (_time(channel, *time, like=model.time_constant[0]) for time in model)
+            size = f"{plus_minus(gain, std)} {gain_unit(channel)}".strip()
+            source_name = f", from {channel.input.item()}" * (result.sizes["input"] > 1)
+            rows.append(
+                ("first order", f"gain {size}, time constant {lag}, dead time {dead}{source_name}")
+            )
+    return rows
+
+
+def resonances(result: xr.Dataset, most_damping: float) -> Array:
+    """One output's modes that ring, without those that could have any damping or frequency."""
     if "mode" not in result.dims:
-        return []
+        return np.zeros(0, int)
     damping = result.mode_damping.values
-    main = (result.mode_time_constant.values > SHORTEST_MODE) & (damping <= most_damping)
     damping_band, frequency = BAND_Z * result.mode_damping_std.values, result.mode_frequency.values
     looseness = BAND_Z * result.mode_frequency_std.values / np.abs(frequency)
     is_sharp = (damping + damping_band < LIGHT_DAMPING) & (looseness < LIGHT_DAMPING / 2)
     is_determined = is_sharp | ((damping_band < damping) & (looseness < 1))
-    lags = np.flatnonzero(main & (damping == 1))[:MOST_LAGS]
-    resonances = np.flatnonzero(main & (damping < 1) & is_determined)[:MOST_RESONANCES]
-    rows = [_mode(result.isel(mode=index)) for index in np.union1d(lags, resonances)]
+    return np.flatnonzero(_is_main(result, most_damping) & (damping < 1) & is_determined)
+
+
+def _is_main(result: xr.Dataset, most_damping: float) -> Array:
+    is_slow = result.mode_time_constant.values > SHORTEST_MODE
+    return is_slow & (result.mode_damping.values <= most_damping)
+
+
+def _mode_rows(result: xr.Dataset, most_damping: float = 1.0) -> Rows:
+    if "mode" not in result.dims:
+        return []
+    main = _is_main(result, most_damping)
+    lags = np.flatnonzero(main & (result.mode_damping.values == 1))[:MOST_LAGS]
+    shown = np.union1d(lags, resonances(result, most_damping)[:MOST_RESONANCES])
+    rows = [_mode(result.isel(mode=index)) for index in shown]
     if (left := main.sum() - len(rows)) and (rows or most_damping == 1):
         rows.append(("" if rows else "modes", f"{left} more, less well determined; see modes()"))
     return rows
 
 
-def time_unit(result: xr.Dataset) -> tuple[float, str]:
-    """The length of a sample, in the unit of the file's time column if it had one."""
-    rate, unit = result.attrs.get("sample_rate"), result.attrs.get("time_unit", "s")
-    return (1 / (rate * SECONDS[unit]), unit) if rate else (1.0, "samples")
-
-
 def with_band(result: xr.Dataset, name: str, scale: float = 1.0) -> str:
-    """The value ± its half-width, to the digits that the band makes meaningful."""
     value = scale * result[name].item()
-    half_width = scale * BAND_Z * result[f"{name.removesuffix('_mean')}_std"].item()
-    if name.startswith("mode") and half_width > 100 * abs(value):
-        return f"{value:.2g} (undetermined)"
+    std = scale * result[f"{name.removesuffix('_mean')}_std"].item()
+    if name.startswith("mode") and BAND_Z * std > 100 * abs(value):
+        return f"{number(value, 2)} (undetermined)"
+    return plus_minus(value, std)
+
+
+def plus_minus(value: complex, std: float) -> str:
+    """The value ± its 95% half-width, to the digits that the band makes meaningful."""
+    half_width = BAND_Z * std
     digits = np.log10(max(abs(value), half_width, 1e-300) / max(half_width, 1e-300))
-    return f"{value:.{int(np.clip(digits + 2.5, 2, 9))}g} ± {half_width:.2g}"
+    return f"{number(value, int(np.clip(digits + 2.5, 2, 9)))} ± {number(half_width, 2)}"
+
+
+def number(value: complex, digits: int) -> str:
+    """So many significant digits, written as 1500 and not as 1.5e+03."""
+    text = f"{value:.{digits}g}"
+    return (
+        f"{float(text):.0f}" if np.isrealobj(value) and "e+" in text and abs(value) < 1e6 else text
+    )
+
+
+def _time(result: xr.Dataset, samples: float, std: float, like: float) -> str:
+    step, unit = time_unit(result, like)
+    return f"{plus_minus(step * samples, step * std)} {unit}"
 
 
 def _gain(channel: xr.Dataset) -> str:
+    units, source = f" {gain_unit(channel)}".rstrip(), channel.input.item()
     if np.isfinite(channel.gain_std):
-        return f"{with_band(channel, 'gain')}, from {channel.input.item()}"
-    step, unit = time_unit(channel)
+        return f"{with_band(channel, 'gain')}{units}, from {source}"
+    step, unit = time_unit(channel, 10)
     slope = with_band(channel.isel(lag=-1), "h_mean", 1 / step)
-    per = unit.replace("samples", "sample")
-    return f"infinite: it integrates, at {slope} per {per}, from {channel.input.item()}"
+    return f"infinite: it integrates, at {slope}{units} per {one(unit)}, from {source}"
 
 
 def _delay(channel: xr.Dataset) -> str:
-    (step, unit), delay = time_unit(channel), float(channel.delay)
+    delay = float(channel.delay)
     if np.isnan(delay):
         return f"none stands out, from {channel.input.item()}"
-    timed = f" ({delay * step:.4g} {unit})" if unit != "samples" else ""
+    step, unit = time_unit(channel, delay)
+    timed = f" ({delay * step:.4g} {unit})" if unit != "samples" and delay else ""
     found = f"{delay:g} samples{timed}, from {channel.input.item()}"
-    if "delay_lower" not in channel:
+    if "delay_lower" not in channel or channel.delay_lower == channel.delay_upper == 0:
         return found
     # A response that first shows at a sample began in the interval before it.
     earliest, latest = float(channel.delay_lower), float(channel.delay_upper)
@@ -89,13 +136,13 @@ def _delay(channel: xr.Dataset) -> str:
 
 
 def _mode(mode: xr.Dataset) -> tuple[str, str]:
-    (step, unit), rate = time_unit(mode), mode.attrs.get("sample_rate")
+    step, unit = time_unit(mode, float(mode.mode_time_constant))
     decay = f"{with_band(mode, 'mode_time_constant', step)} {unit}"
     if mode.mode_damping == 1:
         return "time constant", decay
-    frequency = with_band(mode, "mode_frequency", rate or 1)
+    scale, per = frequency_unit(mode)
+    frequency = with_band(mode, "mode_frequency", scale)
     damping = with_band(mode, "mode_damping")
-    per = "Hz" if rate else "cycles per sample"
     if (band := BAND_Z * float(mode.mode_damping_std)) >= mode.mode_damping:
         return "mode", f"{frequency} {per}, damping below {float(mode.mode_damping) + band:.2g}"
     return "mode", f"{frequency} {per}, damping {damping}, time constant {decay}"

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from tapwise.present.fit_rows import Rows, time_unit, with_band
+from tapwise.present.fit_rows import Rows, with_band
+from tapwise.present.units import time_unit
 
 MOST_LAGS_LISTED = 8
 
@@ -32,7 +33,8 @@ def profile(result: xr.Dataset) -> tuple[Any, Any]:
 
 
 def coherence(result: xr.Dataset) -> str:
-    (step, unit), time = time_unit(result), float(result.coherence_time)
+    time = float(result.coherence_time)
+    step, unit = time_unit(result, time)
     lower, upper = result.coherence_time_band.values
     if upper < 1:
         return "time under one sample"

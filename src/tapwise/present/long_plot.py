@@ -1,25 +1,28 @@
-"""The panels for a long response, whose taps are too many to draw one by one."""
-
-from typing import Any
+"""The panels for a room's response, whose taps are too many to draw one by one."""
 
 import numpy as np
 import xarray as xr
+from matplotlib.figure import SubFigure
 
 from tapwise.core.constants import BAND_Z
-from tapwise.lti.result.posterior import Posterior
-from tapwise.present.fit_rows import time_unit
+from tapwise.core.results.quantities import FrequencyResponse
+from tapwise.lti.result.posterior import with_every_axis
+from tapwise.present.labels import Labels
 from tapwise.present.smoothing import levels, octave_levels
-from tapwise.present.style import COLOURS, band, mean_with_band, plain_log_axis
+from tapwise.present.style import COLOURS, band, legend_above, mean_with_band, plain_log_axis
+from tapwise.present.units import frequency_unit, gain_unit, time_unit
 
 TAPS_BEFORE, TAPS_AFTER = 30, 170
 LEVEL_RANGE, MAGNITUDE_RANGE = 20.0, 70.0  # dB below the bands, and below the peak
 
 
-def long_responses(
-    result: xr.Dataset, labels: dict[tuple[int, int], str], level: Any, early: Any, magnitude: Any
+def draw_room(
+    part: SubFigure, result: xr.Dataset, labels: Labels, response: FrequencyResponse
 ) -> None:
-    posterior = Posterior(result.assign_attrs(input_is_vector=0, output_is_vector=0))
-    (interval, unit), response = time_unit(result), posterior.frequency_response()
+    panels = part.subplot_mosaic([["level", "level"], ["early", "magnitude"]])
+    level, early, magnitude = panels.values()
+    posterior = with_every_axis(result)
+    interval, unit = time_unit(result, np.abs(posterior.lags).max())
     mean, half_width = posterior.mean, BAND_Z * posterior.std
     onsets = np.nan_to_num(posterior.delay - posterior.lags[0], nan=np.abs(mean).argmax(2))
     shown = slice(max(int(onsets.min()) - TAPS_BEFORE, 0), int(onsets.min()) + TAPS_AFTER)
@@ -30,21 +33,23 @@ def long_responses(
         level.plot(times, levels(half_width[at])[1], ":", color=colour)
         lags = interval * posterior.lags[shown]
         mean_with_band(early, lags, mean[at][shown], half_width[at][shown], label, color=colour)
-        index, smoothed = octave_levels(np.abs(response.mean[at]))
-        bounds = [octave_levels(bound)[1] for bound in response.magnitude_band[:, *at]]
+        index, smoothed = octave_levels(response.frequency, np.abs(response.mean[at]))
+        bounds = [octave_levels(response.frequency, b)[1] for b in response.magnitude_band[:, *at]]
         magnitude.plot(response.frequency[index], smoothed, color=colour)
         band(magnitude, response.frequency[index], bounds, colour)
 
     level.plot([], [], ":", color="grey", label="half-width of the band")
     level.set(title="Level of the taps", xlabel=f"Lag ({unit})", ylabel="dB")
     level.set_ylim(bottom=np.nanmin(levels(half_width[0, 0])[1]) - LEVEL_RANGE)
-    early.set(title="Onset", xlabel=f"Lag ({unit})", ylabel="Output / input")
+    early.set(title="Onset", xlabel=f"Lag ({unit})", ylabel=gain_unit(result) or "Output / input")
     early.locator_params(axis="x", nbins=4)
     early.ticklabel_format(axis="x", useOffset=False)
-    per = "Hz" if "sample_rate" in result.attrs else "cycles per sample"
+    per = frequency_unit(result)[1]
     magnitude.set(
         title="Magnitude, over 1/6 octave", xlabel=f"Frequency ({per})", ylabel="dB", xscale="log"
     )
+    magnitude.set_xlim(*response.frequency[[0, -1]])
+    legend_above(level)
     bottom, top = magnitude.get_ylim()
     magnitude.set_ylim(bottom=max(bottom, top - MAGNITUDE_RANGE))
     plain_log_axis(magnitude.xaxis)

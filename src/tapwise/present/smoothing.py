@@ -13,11 +13,12 @@ def levels(values: Array) -> tuple[Array, Array]:
     return (edges[:-1] + edges[1:] - 1) / 2, _mean_levels(values, edges[:-1], edges[1:])
 
 
-def octave_levels(magnitude: Array) -> tuple[Array, Array]:
-    """For a spectrum on an even grid from 0: indices, and the mean square about each, in dB."""
-    middles = np.unique(np.geomspace(1, len(magnitude) - 1, POINTS).round().astype(int))
-    starts = np.ceil(middles * 2 ** (-OCTAVES / 2)).astype(int)
-    stops = (np.floor(middles * 2 ** (OCTAVES / 2)).astype(int) + 1).clip(max=len(magnitude))
+def octave_levels(frequency: Array, magnitude: Array) -> tuple[Array, Array]:
+    """At rising, positive frequencies: some indices, and the mean square about each, in dB."""
+    wanted = np.geomspace(frequency[0], frequency[-1], POINTS)
+    middles = np.unique(np.searchsorted(frequency, wanted).clip(max=len(frequency) - 1))
+    starts = np.searchsorted(frequency, frequency[middles] * 2 ** (-OCTAVES / 2))
+    stops = np.searchsorted(frequency, frequency[middles] * 2 ** (OCTAVES / 2), "right")
     return middles, _mean_levels(magnitude, starts, stops)
 
 

@@ -18,7 +18,7 @@ PURPLE, SKY, GREY, BLACK = "#CC79A7", "#56B4E9", "#8C8C8C", "#111111"
 COLOURS = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY)
 TRUTH: dict[str, Any] = {"color": BLACK, "linestyle": "--", "linewidth": 1.1, "label": "truth"}
 SIGNED_MAP = "RdBu_r"
-WIDTH = 8.0
+WIDTH, SCREEN_DPI = 8.0, 100
 FORMATS = ("png", "pdf", "svg")
 STYLE: dict[Any, Any] = {
     "font.size": 10,
@@ -39,9 +39,17 @@ STYLE: dict[Any, Any] = {
 }
 
 
+class Page(Figure):
+    def _repr_png_(self) -> bytes:
+        """Jupyter shows an ordinary Figure only once pyplot has been used."""
+        content = io.BytesIO()
+        self.savefig(content, format="png", dpi=SCREEN_DPI)
+        return content.getvalue()
+
+
 def new_figure(height: float, title: str = "") -> Figure:
     matplotlib.rcParams.update(STYLE)
-    figure = Figure(figsize=(WIDTH, height), layout="constrained")
+    figure = Page(figsize=(WIDTH, height), layout="constrained")
     if title:
         figure.suptitle(title, x=0.01, ha="left", fontweight="bold", fontsize=11)
     return figure
@@ -77,6 +85,12 @@ def legend_below(figure: Figure, columns: int = 4) -> None:
         entries.update(zip(labels, handles, strict=True))
     place: Any = "outside lower center"
     figure.legend(entries.values(), entries.keys(), loc=place, ncols=columns)
+
+
+def legend_above(axes: Any) -> None:
+    """In one row, on the right of the panel's title."""
+    spacing = {"borderaxespad": 0, "borderpad": 0.1, "handlelength": 1.4, "columnspacing": 1}
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4, fontsize=9, **spacing)
 
 
 def signed_image(axes: Any, x: Any, y: Any, values: Any, limit: float) -> Any:

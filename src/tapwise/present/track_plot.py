@@ -17,6 +17,7 @@ from tapwise.present.labels import channel_labels
 from tapwise.present.law_plot import POWER_RANGE, doppler_spectrum, power_profile
 from tapwise.present.style import COLOURS, band, mean_with_band, new_figure, signed_image
 from tapwise.present.summary import variation_verdict
+from tapwise.present.units import gain_unit, time_unit
 
 MOST_CHANNELS = 4
 MOST_TIMES = 2000
@@ -33,14 +34,12 @@ def track_page(result: xr.Dataset) -> Figure:
     title = "Response over time" if has_passed else "Unreliable response (it failed a check)"
     figure = new_figure(1.0 + 2.8 * count, f"{title}, with 95% bands{remark}")
     rows, scattering = iter(figure.subplots(count, 2, squeeze=False)), None
-    rate, shown = (
-        result.attrs.get("sample_rate"),
-        slice(None, None, -(-len(result.time) // MOST_TIMES)),
-    )
-    time = result.time.values[shown] / (rate or 1)
+    shown = slice(None, None, -(-len(result.time) // MOST_TIMES))
+    step, time_name = time_unit(result, float(result.time[-1]))
+    time = step * result.time.values[shown]
     for (output, source), label in labels.items():
         channel, timed = result.isel(output=output, input=source), list(next(rows))
-        _taps_over_time(timed[0], time, channel.h_mean[shown], label)
+        _taps_over_time(timed[0], time, channel.h_mean[shown], label, gain_unit(channel))
         subject, lines = _lines(result, output, source)
         lines = [(name, mean[shown], std[shown]) for name, mean, std in lines]
         _sizes(timed[1], time, lines)
@@ -49,10 +48,10 @@ def track_page(result: xr.Dataset) -> Figure:
             scattering = scattering_function(result) if scattering is None else scattering
             image, phases = next(rows)
             _scattering(image, scattering[output, source])
-            _phases(phases, time, lines, bool(result.get("carrier_offset", 0.0)))
+            _phases(phases, time, lines, _carrier_remark(result))
             timed.append(phases)
         for axes in timed:
-            axes.set(xlabel="Time (s)" if rate else "Time (samples)")
+            axes.set(xlabel=f"Time ({time_name})")
             axes.locator_params(axis="x", nbins=4)
         if (output, source) in varying:
             powers, spectrum = next(rows)
@@ -79,12 +78,12 @@ def _lines(result: xr.Dataset, output: int, source: int) -> tuple[str, list[Line
     ]
 
 
-def _taps_over_time(axes: Any, time: Array, mean: xr.DataArray, label: str) -> None:
+def _taps_over_time(axes: Any, time: Array, mean: xr.DataArray, label: str, unit: str) -> None:
     if np.iscomplexobj(mean):
         _decibel_image(axes, time, mean.lag, np.abs(mean.values.T) ** 2, "|h| (dB)")
     else:
         mesh = signed_image(axes, time, mean.lag, mean.T, float(abs(mean).max()))
-        axes.figure.colorbar(mesh, ax=axes, label="h (output / input)")
+        axes.figure.colorbar(mesh, ax=axes, label=f"h ({unit or 'output / input'})")
     axes.set(title=label, ylabel="Lag (samples)")
     axes.yaxis.set_major_locator(MaxNLocator(integer=True))
 
@@ -99,14 +98,20 @@ def _sizes(axes: Any, time: Array, lines: list[Line]) -> None:
         axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), handlelength=1)
 
 
-def _phases(axes: Any, time: Array, lines: list[Line], has_offset: bool) -> None:
+def _carrier_remark(result: xr.Dataset) -> str:
+    offset = float(result.get("carrier_offset", 0.0))
+    unit = "Hz" if "sample_rate" in result.attrs else "cycles per sample"
+    return f", without the carrier\noffset of {offset:.4g} {unit}" if offset else ""
+
+
+def _phases(axes: Any, time: Array, lines: list[Line], remark: str) -> None:
     for (_, mean, std), colour in zip(lines, COLOURS, strict=False):
         phase = np.degrees(np.unwrap(np.angle(mean)))
         ratio = BAND_Z * std / (np.abs(mean) + 1e-300)
         half_width = np.where(ratio < 1, np.degrees(np.arcsin(ratio.clip(max=1))), 180)
         axes.plot(time, phase, color=colour)
         band(axes, time, (phase - half_width, phase + half_width), colour)
-    axes.set(title="Phase" + ", without the offset" * has_offset, ylabel="Degrees")
+    axes.set(title=f"Phase{remark}", ylabel="Degrees")
 
 
 def _scattering(axes: Any, density: xr.DataArray) -> None:

@@ -50,6 +50,9 @@ def test_the_public_names_are_deliberate():
         "export",
         "fit",
         "load",
+        "plot",
+        "read",
+        "summary",
         "track",
     ]
     assert tapwise.__all__ == names

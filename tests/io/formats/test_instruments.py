@@ -189,7 +189,7 @@ REAL = {
     "instruments/DS1054Z-A.csv": ("CH1", "CH4", 2e9, 1200),
     "instruments/DS1102D-A.csv": ("CH 1 (V)", "CH 2 (V)", 1023 / 0.01024, 1024),
     "instruments/DS2072A-1.csv": ("CH1", "CH2", 2e5, 1400),
-    "instruments/long_single_header_multi_ch.lvm": ("F", "m_2", 1 / 0.000977, 16384),
+    "instruments/long_single_header_multi_ch.lvm": ("F", "m_2", 1024, 16384),
     "instruments/multi_time_column.lvm": ("Voltage", "Acceleration", 51200, 3),
     "instruments/tclab_step.xlsx": ("column 2", "column 3", 570 / 572.14, 571),
     "sysid/tclab_step.csv": ("column 2", "column 3", 570 / 572.14, 571),

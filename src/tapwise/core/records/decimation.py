@@ -51,7 +51,7 @@ def decimated(paired: Paired, factor: int) -> Paired:
         for side in sides
     )
     rate = paired.sample_rate and paired.sample_rate / factor
-    return Paired(inputs, outputs, rate, tuple(findings))
+    return Paired(inputs, outputs, rate, tuple(findings), paired.time_unit)
 
 
 def _without_sentinels(records: Records, findings: list[Finding]) -> Records:

@@ -13,6 +13,7 @@ from tapwise.core.caller import option
 from tapwise.core.findings import Finding
 from tapwise.core.numerics.arrays import Array
 from tapwise.core.numerics.gram import usable_rows
+from tapwise.core.records.signal_units import standard_unit, unit_in_name
 from tapwise.errors import TapwiseError
 
 MOST_VALUES = 200_000_000
@@ -22,12 +23,13 @@ AUTOCOVARIANCE_SAMPLES = 2**18
 
 @dataclass(frozen=True)
 class Records:
-    """Arrays (time, channel), and how the user shaped them."""
+    """Arrays (time, channel), and how the user shaped them. An unknown unit is empty."""
 
     arrays: list[Array]
     names: list[str]
     is_vector: bool
     is_list: bool
+    units: tuple[str, ...] = ()
 
     @property
     def lengths(self) -> list[int]:
@@ -35,12 +37,16 @@ class Records:
 
 
 class Paired(NamedTuple):
-    """Inputs and outputs on one even time grid, and what was found while putting them there."""
+    """Inputs and outputs on one even time grid, and what was found while putting them there.
+
+    `time_unit` is the one in which the user's file counts time.
+    """
 
     inputs: Records
     outputs: Records
     sample_rate: float | None = None
     findings: tuple[Finding, ...] = ()
+    time_unit: str = "s"
 
 
 def is_list_of_records(signal: Any) -> bool:
@@ -62,7 +68,13 @@ def as_records(signal: Any, label: str) -> Records:
         names = [items[0].name]
     if len(set(names)) != count:
         names = [f"{label}{number + 1}" for number in range(count)]
-    return Records(arrays, names, is_vector, is_list)
+    stated = getattr(items[0], "attrs", {}).get("units", "")
+    stated = stated if isinstance(stated, list) and len(stated) == count else [stated] * count
+    units = [
+        (standard_unit(unit) if isinstance(unit, str) else "") or unit_in_name(name)
+        for unit, name in zip(stated, names, strict=True)
+    ]
+    return Records(arrays, names, is_vector, is_list, tuple(units))
 
 
 def _numeric(item: Any, label: str) -> Array:

@@ -6,6 +6,7 @@ posterior is the posterior.
 
 import os
 from abc import abstractmethod
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -36,6 +37,12 @@ class BasePosterior(Predictor):
         samples = [f"{int(self._data.record_length.sum())} samples"] if is_tracked else []
         codes = dict.fromkeys(found.code for found in self.findings if found.severity != "note")
         return [*super()._outline(), *samples, *codes]
+
+    def _repr_mimebundle_(self, **_: Any) -> dict[str, str]:
+        """In Jupyter: the summary, and the warnings, which may long have scrolled out of sight."""
+        # The summary's module lies above this one, so it is reached as a user would reach it.
+        text = import_module("tapwise").summary(self, warnings=True)
+        return {"text/plain": str(text)}
 
     @abstractmethod
     def _output_factor(self, padded: PaddedInput, output: int) -> Array:

@@ -15,7 +15,7 @@ import xarray as xr
 from tapwise.core.results.atomic import write_bytes
 from tapwise.version import __version__
 
-FORMAT_VERSION = 7
+FORMAT_VERSION = 8
 LIBRARIES = ("numpy", "scipy", "xarray", "numba", "tensorflow", "tensorflow_probability", "obspy")
 
 
@@ -35,7 +35,8 @@ def flag_names(flags: xr.DataArray) -> list[list[str]]:
 def provenance(kind: str) -> dict[str, Any]:
     versions = {"tapwise": __version__, "python": platform.python_version()}
     versions |= {name: sys.modules[name].__version__ for name in LIBRARIES if name in sys.modules}
-    return {"kind": kind, "format_version": FORMAT_VERSION, "versions": json.dumps(versions)}
+    described = {"Conventions": "CF-1.11", "source": f"tapwise {__version__}", "kind": kind}
+    return described | {"format_version": FORMAT_VERSION, "versions": json.dumps(versions)}
 
 
 def write(dataset: xr.Dataset, path: str | os.PathLike[str]) -> None:

@@ -8,28 +8,33 @@ from typing import Any
 
 import numpy as np
 
+from tapwise.core.records.timing.rates import rate_of_interval
 from tapwise.core.records.timing.units import SECONDS, unit_in
 from tapwise.errors import TapwiseError
-from tapwise.io.columns import Column, Sheet, check_size, optional_reader
+from tapwise.io.columns import Column, Sheet, Start, check_size, optional_package
 from tapwise.io.formats.binary import columns_of
 
+UFF_ENDINGS = (".uff", ".unv", ".uff58", ".uf")
 GENERAL, TIME_RESPONSE = 0, 1  # function types
 UNKNOWN, TIME = 0, 17  # kinds of abscissa
+LABVIEW_EPOCH = Start.after("1904-01-01").origin
 DIRECTIONS = ("", "X", "Y", "Z", "RX", "RY", "RZ")
 
 
 def read_tdms(path: Path) -> Sheet:
     """A channel is known by its name, and as GROUP/NAME."""
-    tdms = optional_reader("nptdms", path).TdmsFile
+    tdms = optional_package("nptdms", f"Reading {path}").TdmsFile
     check_size(path, map(len, _channels(tdms.read_metadata(path))))
     channels, columns = _channels(tdms.read(path)), []
     counts = Counter(channel.name for channel in channels)
     for channel in channels:
         settings, full = channel.properties, f"{channel.group_name}/{channel.name}"
         step = settings.get("wf_increment", 0)
+        axis = str(settings.get("wf_xunit_string", ""))
         # LabVIEW writes a step of 1, and no unit, for an array that has no timing.
-        is_timed = step > 0 and (step != 1 or "wf_xunit_string" in settings)
-        seconds = SECONDS[unit_in(settings.get("wf_xunit_string", "")) or "s"]
+        is_timed = step > 0 and (bool(unit_in(axis)) if axis else step != 1)
+        seconds = SECONDS[unit_in(axis) or "s"]
+        offset = seconds * settings.get("wf_start_offset", 0)
         for column in columns_of(path, channel.name, channel[:]):
             is_shared = counts[channel.name] > 1 and not column.datetimes
             columns.append(
@@ -38,10 +43,17 @@ def read_tdms(path: Path) -> Sheet:
                     name=full if is_shared else channel.name,
                     aliases=(full,),
                     unit=str(settings.get("unit_string", "")),
-                    sample_rate=float(f"{1 / (step * seconds):.10g}") if is_timed else None,
+                    sample_rate=rate_of_interval(step, seconds) if is_timed else None,
+                    start=_tdms_start(settings.get("wf_start_time"), offset),
                 )
             )
     return Sheet(columns)
+
+
+def _tdms_start(date: Any, offset: float) -> Start:
+    """LabVIEW gives a waveform that has no date the first moment of its calendar."""
+    start = Start.after(date, offset)
+    return start._replace(origin=0.0) if start.origin == LABVIEW_EPOCH else start
 
 
 def _channels(file: Any) -> list[Any]:
@@ -50,7 +62,7 @@ def _channels(file: Any) -> list[Any]:
 
 def read_uff(path: Path) -> Sheet:
     """A record is known by its first line of text, and by its node and direction, as in 12+Z."""
-    file = optional_reader("pyuff", path).UFF(str(path))
+    file = optional_package("pyuff", f"Reading {path}").UFF(str(path))
     functions = [file.read_sets(int(k)) for k in np.flatnonzero(file.get_set_types() == 58)]
     records = list(filter(_is_time_record, functions))
     if not records:
@@ -69,11 +81,13 @@ def read_uff(path: Path) -> Sheet:
         name, *aliases = [label for label in labels if label.upper() not in ("", "NONE")]
         unit, rate = unit_in(record["abscissa_axis_units_lab"]) or "s", None
         if record["abscissa_spacing"] and record["abscissa_inc"] > 0:
-            rate = float(f"{1 / (record['abscissa_inc'] * SECONDS[unit]):.6g}")
+            rate = rate_of_interval(record["abscissa_inc"], SECONDS[unit])
         elif not record["abscissa_spacing"]:
             columns.append(Column(path, "time", partial(np.asarray, record["x"]), unit=unit))
         values = partial(np.asarray, record["data"][: record["num_pts"]])
-        columns.append(Column(path, name, values, tuple(aliases), sample_rate=rate))
+        start = Start(record["abscissa_min"] * SECONDS[unit])
+        column = Column(path, name, values, tuple(aliases), sample_rate=rate, start=start)
+        columns.append(replace(column, unit=record["ordinate_axis_units_lab"]))
     return Sheet(columns)
 
 

@@ -1,4 +1,4 @@
-"""Reading signals from audio, NumPy and NetCDF files."""
+"""Reading signals from NumPy and NetCDF files."""
 
 import zipfile
 from collections.abc import Iterable, Mapping
@@ -9,25 +9,19 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from tapwise.core.records.signals import MOST_CHANNELS
+from tapwise.core.records.timing.rates import rate_of_interval, standard_rate
 from tapwise.core.records.timing.units import SECONDS, unit_in
 from tapwise.io.columns import Column, Sheet, check_size
 from tapwise.io.saved import netcdf
 
-RATE_NAMES, PERIOD_NAMES = ("fs", "sample_rate", "sampling_rate", "samplerate"), ("ts", "dt")
+RATE_NAMES, PERIOD_NAMES = (
+    ("fs", "sample_rate", "sampling_rate", "samplerate"),
+    ("ts", "dt", "tinterval"),
+)
 RATE_UNITS = {"kHz": 1e3, "MHz": 1e6, "GHz": 1e9}
-
-
-def read_audio(path: Path) -> Sheet:
-    import soundfile
-
-    info = soundfile.info(path)
-    check_size(path, [info.frames * info.channels])
-    samples, rate = soundfile.read(path, always_2d=True)
-    return Sheet(
-        [Column(path, "", partial(np.asarray, channel)) for channel in samples.T], float(rate)
-    )
 
 
 def read_npy(path: Path) -> Sheet:
@@ -48,15 +42,27 @@ def read_netcdf(path: Path) -> Sheet:
         check_size(path, (variable.size for variable in dataset.variables.values()))
         ordered = dataset.transpose("time", ..., missing_dims="ignore")
         columns, scalars = [], list(dataset.attrs.items())
-        for name in map(str, [*ordered.data_vars, *ordered.coords]):
+        for name in _with_own_times(ordered):
             values, unit = ordered[name].values, str(ordered[name].attrs.get("units", ""))
-            if name in ordered.dims and values.size < max(ordered.sizes.values()):
+            is_short = values.size < max(ordered.sizes.values())
+            is_axis = any(array.dims == (name,) for array in ordered.data_vars.values())
+            if name in ordered.dims and is_short and not is_axis:
                 continue  # it labels channels
             columns += [replace(column, unit=unit) for column in columns_of(path, name, values)]
             if values.size == 1 and values.dtype.kind in "iuf":
                 scale = RATE_UNITS.get(unit, 1.0) if name.lower() in RATE_NAMES else None
                 scalars.append((name, values * (scale or SECONDS[unit_in(unit) or "s"])))
     return Sheet(columns, rate_among(scalars))
+
+
+def _with_own_times(dataset: xr.Dataset) -> list[str]:
+    """The variables, then the coordinates. Of several time axes, each precedes its variables."""
+    names = list(map(str, [*dataset.data_vars, *dataset.coords]))
+    axes = {dataset[name].dims[0] for name in dataset.data_vars if dataset[name].ndim}
+    if len(axes & set(dataset.coords)) < 2:
+        return names
+    firsts = list(dict.fromkeys(dataset[name].dims[:1] for name in names))
+    return sorted(names, key=lambda n: (firsts.index(dataset[n].dims[:1]), n not in dataset.coords))
 
 
 def columns_of(path: Path, name: str, variable: Any) -> list[Column]:
@@ -82,8 +88,10 @@ def rate_among(variables: Iterable[tuple[str, Any]]) -> float | None:
     rate = None
     for name, variable in variables:
         array = np.squeeze(variable) if name.lower() in RATE_NAMES + PERIOD_NAMES else np.zeros(0)
-        if array.ndim == 0 and array.dtype.kind in "iufc" and array.real > 0:
-            rate = float(array.real) if name.lower() in RATE_NAMES else 1 / float(array.real)
+        if array.ndim == 0 and array.dtype.kind in "iufc" and 0 < array.real < np.inf:
+            value = float(str(array.real[()]))  # as short as its own precision allows
+            is_rate = name.lower() in RATE_NAMES
+            rate = (standard_rate(value) or value) if is_rate else rate_of_interval(value)
     return rate
 
 

@@ -91,7 +91,7 @@ def _table(result: xr.Dataset) -> pd.DataFrame:
     """A row for each tap, with its 95% band. Channels are named only if there are several."""
     taps = result[["h_mean", "h_std"]].rename(h_mean="mean", h_std="std")
     for axis in ("output", "input"):
-        taps = taps.assign_coords({axis: list(map(_as_text, taps[axis].values))})
+        taps = taps.assign_coords({axis: list(map(as_text, taps[axis].values))})
     if np.iscomplexobj(taps["mean"]):  # each part has half the variance
         parts = [
             taps.assign(mean=part, std=taps["std"] / 2**0.5)
@@ -127,11 +127,11 @@ def _curves(result: xr.Dataset) -> pd.DataFrame:
     tables = [rows(result, "")]
     for index in range(result.sizes["pair"] if "pair_velocity" in result else 0):
         pair = result.isel(pair=index)
-        ends = {end: _as_text(pair[end].item()) for end in ("first", "second")}
+        ends = {end: as_text(pair[end].item()) for end in ("first", "second")}
         tables.append(rows(pair, "pair_").assign(**ends, distance=float(pair.distance)))
     return pd.concat(tables).astype({"resolved": int})
 
 
-def _as_text(name: object) -> str:
+def as_text(name: object) -> str:
     """A spreadsheet would run a name that begins like a formula."""
     return "'" * str(name).startswith(FORMULA_STARTS) + str(name)

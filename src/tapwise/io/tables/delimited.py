@@ -4,6 +4,7 @@ import io
 import itertools
 import re
 from collections import Counter
+from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
 
@@ -64,16 +65,16 @@ def table_of_text(
         cells = [cell for row in table.layout.sample for cell in row[index : index + 1]]
         is_dated = 2 * sum(bool(MOMENT.match(cell)) and not is_number(cell) for cell in cells)
         is_text = not any(is_number(cell) or cell.lower() in MISSING for cell in cells)
-        columns.append(
-            Column(
-                path,
-                name,
-                partial(table.numbers, index, name),
-                tuple(aliases),
-                partial(table.cells, index) if is_dated > len(cells) else None,
-                is_text or name in plain.ignored,
-            )
+        column = Column(
+            path,
+            name,
+            partial(table.numbers, index, name),
+            tuple(aliases),
+            partial(table.cells, index) if is_dated > len(cells) else None,
+            is_text or name in plain.ignored,
+            "".join(table.layout.units[index : index + 1]),
         )
+        columns.append(replace(column, **plain.channels.get(index, {})))
     return Sheet(columns, plain.sample_rate)
 
 

@@ -6,18 +6,19 @@ with a TIME column. Lines are blanked and not removed, so that errors name the r
 
 import csv
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from tapwise.core.findings import FindingType, report
+from tapwise.core.records.timing.rates import FEWEST_DIGITS, rate_of_interval
+from tapwise.io.columns import Start
 from tapwise.io.tables.text import WHITESPACE, is_number, joined_rows, split
 
 HEAD = 20_000  # characters
 SEPARATOR = r'"?(?: *([,;\t|])|( ))'
 TEKTRONIX_BLOCK, TIME_IN_BLOCK = 6, 3
-FEWEST_DIGITS = 3
 SEGMENTS_JOINED = FindingType(
     "segments-joined", "note", "{path}: Its {count} segments were joined end to end."
 )
@@ -30,11 +31,15 @@ ROUNDED_INTERVAL = FindingType(
 
 
 class PlainTable(NamedTuple):
-    """The columns that are `ignored` hold no signal."""
+    """The columns that are `ignored` hold no signal.
+
+    `channels` has, by a column's place, the fields of `Column` that the settings give.
+    """
 
     text: str
     sample_rate: float | None = None
     ignored: tuple[str, ...] = ()
+    channels: Mapping[int, dict[str, Any]] = {}
 
 
 def plain_table(text: str, path: Path) -> PlainTable:
@@ -43,6 +48,7 @@ def plain_table(text: str, path: Path) -> PlainTable:
         rf"Start{SEPARATOR} *\"?Increment": _rigol_increment,
         rf"{SEPARATOR} *\"?t0 ?=": _rigol_with_constants,
         rf"(?m)^\"?Record Length{SEPARATOR}": _tektronix,
+        rf"\A\"?TOA5{SEPARATOR}": _campbell,
         rf"(?m)^\"?XInc:{SEPARATOR}": _infiniium,
     }
     for pattern, rewrite in forms.items():
@@ -63,9 +69,10 @@ def _rigol_increment(text: str, separator: str, line: int) -> PlainTable:
     if rate is None or is_number(cells[0]):
         return PlainTable(text)
     blanks = "\n" * (rest.count("\n") - body.count("\n"))
-    return PlainTable(
-        "\n".join([*above, joined_rows([names[:start]], separator) + blanks, body]), rate
-    )
+    text = "\n".join([*above, joined_rows([names[:start]], separator) + blanks, body])
+    first = _start(cells[start])
+    channels = {k: {"unit": cells[k], "start": first} for k in range(1, start)}
+    return PlainTable(text, rate, (), channels)
 
 
 def _rigol_with_constants(text: str, separator: str, line: int) -> PlainTable:
@@ -93,6 +100,14 @@ def _tektronix(text: str, separator: str, line: int) -> PlainTable:
     return PlainTable(joined_rows([header, *data], separator))
 
 
+def _campbell(text: str, separator: str, line: int) -> PlainTable:
+    """A logger's TOA5 file has rows of its own details, names, units, and kinds of processing."""
+    filled = [found.span() for found in re.finditer(r".*\S.*", text[:HEAD])][:4]
+    if len(filled) < 4:
+        return PlainTable(text)
+    return PlainTable(text[filled[0][1] : filled[3][0]] + text[filled[3][1] :])
+
+
 def _infiniium(text: str, separator: str, line: int) -> PlainTable:
     """Settings such as `XInc:` stand between the names and the data."""
     rate = _rate(split(text.split("\n", line + 1)[line], separator)[1:])
@@ -105,22 +120,51 @@ def _labview(path: Path, text: str, separator: str, line: int) -> PlainTable:
     settings = {
         cells[0]: cells[1:] for header_line in above if (cells := split(header_line, separator))
     }
-    steps = [step for step in settings.get("Delta_X", []) if step]
     is_time = all(dimension in ("Time", "") for dimension in settings.get("X_Dimension", []))
     segments = 1 + body.count("X_Value") // max(header.count("X_Value"), 1)
     body = re.sub(r'(?m)^(?:"?[A-Za-z*].*|[\t,;| "]+)$', "", body)
     names = split(header, separator)
-    if split(body.lstrip("\n").partition("\n")[0], separator)[:1] != [""]:
+    has_times = split(body.lstrip("\n").partition("\n")[0], separator)[:1] != [""]
+    channels = {
+        place: _labview_channel(path, settings, place - 1, is_timed=is_time and not has_times)
+        for place, name in enumerate(names)
+        if name not in ("X_Value", "Comment")
+    }
+    if has_times:
         names = [f"{name} (s)" if name == "X_Value" and is_time else name for name in names]
-        return PlainTable(
-            "\n" * line + f"{joined_rows([names], separator)}\n{body}", None, ("Comment",)
-        )
+        text = "\n" * line + f"{joined_rows([names], separator)}\n{body}"
+        return PlainTable(text, None, ("Comment",), channels)
     if segments > 1:
         report(SEGMENTS_JOINED(path=path, count=segments))
-    rate = _rate(steps) if is_time and len(set(steps)) == 1 else None
-    if rate and len(re.sub(r"[eE].*|\D", "", steps[0]).lstrip("0")) < FEWEST_DIGITS:
-        report(ROUNDED_INTERVAL(path=path, interval=steps[0]))
-    return PlainTable("\n" * line + f"{header}\n{body}", rate, ("X_Value", "Comment"))
+    return PlainTable("\n" * line + f"{header}\n{body}", None, ("X_Value", "Comment"), channels)
+
+
+def _labview_channel(
+    path: Path, settings: dict[str, list[str]], index: int, *, is_timed: bool
+) -> dict[str, Any]:
+    def setting(name: str) -> str:
+        """One that is given once holds for all channels."""
+        cells = settings.get(name, [])
+        given = [cell for cell in cells if cell]
+        return (
+            given[0] if len(given) == 1 and name != "Y_Unit_Label" else "".join(cells[index:][:1])
+        )
+
+    if not is_timed:
+        return {"unit": setting("Y_Unit_Label")}
+    step, date = setting("Delta_X"), f"{setting('Date')} {setting('Time').replace(',', '.')[:18]}"
+    rate = _rate([step])
+    if rate and len(re.sub(r"[eE].*|\D", "", step).lstrip("0")) < FEWEST_DIGITS:
+        report(ROUNDED_INTERVAL(path=path, interval=step))
+    start = _start(setting("X0") or "0", date if setting("Date") else None)
+    return {"unit": setting("Y_Unit_Label"), "sample_rate": rate, "start": start}
+
+
+def _start(seconds: str, date: str | None = None) -> Start | None:
+    try:
+        return Start.after(date, float(seconds.replace(",", ".")))
+    except ValueError:
+        return None
 
 
 def _rate(steps: Iterable[str]) -> float | None:
@@ -129,4 +173,4 @@ def _rate(steps: Iterable[str]) -> float | None:
         step = float(next(iter(steps), "").replace(",", "."))
     except ValueError:
         return None
-    return float(f"{1 / step:.10g}") if step > 0 else None
+    return rate_of_interval(step) if 0 < step < float("inf") else None

@@ -11,6 +11,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from tapwise.core.caller import option
+from tapwise.core.records.signal_units import is_unit
+from tapwise.core.records.timing.units import unit_in, words
 from tapwise.errors import TapwiseError
 
 LARGEST_TEXT = 2**29
@@ -125,13 +127,17 @@ def is_number(cell: str) -> bool:
 
 @dataclass(frozen=True)
 class TableLayout:
-    """`headers` are the rows that could name the columns, likeliest first."""
+    """`headers` are the rows that could name the columns, likeliest first.
+
+    `units` is the one of them that gives the columns' units, or empty.
+    """
 
     separator: str
     width: int
     first_line: int
     headers: list[list[str]]
     sample: list[list[str]]
+    units: list[str]
 
 
 def find_layout(
@@ -184,8 +190,11 @@ def find_layout(
             break
         first = previous.pop()
     above = [re.sub(f"^{COMMENT}", "", line) for n, line in lines.items() if n < first]
-    headers = _headers(above, separator, width)
-    return TableLayout(separator, max([width, *map(len, headers[:1])]), first, headers, sample)
+    upwards = _headers(above, separator, width)
+    units = next((row for row in upwards[:2] if len(upwards) > 1 and _are_units(row, True)), [])
+    headers = sorted(upwards, key=lambda row: (row is units or _are_units(row), not all(row[1:])))
+    width = max([width, *map(len, headers[:1])])
+    return TableLayout(separator, width, first, headers, sample, units)
 
 
 def _is_incomplete(row: list[str], model: list[str], values: list[int]) -> bool:
@@ -253,10 +262,12 @@ def _headers(above: list[str], separator: str, width: int) -> list[list[str]]:
             and 2 * sum(bool(re.search(r"\w", name)) for name in names) > width - 1
         ):
             found.append(names)
-    return sorted(found, key=lambda names: (_are_units(names), not all(names[1:])))
+    return found
 
 
-def _are_units(names: list[str]) -> bool:
-    unit = r"[\[(].*[\])]|[kmμun]?(s|V|A|Pa|Hz|N|W|g|m)|m/s\S*|(°|deg ?).|%|-|"
-    unit += r"(?i:(m|u|milli|micro)?sec(ond)?s?|min|minutes|hours|hr|volts?|amperes?|amps?)|TS|RN|"
-    return all(re.fullmatch(unit, name) for name in names)
+def _are_units(row: list[str], has_other_names: bool = False) -> bool:
+    """Beside a row of names, a unit of time in front vouches for units that are not known here."""
+    first = row[0].strip("()[]")
+    if has_other_names and (first == "TS" or (len(words(first)) == 1 and unit_in(first))):
+        return True
+    return all(is_unit(cell) or re.fullmatch(r"[\[(].*[\])]|-|TS|RN|", cell) for cell in row)

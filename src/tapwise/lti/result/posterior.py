@@ -239,8 +239,10 @@ class Posterior(BasePosterior):
             spectra = spectra_at(responses, self.lags, cycles)
         if self._integrates.any():  # the last tap goes on for ever: a geometric series
             turn = np.exp(-2j * np.pi * np.where(cycles == 0, 1e-12, cycles))
-            tails = responses[..., -1] * self._integrates
-            spectra = spectra + tails[..., None] * turn ** (self.lags[-1] + 1) / (1 - turn)
+            # The same output's other inputs end in a faint rate. Cut off, it would cause ripples.
+            is_beside = self._integrates.any(1)[:, None, None] & (cycles != 0)
+            tails = responses[..., -1:] * (self._integrates[..., None] | is_beside)
+            spectra = spectra + tails * turn ** (self.lags[-1] + 1) / (1 - turn)
         mean = spectra[0]
         magnitudes, turns = covariance.spectrum_bands(spectra, cycles, quantiles)
         # A late first lag turns the phase by more than half a cycle from one frequency to the next.
@@ -350,6 +352,11 @@ class Posterior(BasePosterior):
 
     def _tap_covariance(self, padded: PaddedInput, output: int, time: int) -> Array:
         return self._covariance.dense(output)
+
+
+def with_every_axis(dataset: xr.Dataset) -> Posterior:
+    """One whose arrays have `output` and `input` axes, however the signals were shaped."""
+    return Posterior(dataset.assign_attrs(input_is_vector=0, output_is_vector=0))
 
 
 def stored(posterior: Posterior) -> xr.Dataset:

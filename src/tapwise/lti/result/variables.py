@@ -11,17 +11,17 @@ from tapwise.core.constants import ROUTINE_LAGS
 from tapwise.core.diagnostics import tap_tests
 from tapwise.core.numerics.arrays import Array
 from tapwise.core.records.resampling import slope
-from tapwise.core.records.signals import Signals, signature
+from tapwise.core.records.signals import signature
 from tapwise.core.results.posterior_dataset import posterior_dataset
 from tapwise.lti.engines.interface import Response, Task
 from tapwise.lti.engines.taps import Taps
 from tapwise.lti.result.operating_point import about_integrator_balance, baseline_variables
+from tapwise.lti.result.overview import overview
 
 MODE_QUANTITIES = ("frequency", "damping", "time_constant")
 MODE_VARIABLES = [*MODE_QUANTITIES, *(f"{name}_std" for name in MODE_QUANTITIES)]
 MOST_DENSE_STORED_TAPS = 4096
 FEWEST_PARAMETERS = 100
-MOST_SHOWN_SAMPLES = 8192
 CHANNEL = ("output", "input")
 
 
@@ -33,11 +33,11 @@ def fit_dataset(responses: list[Response], task: Task) -> xr.Dataset:
     given = zip(alignment.source.inputs.arrays, signals.lengths, strict=True)
     variables = {
         **_taps(responses, units, lags, dense=task.length_is_given),
-        **_gain(responses, units),
+        **_gain(responses, units, int(signals.lengths.max())),
         **_delays(responses, lags),
         **baseline_variables(responses, signals),
         **_modes_and_model(responses, units),
-        **_simulation(responses, signals),
+        **overview(responses, signals),
         "prior": ("output", [response.prior for response in responses]),
         "log_evidence": ("output", [response.score for response in responses]),
         "noise_std": ("output", signals.y.scale * np.sqrt([r.noise_variance for r in responses])),
@@ -105,11 +105,16 @@ def _taps(responses: list[Response], units: Array, lags: range, dense: bool) -> 
     return moments | {"h_factor": (("output", "tap", "component"), factor)}
 
 
-def _gain(responses: list[Response], units: Array) -> dict[str, Any]:
+def _gain(responses: list[Response], units: Array, samples: int) -> dict[str, Any]:
+    """Beside an input that is integrated, the others have a doubtful rate too. Their gains' bands
+    allow for what that adds up to over a record of so many `samples`.
+    """
     integrates = np.array([response.integrates for response in responses])
     rates = np.array([response.taps.mean[:, -1].real for response in responses])
     gain = np.array([response.taps.gain for response in responses]) * units
-    std = np.sqrt([response.taps.gain_variance for response in responses]) * units
+    creep = samples * np.hypot(rates, [response.taps.std[:, -1] for response in responses])
+    std = np.sqrt([response.taps.gain_variance for response in responses])
+    std = np.hypot(std, creep * integrates.any(1, keepdims=True)) * units
     return {
         "gain": (CHANNEL, np.where(integrates, np.copysign(np.inf, rates), gain)),
         "gain_std": (CHANNEL, np.where(integrates, np.inf, std)),
@@ -152,27 +157,3 @@ def _modes_and_model(responses: list[Response], units: Array) -> dict[str, Any]:
             "model_delay": (CHANNEL, np.array(delays)),
         }
     return found
-
-
-def simulated_outputs(responses: list[Response], signals: Signals) -> Array:
-    """(time, output) in the user's units, with the records end to end; NaN where unknown."""
-    decompositions = (response.simulation for response in responses)
-    simulations = (
-        np.where(decomposition.valid, decomposition.simulated, np.nan)
-        for decomposition in decompositions
-    )
-    return _joined(signals, list(simulations))
-
-
-def _joined(signals: Signals, outputs: list[Array]) -> Array:
-    return signals.y.level + signals.y.scale * np.column_stack(outputs)[signals.times]
-
-
-def _simulation(responses: list[Response], signals: Signals) -> dict[str, Any]:
-    measured = _joined(signals, list(np.where(signals.y.known, signals.y.values, np.nan)))
-    shown = np.arange(0, len(measured), -(-len(measured) // MOST_SHOWN_SAMPLES))
-    return {
-        "sample": ("sample", shown),
-        "measured": (("sample", "output"), measured[shown]),
-        "simulated": (("sample", "output"), simulated_outputs(responses, signals)[shown]),
-    }

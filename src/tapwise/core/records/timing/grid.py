@@ -6,7 +6,13 @@ import numpy as np
 
 from tapwise.core.findings import Finding, FindingType
 from tapwise.core.numerics.arrays import Array
-from tapwise.core.records.timing.spacing import Spacing, by_coarse_clock, by_fine_clock
+from tapwise.core.records.timing.rates import standard_rate
+from tapwise.core.records.timing.spacing import (
+    Spacing,
+    by_coarse_clock,
+    by_few_digits,
+    by_fine_clock,
+)
 from tapwise.errors import TapwiseError
 
 EVEN = 0.01  # of a step
@@ -60,6 +66,8 @@ class TimeGrid(NamedTuple):
             nearest = min(rates, key=lambda rate: abs(rate - measured))
             if abs(nearest / measured - 1) <= self.precision:
                 return float(f"{nearest:.10g}")
+            if standard := standard_rate(measured, self.precision):
+                return standard
         return float(f"{measured:.10g}")
 
     def findings(self, where: str) -> list[Finding]:
@@ -82,6 +90,11 @@ def even_grid(times: Array, table: Array, expected_step: float | None = None) ->
         is_new[repeats] = False
     times = times[is_new]
 
+    if rounded := by_few_digits(times):
+        start, step, precision = rounded
+        repairs += [*reordering, "its times have too few digits to tell the rows apart"]
+        slots = (np.cumsum(is_new) - 1)[np.argsort(order)]
+        return TimeGrid(slots, start, step, min(precision, LOOSEST_RATE), tuple(repairs))
     spacing, other_step = _spacing(times, expected_step)
     advances, was_shortened = _within_memory(np.diff(spacing.slots))
     slots = np.empty(len(order), int)

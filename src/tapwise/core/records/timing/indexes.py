@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from tapwise.core.caller import option
-from tapwise.core.findings import Finding, FindingType
+from tapwise.core.findings import Finding, FindingType, findings_of
 from tapwise.core.numerics.arrays import Array
 from tapwise.core.records.signals import (
     Paired,
@@ -25,6 +25,7 @@ from tapwise.errors import TapwiseError
 
 BY_POSITION = "To pair rows by position, pass .to_numpy()."
 SIMILAR_RATE = 1.01
+SAME_LABEL = 1e-3  # of a step
 PAIRED_BY_TIME = FindingType(
     "paired-by-time",
     "note",
@@ -46,7 +47,18 @@ UNEVEN_INDEX = FindingType(
 def paired_by_index(u: Any, y: Any, sample_rate: float | None) -> Paired:
     """The records of `fit` and `track`, on even grids."""
     check_sample_rate(sample_rate)
-    u, y = as_pandas(u), as_pandas(y)
+    arrays = _data_arrays(u) + _data_arrays(y)
+    # Not that a file has no rate, if the caller now gives one.
+    carried = [
+        finding
+        for array in arrays
+        for finding in (findings_of(array) if "findings" in array.attrs else ())
+        if not (sample_rate and finding.code == "no-sample-rate")
+    ]
+    axes = [array["time"].attrs for array in arrays if "time" in array.coords]
+    origins = [axis["origin"] for axis in axes if "origin" in axis]
+    origin = min(origins) if origins and len(origins) == len(axes) else None
+    u, y = as_pandas(u, origin), as_pandas(y, origin)
     inputs, outputs = paired_records(u, y)
     sides = _indexes(u, inputs), inputs.arrays, _indexes(y, outputs), outputs.arrays
     pairs = [_paired(*record, sample_rate) for record in zip(*sides, strict=True)]
@@ -55,14 +67,24 @@ def paired_by_index(u: Any, y: Any, sample_rate: float | None) -> Paired:
     if rates and max(rates) > SIMILAR_RATE * min(rates):
         raise TapwiseError(
             f"The indexes give different sample rates, {min(rates):g} Hz and {max(rates):g} Hz. "
-            f"Resample the signals to one. {BY_POSITION}"
+            f"Resample the signals to one, as tapwise.read does with several files. {BY_POSITION}"
         )
     return Paired(
         replace(inputs, arrays=[signal.values for signal in timed[::2]]),
         replace(outputs, arrays=[signal.values for signal in timed[1::2]]),
         sample_rate or (rates[0] if rates else None),
-        tuple(finding for signal in timed for finding in signal.findings),
+        (*dict.fromkeys(carried), *(finding for signal in timed for finding in signal.findings)),
+        axes[0]["file_unit"] if axes and "file_unit" in axes[0] else timed[0].unit,
     )
+
+
+def _data_arrays(signal: Any) -> list[xr.DataArray]:
+    """Those from `tapwise.read` carry its findings, and the origin and the unit of their times."""
+    if is_list_of_records(signal):
+        return [array for record in signal for array in _data_arrays(record)]
+    if isinstance(signal, xr.Dataset):
+        return list(signal.data_vars.values())
+    return [signal] if isinstance(signal, xr.DataArray) else []
 
 
 def gridded_input(u: Any) -> tuple[Records, list[Array | slice]]:
@@ -81,6 +103,8 @@ def _paired(
     u_index: pd.Index | None, u: Array, y_index: pd.Index | None, y: Array, rate: float | None
 ) -> list[TimedSignal]:
     findings: tuple[Finding, ...] = ()
+    if u_index is not None and y_index is not None:
+        y_index = _snapped(y_index, u_index)
     if u_index is None or y_index is None or u_index[: len(y)].equals(y_index[: len(u)]):
         if len(u) != len(y):
             return [gridded(u_index, u, rate)[0], gridded(y_index, y, rate)[0]]
@@ -100,6 +124,16 @@ def _paired(
         for half, like in zip(halves, (u, y), strict=True)
     )
     return [both._replace(values=u), TimedSignal(y, findings=findings)]
+
+
+def _snapped(index: pd.Index, onto: pd.Index) -> pd.Index:
+    """With the labels of `onto` in place of those that differ from them only by rounding."""
+    is_rising = onto.is_monotonic_increasing and onto.is_unique and len(onto) > 1
+    if index.dtype.kind != "f" or onto.dtype.kind != "f" or not is_rising or index.equals(onto):
+        return index
+    step = (onto[-1] - onto[0]) / (len(onto) - 1)
+    nearest = onto.get_indexer(index, method="nearest", tolerance=SAME_LABEL * step)
+    return pd.Index(np.where(nearest < 0, index, onto[nearest]), name=index.name)
 
 
 def _joint_index(first: pd.Index, second: pd.Index) -> pd.Index | None:
@@ -165,18 +199,23 @@ def _indexes(signal: Any, records: Records) -> list[pd.Index | None]:
     return [item.index if isinstance(item, pd.Series | pd.DataFrame) else None for item in items]
 
 
-def as_pandas(signal: Any) -> Any:
-    """For an xarray object, or a list of them. Each variable of a Dataset is a channel."""
+def as_pandas(signal: Any, origin: float | None = None) -> Any:
+    """For an xarray object, or a list of them. Each variable of a Dataset is a channel.
+
+    With an `origin`, times that state their own are counted from this one.
+    """
     if is_list_of_records(signal):
-        return list(map(as_pandas, signal))
+        return [as_pandas(record, origin) for record in signal]
     if isinstance(signal, xr.Dataset):
-        channels = [as_pandas(variable) for variable in signal.data_vars.values() if variable.ndim]
+        channels = [as_pandas(array, origin) for array in signal.data_vars.values() if array.ndim]
         if not channels or len({len(channel) for channel in channels}) > 1:
             raise TapwiseError(
                 "The Dataset's variables do not lie along one time axis. Choose those that are "
                 "channels, as in dataset[['a', 'b']]."
             )
-        return pd.concat(channels, axis=1)
+        frame = pd.concat(channels, axis=1)
+        frame.attrs = {"units": [unit for channel in channels for unit in channel.attrs["units"]]}
+        return frame
     if not isinstance(signal, xr.DataArray) or signal.ndim not in (1, 2):
         return signal
     axis = next((dim for dim in signal.dims if is_time_name(str(dim))), signal.dims[0])
@@ -185,8 +224,13 @@ def as_pandas(signal: Any) -> Any:
         index = pd.RangeIndex(len(values))
     else:
         index = signal.indexes[axis].rename(f"{axis} {signal[axis].attrs.get('units', '')}".strip())
+        if origin is not None and axis == "time":
+            index = index + (signal[axis].attrs["origin"] - origin)
     if signal.ndim == 1:
-        return pd.Series(values, index, name=signal.name)
-    (other,) = set(signal.dims) - {axis}
-    numbered = [f"{signal.name or other}{k}" for k in range(1, values.shape[1] + 1)]
-    return pd.DataFrame(values, index, signal.indexes.get(other, numbered))
+        table = pd.Series(values, index, name=signal.name)
+    else:
+        (other,) = set(signal.dims) - {axis}
+        numbered = [f"{signal.name or other}{k}" for k in range(1, values.shape[1] + 1)]
+        table = pd.DataFrame(values, index, signal.indexes.get(other, numbered))
+    table.attrs["units"] = [signal.attrs.get("units", "")] * (values.size // max(len(values), 1))
+    return table

@@ -1,13 +1,15 @@
-"""Two readings of uneven, rising time stamps. Each gives every row a slot on an even grid.
+"""Readings of uneven, rising time stamps, which give every row a slot on an even grid.
 
 A fine clock shows each step, so a long one means missing rows. A coarse clock, or one that stamps
-whole packets, shows only the mean step.
+whole packets, shows only the mean step. Times that a spreadsheet has rounded are fine near zero
+and coarse far from it.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
+from scipy.optimize import minimize_scalar
 
 from tapwise.core.numerics.arrays import Array
 
@@ -18,6 +20,7 @@ LARGEST_WOBBLE = 0.4  # of a step or a tick; rounding alone gives 0.29
 LARGEST_RATE_CHANGE, BLOCKS = 0.05, 8
 FEWEST_TICKS = 3
 LEAST_ODD_STEP = 0.4  # its difference from the usual one
+MOST_ROUNDED_DIGITS, STAMP_SLACK = 7, 0.05  # the second in steps
 
 
 class Spacing(NamedTuple):
@@ -75,6 +78,39 @@ def by_coarse_clock(times: Array) -> Spacing | None:
     since_tick = (rows - np.searchsorted(times, times))[:-1].clip(min=0)
     advances = np.where(is_outage, np.maximum(np.rint(steps / step) - since_tick, 2), 1).astype(int)
     return Spacing(np.append(0, np.cumsum(advances)), step, float(np.std(ordinary) / step))
+
+
+def by_few_digits(times: Array) -> tuple[float, float, float] | None:
+    """The start, the step and its relative error, if these are even times in so few significant
+    digits that some rows share one.
+    """
+    if not np.any(np.diff(times) == 0) or not np.ptp(times):
+        return None
+    leading = 10.0 ** np.floor(np.log10(np.abs(times).clip(min=1e-300)) + 1e-9)
+    for digits in range(2, MOST_ROUNDED_DIGITS + 1):
+        place = leading * 10.0 ** (1 - digits)
+        if np.abs(times / place - np.rint(times / place)).max() < 1e-4:
+            break
+    else:
+        return None
+    rows, usual = np.arange(len(times)), np.ptp(times) / (len(times) - 1)
+    if place.max() <= usual or place.max() == place.min():  # the second is a coarse clock
+        return None
+    # Each stamp bounds the line from both sides, and those next to a change bound it most closely.
+    margin = place / 2 + STAMP_SLACK * usual
+
+    def overlap(step: float) -> float:
+        return float(np.min(times + margin - step * rows) - np.max(times - margin - step * rows))
+
+    reach = (margin[0] + margin[-1]) / (len(times) - 1)
+    shift = minimize_scalar(
+        lambda x: -overlap(usual + x * reach), bounds=(-1, 1), options={"xatol": 1e-9}
+    ).x
+    step = usual + shift * reach
+    if overlap(step) < 0:
+        return None
+    start = np.min(times + margin - step * rows) - overlap(step) / 2
+    return float(start), float(step), float(reach / step)
 
 
 def _without_catching_up(missing: Array) -> Array:

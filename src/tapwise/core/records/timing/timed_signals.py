@@ -13,6 +13,7 @@ from tapwise.core.records.timing.grid import TimeGrid, even_grid
 from tapwise.core.records.timing.units import SECONDS, Unit, guessed_unit
 from tapwise.errors import TapwiseError
 
+SAME_START = 0.1  # of a sample
 SAME_RATE = 1.001  # a smaller ratio is left to the search for clock drift
 UNIT_INFERRED = FindingType(
     "time-unit-inferred", "note", "{where} {reading}, which gives {rate:g} Hz.", "{cure}"
@@ -30,7 +31,9 @@ NO_OVERLAP = FindingType(
     "The signals' times do not overlap, so they were paired from their first samples.",
 )
 STARTS_ALIGNED = FindingType(
-    "starts-aligned", "note", "The signals start {seconds:g} s apart, and were lined up by time."
+    "starts-aligned",
+    "note",
+    "The signals start {seconds:g} s apart, and were lined up by time{remainder}.",
 )
 RESAMPLED = FindingType(
     "rates-differ",
@@ -48,13 +51,18 @@ class Stamps(NamedTuple):
 
 
 class TimedSignal(NamedTuple):
-    """Evenly spaced `values`, with time first. `start` is in seconds; `unit` is for showing it."""
+    """Evenly spaced `values`, with time first. `unit` is the one in which to show times.
+
+    The first value lies `start` seconds after `origin`. A date, in seconds since 1970, goes in the
+    second, because their sum would lose the digits that fast signals need.
+    """
 
     values: Array
     rate: float | None = None
     start: float | None = None
     unit: str = "s"
     findings: tuple[Finding, ...] = ()
+    origin: float = 0.0
 
 
 def on_grid(
@@ -66,40 +74,45 @@ def on_grid(
     grid = even_grid(stamps.values, table, expected)
     unit = unit or guessed_unit(grid.start, grid.step)
     seconds, findings = SECONDS[unit.name], grid.findings(where)
-    rate, start = grid.rate(seconds), stamps.origin + grid.start * seconds
+    rate, start = grid.rate(seconds), grid.start * seconds
     if unit.remark and not sample_rate:
         kind = UNIT_DOUBTFUL if unit.is_doubtful else UNIT_INFERRED
         findings.append(kind(where=where, reading=unit.remark, rate=rate, cure=cure))
     if grid.other_step:
         findings.append(STEPS_SKIPPED(where=where, rate=1 / grid.other_step / seconds))
     shown = "s" if unit.remark else unit.name
-    return TimedSignal(grid.placed(table), rate, start, shown, tuple(findings)), grid
+    return TimedSignal(grid.placed(table), rate, start, shown, tuple(findings), stamps.origin), grid
 
 
 def from_one_start(
     signals: Sequence[TimedSignal], leading: int
 ) -> tuple[list[TimedSignal], tuple[Finding, ...]]:
     """All begin with the earliest of the first `leading`, which are the inputs; and a note."""
-    spans = [
-        (signal.start, signal.start + len(signal.values) / signal.rate)
+    origin = min(signal.origin for signal in signals)
+    timed = [
+        (signal.origin - origin + signal.start, signal.rate, len(signal.values))
         for signal in signals
         if signal.rate and signal.start is not None
     ]
-    if len(spans) < len(signals):
+    if len(timed) < len(signals):
         return list(signals), ()
-    starts, ends = np.transpose(spans)
-    shifts = np.rint(
-        (starts - starts[:leading].min()) * [signal.rate for signal in signals]
-    ).astype(int)
-    if not shifts.any():
+    starts, rates, lengths = np.transpose(timed)
+    first, ends = starts[:leading].min(), starts + lengths / rates
+    exact = (starts - first) * rates
+    shifts = np.rint(exact).astype(int)
+    if np.abs(exact).max() < SAME_START:
         return list(signals), ()
     if starts.max() >= ends.min():
         return list(signals), (NO_OVERLAP(),)
     moved = [
-        signal._replace(values=_delayed(signal.values, shift))
+        signal._replace(values=_delayed(signal.values, shift), start=first, origin=origin)
         for signal, shift in zip(signals, shifts, strict=True)
     ]
-    return moved, (STARTS_ALIGNED(seconds=np.ptp(starts)),)
+    left = np.abs(exact - shifts).max()
+    remainder = f" to the nearest sample. {left:.2f} of a sample stays in the delay"
+    return moved, (
+        STARTS_ALIGNED(seconds=np.ptp(starts), remainder=remainder * bool(left >= SAME_START)),
+    )
 
 
 def lowest_rate(

@@ -10,7 +10,8 @@ from tapwise.core.numerics.arrays import Array
 from tapwise.errors import TapwiseError
 
 SECONDS = {"ps": 1e-12, "ns": 1e-9, "us": 1e-6, "μs": 1e-6, "ms": 1e-3, "s": 1.0}
-SECONDS |= {"min": 60.0, "h": 3600.0, "d": 86400.0}
+SECONDS |= {"min": 60.0, "h": 3600.0, "d": 86400.0, "week": 7 * 86400.0}
+SECONDS |= {"month": 365.25 / 12 * 86400.0, "year": 365.25 * 86400.0}
 _SECOND = r"(?:s|secs?|seg|sek|seconde?s?|sekunden?|segundos?|second[io])"
 SPELLINGS = {
     "ps": rf"(?:p|pico){_SECOND}",
@@ -21,14 +22,18 @@ SPELLINGS = {
     "min": r"mins?|minut(?:e|es|en|os?|i)|мин",
     "h": r"h|hrs?|hours?|std|stunden?|heures|horas|ч",
     "d": r"d|days?|tage|jours|d[ií]as",
+    "week": r"weeks?|wochen?|semaines?|semanas?",
+    "month": r"months?|monate?|mois|mes(?:es)?",
+    "year": r"years?|yrs?|jahre?|années?|años?",
 }
 TIME_WORDS = r"time|timestamp|datetime|date|zeit|zeitstempel|uhrzeit|datum|temps|tiempo|fecha"
 LIKELY_WORDS = r"elapsed|epoch|unix|utc|uptime|runtime|times|stamp|clock|heure|hora|время|时间"
-BARE_NAMES = r"[tTxX]|t[sd]?\d?|x axis|x value|index|sample"
+BARE_NAMES = r"[tTxX]|t[sd]?\d?|x axis|x value|index|sample|record"
 # Of dates from 1995 to 2096, as seconds since 1970. LabVIEW's, which count from 1904, fit too.
 EPOCH = (0.8e9, 4e9)
 DAY_NUMBERS = ((25_000, 75_000), (719_000, 770_000))  # a spreadsheet's, and MATLAB's
 SUSPECT_STEP = 100
+FEWEST_LEVELS = 10
 
 
 class Unit(NamedTuple):
@@ -67,7 +72,7 @@ def multiple_in(name: str) -> float:
 def checked_unit(text: str | None) -> str | None:
     """For the option that sets the unit."""
     if text is not None and (len(words(text)) != 1 or unit_in(text) is None):
-        raise TapwiseError(f"{text!r} is not a unit of time. Choose ns, us, ms, s, min, h or d.")
+        raise TapwiseError(f"{text!r} is not a unit of time. Choose one such as ms, s, h or d.")
     return text and unit_in(text)
 
 
@@ -103,8 +108,29 @@ def guessed_unit(start: float, step: float) -> Unit:
 
 
 def rises_like_a_clock(values: Array) -> bool:
-    steps = np.diff(values[np.isfinite(values)])
-    return bool(len(steps) > 1 and np.mean(steps >= 0) > 0.99 and np.mean(steps > 0) > 0.8)
+    """It hardly ever falls. If it often stands still, it must be a rounded straight line."""
+    known = values[np.isfinite(values)]
+    steps = np.diff(known)
+    if len(steps) < 2 or np.mean(steps >= 0) <= 0.99:
+        return False
+    return bool(np.mean(steps > 0) > 0.8) or _is_straight(known)
+
+
+def rises_steadily(values: Array) -> bool:
+    """As a clock does, and by about the same step throughout. That needs no name to mark it."""
+    known = values[np.isfinite(values)]
+    if not rises_like_a_clock(known) or len(known) < FEWEST_LEVELS:
+        return False
+    steps = np.diff(known)
+    usual = np.median(steps)
+    return _is_straight(known) or bool(np.mean(np.abs(steps - usual) < usual / 100) > 0.8)
+
+
+def _is_straight(values: Array) -> bool:
+    """To within its longest step, which is short beside its range."""
+    line, longest = np.linspace(values[0], values[-1], len(values)), np.diff(values).max()
+    is_fine = 0 < FEWEST_LEVELS * longest < np.ptp(values)
+    return bool(is_fine and np.abs(values - line).max() <= 1.5 * longest)
 
 
 def _digits(value: float) -> int:

@@ -1,0 +1,93 @@
+"""The one-page plot of `tapwise fit`: the record, and below it the response as its job needs it."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure, SubFigure
+
+from tapwise.core.constants import BAND_Z
+from tapwise.core.results.quantities import FrequencyResponse
+from tapwise.lti.result.covariance import covariance_of
+from tapwise.lti.result.posterior import with_every_axis
+from tapwise.present import style
+from tapwise.present.frequency_plot import draw_bode, draw_vibration, is_vibration_test, spectrum_of
+from tapwise.present.labels import Labels, channel_labels
+from tapwise.present.long_plot import draw_room
+from tapwise.present.record_plot import draw_record, record_heights
+from tapwise.present.units import frequency_unit, gain_unit, time_unit
+
+RESPONSE_HEIGHT, MARGIN = 5.0, 0.5  # inches
+MOST_PARTS = 4
+SETTLED = 0.01  # of the step response's range
+
+
+def fit_page(result: xr.Dataset) -> Figure:
+    labels, _ = channel_labels(result, result.sizes["input"] * result.sizes["output"])
+    groups, response = _by_unit(result, labels), spectrum_of(result)
+    draw = draw_room if covariance_of(result).is_long else _draw_plant
+    draw = draw_vibration if is_vibration_test(result, response) else draw
+    record = sum(record_heights(result))
+    heights = [record + MARGIN] * bool(record) + [RESPONSE_HEIGHT] * len(groups)
+    has_passed = np.all(result.get("passed_checks", True))
+    title = "Estimated response" if has_passed else "Unreliable response (it failed a check)"
+    shown = sum(map(len, groups))
+    remark = f" ({shown} of {len(labels)} channels)" * (shown < len(labels))
+    figure = style.new_figure(sum(heights) + MARGIN, f"{title}, with 95% bands{remark}")
+    parts = list(figure.subfigures(len(heights), height_ratios=heights, squeeze=False).flat)
+    if record:
+        draw_record(parts.pop(0), result)
+    for part, group in zip(parts, groups, strict=True):
+        draw(part, result, group, response)
+        if len(group) == 1 and len(labels) > 1:
+            part.suptitle(*group.values(), x=0.01, ha="left", fontweight="bold", fontsize=10)
+    return figure
+
+
+def _by_unit(result: xr.Dataset, labels: Labels) -> list[Labels]:
+    """Responses share axes only if their inputs are known to share a unit, as are their outputs."""
+    inputs, outputs = (
+        result.get(f"{role}_units", xr.full_like(result[role], "")).values
+        for role in ("input", "output")
+    )
+    groups: dict[tuple[object, object], Labels] = {}
+    for (output, source), label in labels.items():
+        group = groups.setdefault((inputs[source] or source, outputs[output]), {})
+        if len(group) < len(style.COLOURS):
+            group[output, source] = label
+    return list(groups.values())[:MOST_PARTS]
+
+
+def _draw_plant(
+    part: SubFigure, result: xr.Dataset, labels: Labels, response: FrequencyResponse
+) -> None:
+    (step, magnitude), (impulse, phase) = part.subplots(2, 2, sharex="col")
+    posterior = with_every_axis(result)
+    steps, is_complex = posterior.step_response(), np.iscomplexobj(posterior.mean)
+    shown = slice(_shown_lags(result, np.array([steps.mean[at] for at in labels])))
+    interval, unit = time_unit(result, np.abs(posterior.lags[shown]).max())
+    for (at, label), colour in zip(labels.items(), style.COLOURS, strict=False):
+        for axes, estimate in ((impulse, posterior), (step, steps)):
+            mean, half_width = estimate.mean[at][shown], BAND_Z * estimate.std[at][shown]
+            lags, mean = interval * posterior.lags[shown], abs(mean) if is_complex else mean
+            style.mean_with_band(axes, lags, mean, half_width, label, color=colour)
+    output, source = next(iter(labels))
+    size = gain_unit(result.isel(output=output, input=source)) or "Output / input"
+    size = f"Magnitude, {size}" if is_complex else size
+    step.set(title="Step response", ylabel=size)
+    impulse.set(title="Impulse response", ylabel=size, xlabel=f"Lag ({unit})")
+    draw_bode(magnitude, phase, result, labels, response)
+    phase.set(xlabel=f"Frequency ({frequency_unit(result)[1]})")
+    if not is_complex:
+        phase.set(xscale="log", xlim=response.frequency[[0, -1]])
+        style.plain_log_axis(phase.xaxis)
+    if len(labels) > 1:
+        part.legend(*step.get_legend_handles_labels(), loc="outside lower center", ncols=2)
+
+
+def _shown_lags(result: xr.Dataset, steps: np.ndarray) -> int:
+    """Until a little after the `steps` (any, lag) have settled. An integrator's never does, and
+    is shown for as long as the record lasted.
+    """
+    left = np.abs(steps - steps[:, -1:]) > SETTLED * np.abs(steps).max(1, keepdims=True)
+    count = max(round(1.3 * np.flatnonzero(left.any(0)).max(initial=0)), 32)
+    is_endless = np.isinf(result.get("gain", 0.0)).any()
+    return min(count, int(result.record_length.max())) if is_endless else count
