@@ -7,7 +7,7 @@ READY := .venv/ready-$(firstword $(shell cat requirements.txt pyproject.toml | c
 PYTEST := OMP_NUM_THREADS=1 .venv/bin/pytest --numprocesses 2 --dist loadgroup
 export PATH := $(CURDIR)/.venv/bin:$(PATH)
 
-.PHONY: reproduce resume test test-slow lint setup pins schema test-cluster test-envs test-install
+.PHONY: reproduce resume test test-slow lint docs reference setup pins schema test-cluster test-envs test-install
 
 reproduce: $(READY)
 	.venv/bin/snakemake --cores $(CORES) --rerun-incomplete $(ARGS)
@@ -29,6 +29,14 @@ lint: $(READY)
 	.venv/bin/lint-imports --no-cache --no-logo
 	.venv/bin/snakefmt --check Snakefile workflow/Snakefile workflow/rules
 	.venv/bin/snakemake --lint
+
+# The examples run as part of this. Any warning, such as a dead link, fails it.
+docs: $(READY)
+	rm -rf docs/_build
+	OMP_NUM_THREADS=1 .venv/bin/sphinx-build --quiet --fail-on-warning docs docs/_build/html
+
+reference: $(READY)
+	.venv/bin/python docs/tools/reference.py
 
 test-cluster test-envs test-install: test-%: $(READY)
 	.venv/bin/pytest tests/deployment/check_$*.py $(ARGS)

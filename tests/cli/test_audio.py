@@ -80,6 +80,14 @@ def test_a_room_is_handed_over_as_wav_csv_and_a_plot(cli, rng):
     assert "Trim them" in cli("fit", *PAIR, "--no-trim")[1]
 
 
+def test_the_noise_that_many_taps_absorb_is_not_taken_for_a_longer_response(rng):
+    room = 0.02 * rng.standard_normal(8000) * 10 ** (-3 * np.arange(8000) / 6400)
+    sweep = signal.chirp(np.arange(48_000) / 16_000, 20, 3, 7990, "logarithmic", phi=-90)
+    u = np.append(0.3 * sweep, np.zeros(16_000))
+    y = np.append(np.zeros(4000), signal.fftconvolve(u, np.append(0.3, room)))
+    assert tapwise.fit(u, y + 0.01 * rng.standard_normal(len(y))).to_dataset().passed_checks.all()
+
+
 def test_a_table_names_its_channels_as_text(cli, rng):
     u = rng.standard_normal((400, 2))
     y = signal.lfilter([1, 0.5], 1, u @ [1, -2]) + rng.normal(0, 0.01, 400)

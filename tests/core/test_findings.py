@@ -1,9 +1,7 @@
 """Findings as data: how they are issued, worded for each caller, stored and documented."""
 
-import importlib
 import json
 import pickle
-import re
 import warnings
 
 import numpy as np
@@ -11,11 +9,9 @@ import pandas as pd
 import pytest
 from expect import codes, only, warns
 from faults import broadband
-from runs import ROOT
 
 import tapwise
 from tapwise.core.caller import called_from
-from tapwise.core.findings import FindingType
 
 both = pytest.mark.parametrize("estimate", [tapwise.fit, tapwise.track])
 
@@ -111,15 +107,3 @@ def test_python_decimates_and_holds_out_as_the_command_does(estimate, cli):
 
 def test_nothing_is_held_out_unless_asked():
     assert np.isnan(tapwise.fit(*broadband(0, 300)).held_out_fit)
-
-
-def test_the_docs_list_every_code_with_its_severity():
-    declared = set()
-    for path in (ROOT / "src").rglob("*.py"):
-        if "FindingType" in path.read_text():
-            name = ".".join(path.relative_to(ROOT / "src").with_suffix("").parts)
-            for item in vars(importlib.import_module(name)).values():
-                kinds = item.values() if isinstance(item, dict) else [item]
-                declared |= {kind[:2] for kind in kinds if isinstance(kind, FindingType)}
-    page = (ROOT / "docs/findings.md").read_text()
-    assert set(re.findall(r"(?m)^\| `([a-z-]+)` \| (note|warning|failure)", page)) == declared

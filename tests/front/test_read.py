@@ -175,6 +175,22 @@ def test_each_channels_own_start_counts(tmp_path, cli, name):
     assert "3 samples (3 ms)" in cli("fit", *paths, "--taps", 30, "--no-holdout")[1]
 
 
+def test_files_of_unequal_length_give_what_their_arrays_give(tmp_path):
+    for name, values in (("u", U[:500]), ("y", Y)):
+        soundfile.write(tmp_path / f"{name}.wav", values, 8000, "DOUBLE")
+    data = tapwise.read(tmp_path / "u.wav", tmp_path / "y.wav")
+    tracked, expected = tapwise.track(data.u, data.y, taps=8), tapwise.track(U[:500], Y, taps=8)
+    assert_allclose(tracked.mean, expected.mean)
+    assert codes(tracked) == codes(expected) == ["unequal-lengths"]
+
+
+def test_symbols_on_the_axes_are_raw_samples(tmp_path):
+    """One part of each is not 0 but 1e-16, which no integer that was read as a float is."""
+    symbols = np.exp(0.5j * np.pi * (ROWS % 4)).astype(np.complex64)
+    symbols.tofile(tmp_path / "sent.cf32")
+    assert_allclose(tapwise.read(tmp_path / "sent.cf32").sent, symbols)
+
+
 def test_a_slow_channel_does_not_slow_the_others_without_a_warning(tmp_path):
     write_tdms(tmp_path / "a.tdms", {"wf_increment": 0.01})
     with warns("channels-resampled", lowest=100, highest=1000):

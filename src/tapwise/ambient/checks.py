@@ -32,14 +32,13 @@ STATION_INCOHERENT = FindingType(
     "Check its sensor and clock.",
 )
 FAULT = "{channel} {has} {cause}. {consequence}"
+CODES = "station-reversed", "station-clock-offset", "station-sensor-differs"
 FAULTS = {
-    "polarity": FindingType("station-reversed", "warning", FAULT),
-    "clock": FindingType("station-clock-offset", "warning", FAULT),
-    "sensor": FindingType("station-sensor-differs", "warning", FAULT),
+    kind: FindingType(code, "warning", FAULT, meaning=f"A station has, or may have, {cause}.")
+    for code, (kind, cause) in zip(CODES, CAUSES.items(), strict=False)
 }
-FAULT_POSSIBLE = FindingType(
-    "station-taken-as-sound", "note", "{channel} is taken to be sound. {consequence}"
-)
+SOUND = "{channel} is taken to be sound. The data cannot tell {rivals}, and the band holds both."
+FAULT_POSSIBLE = FindingType("station-taken-as-sound", "note", SOUND)
 TONES = FindingType(
     "tones-masked", "warning", "Steady tones, as from a machine, are masked at {where} Hz."
 )
@@ -130,13 +129,12 @@ def _corrections(result: xr.Dataset, fit: ArrayFit) -> Iterator[Finding]:
         kind, *rivals = dict.fromkeys(account.get(station, "sound") for account in accounts)
         name, cause, values = str(names[station]), CAUSES[kind], {}
         has, consequence = "has", "The curve is corrected for it."
-        if rivals:
-            others = " or ".join(CAUSES[rival] for rival in rivals)
-            has = "may have"
-            consequence = f"The data cannot tell {cause} from {others}, and the band holds both."
+        doubt = f"{cause} from {' or '.join(CAUSES[rival] for rival in rivals)}"
         if kind == "sound":
-            yield FAULT_POSSIBLE(name, consequence=consequence)
+            yield FAULT_POSSIBLE(name, rivals=doubt)
             continue
+        if rivals:
+            has, consequence = "may have", f"The data cannot tell {doubt}, and the band holds both."
         if kind == "clock":
             values["seconds"] = offset = float(result.clock_offset[station])
             cause += f" of {abs(offset):.2g} s ({'ahead' if offset > 0 else 'behind'})"

@@ -70,20 +70,28 @@ class FindingType(NamedTuple):
 
     `message` and `cure` are templates for `str.format`. They may use `{channel}`, the keywords of
     the call, and an option's name as in `{option.first_lag}`. Numeric keywords become `values`.
+    The docs list each message, or its `meaning` if the template says little by itself.
     """
 
     code: str
     severity: Severity
     message: str
     cure: str = ""
+    meaning: str = ""
 
     def __call__(self, channel: str | None = None, **fields: Any) -> Finding:
-        message, cure = (text.format(channel=channel, option=option, **fields) for text in self[2:])
+        words = {"channel": channel, "option": option, **fields}
+        message, cure = self.message.format(**words), self.cure.format(**words)
         values = {name: float(value) for name, value in fields.items() if isinstance(value, Real)}
         return Finding(self.code, self.severity, message, cure, channel, values)
 
 
-UNCLASSIFIED = FindingType("unclassified", "warning", "{text}")  # from a file before format 5
+UNCLASSIFIED = FindingType(
+    "unclassified",
+    "warning",
+    "{text}",
+    meaning="A warning or a note in a file from before format 5, which has no codes.",
+)
 _gathering: ContextVar[tuple[list[Finding], bool]] = ContextVar("gathering")
 
 

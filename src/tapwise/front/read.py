@@ -116,7 +116,8 @@ def read(
         _names(signals, files), signals, timed, table.T, strict=True
     ):
         own = [finding for finding in findings if finding.channel in (None, parts[0].name)]
-        attrs = {"units": unit_of(parts), "findings": as_json(own) if own else ""}
+        attrs: dict[str, Any] = {"units": unit_of(parts), "findings": as_json(own) if own else ""}
+        attrs["ends_early"] = int(len(signal.values) < len(table))
         values = values if np.iscomplexobj(signal.values) else values.real
         variables[name] = axis, values, {key: value for key, value in attrs.items() if value}
     dataset = xr.Dataset(variables)

@@ -28,9 +28,13 @@ UNEVEN_TIMES = FindingType(
     "warning",
     "{where} {problem}",
     "To take the rows as evenly spaced, give {option.sample_rate}.",
+    meaning="The times fit no even grid, and the rows were taken as evenly spaced.",
 )
 TIMES_IGNORED = FindingType(
-    "times-ignored", "note", "{where} {problem}. Its rows were taken as evenly spaced."
+    "times-ignored",
+    "note",
+    "{where} {problem}. Its rows were taken as evenly spaced.",
+    meaning="The times fit no even grid. You gave the sample rate, so they were ignored.",
 )
 
 
@@ -79,7 +83,7 @@ def find_clocks(columns: Sequence[Column]) -> list[Clock]:
 def _swings(column: Column) -> bool:
     """Whether it often rises and often falls, as no clock does."""
     steps = np.zeros(0) if column.datetimes else np.diff(_numbers_if_any(column))
-    return min(np.sum(steps > 0), np.sum(steps < 0)) > SWINGING_SHARE * len(steps)
+    return bool(min(np.sum(steps > 0), np.sum(steps < 0)) > SWINGING_SHARE * len(steps))
 
 
 def _could_be_any_clock(column: Column) -> bool:

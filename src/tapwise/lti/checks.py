@@ -108,7 +108,12 @@ def _symptoms(task: Task, response: Response, loop: Loop) -> list[Finding]:
     lags = range(task.lags.start, task.lags.start + taps.mean.shape[1])
     earliest = alignment.earliest_lag + (loop == "instant" and not lags.start)
     tests = ResidualTests(
-        task.signals, task.output, response.decomposition, earliest, alignment.survey.look_ahead
+        task.signals,
+        task.output,
+        response.decomposition,
+        earliest,
+        alignment.survey.look_ahead,
+        response.parameters,
     )
     found, fluctuation = engine.checks(task, response, tests), []
     # After a step or a hit, a mere misfit also comes with the input.

@@ -28,7 +28,7 @@ UNSEEN_RARITY = np.log(30)
 SPECTRUM_TOLERANCE, VISIBLE_TILT = 0.1, 0.3  # in log amplitude
 FEW_STATIONS, MANY_STATIONS = 4, 10
 LEAST_EVEN_SHARE = 0.5
-LEAST_RELIEF = 0.3  # of a station's misfit
+LEAST_RELIEF = 0.05  # of a station's misfit. It is small, because the fit bends towards a fault
 LEAST_EVEN_FIT, MOST_SUSPECTS = 0.9, 3
 
 
@@ -133,7 +133,7 @@ def _is_material(fault: Fault) -> bool:
 def _against_model(
     coherency: Coherency, families: list[Family], fitted: Array, weight: Array
 ) -> list[Fault]:
-    """Of each kind, the fault that takes the most misfit away, if that is much of its station's."""
+    """Of each kind, the fault that takes the most misfit away, if that is worth a fit."""
     misfit = np.sum(np.abs(coherency.values - fitted) ** 2 * weight, axis=1) / 2
     match = coherency.values * fitted.conj() * weight
     found: dict[str, tuple[float, Fault]] = {}

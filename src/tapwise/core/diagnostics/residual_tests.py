@@ -49,12 +49,17 @@ class ResidualTests:
         decomposition: Decomposition,
         first_lag: int,
         most_lags: int | None = None,
+        parameters: float = 0.0,
     ) -> None:
-        """Beyond `most_lags`, a repeat of the input or a harmonic could pass for a response."""
+        """Beyond `most_lags`, a repeat of the input or a harmonic could pass for a response.
+
+        Each fitted one of the `parameters` takes a sample's worth of noise out of the residual.
+        """
         self._most_lags = most_lags
         self._signals, self._decomposition, self._first_lag = signals, decomposition, first_lag
         self.residual, self.rows = decomposition.residual(signals, output)
         self._white = decomposition.whiten(self.residual, self.rows)
+        self._noise_kept = max(1 - parameters / max(self.rows.sum(), 1), 0.5)
         self._driven = self._centred(decomposition.driven)
         self._energy, self._driven_energy = _energy(self._white), _energy(self._driven)
         self._is_noisy = _energy(self.residual) > NEGLIGIBLE_NOISE**2 * self.rows.sum()
@@ -70,7 +75,8 @@ class ResidualTests:
         lags = np.arange(first, first + max(2, min(self._signals.lengths.max(), MOST_SAMPLES) // 2))
         lags = lags[: self._most_lags and max(self._most_lags, last_lag - first + 1)]
         least = LEAST_MISSING_RESPONSE * (self._driven_energy / self._energy) ** 0.5
-        for z, correlation, redundancy in self._correlations:
+        for plain_z, correlation, redundancy in self._correlations:
+            z = plain_z * self._noise_kept**0.5  # at lags that were not fitted, all noise is left
             found = _departure(z[lags[:near]], correlation[lags[:near]], redundancy, least)
             if found is None and len(lags) > near:
                 # Speech repeats itself, and so does its distortion. Only a sharp echo counts here.

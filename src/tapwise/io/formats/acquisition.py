@@ -13,12 +13,9 @@ from tapwise.core.records.timing.units import SECONDS, unit_in
 from tapwise.errors import TapwiseError
 from tapwise.io.columns import Column, Sheet, Start, check_size, optional_package
 from tapwise.io.formats.binary import columns_of
+from tapwise.io.uff_codes import DIRECTIONS, GENERAL, TIME, TIME_RESPONSE, UNKNOWN
 
-UFF_ENDINGS = (".uff", ".unv", ".uff58", ".uf")
-GENERAL, TIME_RESPONSE = 0, 1  # function types
-UNKNOWN, TIME = 0, 17  # kinds of abscissa
 LABVIEW_EPOCH = Start.after("1904-01-01").origin
-DIRECTIONS = ("", "X", "Y", "Z", "RX", "RY", "RZ")
 
 
 def read_tdms(path: Path) -> Sheet:

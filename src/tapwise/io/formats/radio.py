@@ -66,7 +66,9 @@ def read_raw(path: Path, raw_type: str | None) -> Sheet:
 
 
 def _could_be_samples(parts: Array) -> bool:
-    sizes = np.abs(parts[: 2**20][parts[: 2**20] != 0])
+    """By the larger of each I and Q, since the other may be a rounded zero."""
+    sizes = np.abs(parts[: 2**20]).reshape(-1, 2).max(1)
+    sizes = sizes[sizes != 0]
     return not len(sizes) or np.mean((sizes > SAMPLE_RANGE[0]) & (sizes < SAMPLE_RANGE[1])) > 0.9
 
 

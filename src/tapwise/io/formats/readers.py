@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from tapwise.errors import TapwiseError
+from tapwise.io import uff_codes
 from tapwise.io.columns import Sheet
 from tapwise.io.formats import acquisition, audio, binary, radio
 from tapwise.io.formats.matlab import read_mat
@@ -14,7 +15,7 @@ from tapwise.io.tables.text import require_file
 READERS = {
     **dict.fromkeys([".wav", ".flac"], audio.read_audio),
     **dict.fromkeys([".nc", ".nc4"], binary.read_netcdf),
-    **dict.fromkeys(acquisition.UFF_ENDINGS, acquisition.read_uff),
+    **dict.fromkeys(uff_codes.ENDINGS, acquisition.read_uff),
     **dict.fromkeys([".sigmf", ".sigmf-meta", ".sigmf-data"], radio.read_sigmf),
     ".npy": binary.read_npy,
     ".npz": binary.read_npz,

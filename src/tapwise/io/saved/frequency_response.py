@@ -11,18 +11,17 @@ import xarray as xr
 from tapwise.core.results.quantities import FrequencyResponse
 from tapwise.errors import TapwiseError
 from tapwise.io.columns import optional_package
-from tapwise.io.formats.acquisition import DIRECTIONS, UFF_ENDINGS
 from tapwise.io.saved.export import as_text
+from tapwise.io.uff_codes import DIRECTIONS, ENDINGS, FREQUENCY, FREQUENCY_RESPONSE, UNKNOWN
 from tapwise.lti.result.posterior import with_every_axis
 
-# UFF's codes for a function, and for kinds of quantity.
-RESPONSE_FUNCTION, FREQUENCY, UNKNOWN = 4, 18, 0
+# UFF's codes for displacement, velocity, acceleration, force and pressure.
 QUANTITIES = {8: r"[mμu]?m|in", 11: r"(?:m?m|in)/s", 12: r"g|m?m/s\^2", 13: r"k?N|lbf", 15: r"k?Pa"}
 PLACE = re.compile(rf"(\d{{1,9}})([+-])({'|'.join(DIRECTIONS[1:])})")
 
 
 def check_frequency_response_form(path: Path, has_rate: bool) -> None:
-    if path.suffix.lower() not in (".csv", *UFF_ENDINGS):
+    if path.suffix.lower() not in (".csv", *ENDINGS):
         raise TapwiseError(f"Cannot write a frequency response to {path}. End it in .csv or .uff.")
     if path.suffix.lower() != ".csv":
         optional_package("pyuff", f"Writing {path}")
@@ -81,7 +80,7 @@ def _uff(result: xr.Dataset, response: FrequencyResponse) -> bytes:
         record = {
             "type": 58,
             "binary": 0,
-            "func_type": RESPONSE_FUNCTION,
+            "func_type": FREQUENCY_RESPONSE,
             "id1": _label(f"{channel.output.item()} / {channel.input.item()}", 80),
             "x": response.frequency,
             "data": response.mean[output, source],

@@ -240,7 +240,7 @@ class Posterior(BasePosterior):
         if self._integrates.any():  # the last tap goes on for ever: a geometric series
             turn = np.exp(-2j * np.pi * np.where(cycles == 0, 1e-12, cycles))
             # The same output's other inputs end in a faint rate. Cut off, it would cause ripples.
-            is_beside = self._integrates.any(1)[:, None, None] & (cycles != 0)
+            is_beside = np.any(self._integrates[..., None], 1, keepdims=True) & (cycles != 0)
             tails = responses[..., -1:] * (self._integrates[..., None] | is_beside)
             spectra = spectra + tails * turn ** (self.lags[-1] + 1) / (1 - turn)
         mean = spectra[0]

@@ -21,7 +21,12 @@ ROUGH = 0.18  # and so it is if the steps vary by this much
 FEWEST_FOR_A_PATTERN = 4
 LOOSEST_RATE = 0.002
 MOST_GAPS_PER_ROW = 3
-REGRIDDED = FindingType("times-regridded", "note", "{where} was put on an even grid: {repairs}.")
+REGRIDDED = FindingType(
+    "times-regridded",
+    "note",
+    "{where} was put on an even grid: {repairs}.",
+    meaning="Rows were put on an even grid, after jitter, lost rows, repeats or rounding.",
+)
 
 
 class UnevenTimes(TapwiseError):

@@ -40,7 +40,10 @@ PAIRED_BY_POSITION = FindingType(
     "If that is right, pass .to_numpy().",
 )
 UNEVEN_INDEX = FindingType(
-    "times-uneven", "warning", "The index {problem} Its rows were taken as evenly spaced."
+    "times-uneven",
+    "warning",
+    "The index {problem} Its rows were taken as evenly spaced.",
+    meaning="The times fit no even grid, and the rows were taken as evenly spaced.",
 )
 
 
@@ -58,7 +61,7 @@ def paired_by_index(u: Any, y: Any, sample_rate: float | None) -> Paired:
     axes = [array["time"].attrs for array in arrays if "time" in array.coords]
     origins = [axis["origin"] for axis in axes if "origin" in axis]
     origin = min(origins) if origins and len(origins) == len(axes) else None
-    u, y = as_pandas(u, origin), as_pandas(y, origin)
+    u, y = (as_pandas(_without_padding(side), origin) for side in (u, y))
     inputs, outputs = paired_records(u, y)
     sides = _indexes(u, inputs), inputs.arrays, _indexes(y, outputs), outputs.arrays
     pairs = [_paired(*record, sample_rate) for record in zip(*sides, strict=True)]
@@ -76,6 +79,17 @@ def paired_by_index(u: Any, y: Any, sample_rate: float | None) -> Paired:
         (*dict.fromkeys(carried), *(finding for signal in timed for finding in signal.findings)),
         axes[0]["file_unit"] if axes and "file_unit" in axes[0] else timed[0].unit,
     )
+
+
+def _without_padding(signal: Any) -> Any:
+    """`tapwise.read` fills up a channel that ends before the others. That is no gap in it."""
+    if is_list_of_records(signal):
+        return list(map(_without_padding, signal))
+    arrays = _data_arrays(signal)
+    if not arrays or not all(array.attrs.get("ends_early") and array.ndim == 1 for array in arrays):
+        return signal
+    known = np.flatnonzero(np.any([array.notnull() for array in arrays], axis=0))
+    return signal.isel({arrays[0].dims[0]: slice(known[-1] + 1)}) if len(known) else signal
 
 
 def _data_arrays(signal: Any) -> list[xr.DataArray]:

@@ -16,14 +16,23 @@ from tapwise.errors import TapwiseError
 SAME_START = 0.1  # of a sample
 SAME_RATE = 1.001  # a smaller ratio is left to the search for clock drift
 UNIT_INFERRED = FindingType(
-    "time-unit-inferred", "note", "{where} {reading}, which gives {rate:g} Hz.", "{cure}"
+    "time-unit-inferred",
+    "note",
+    "{where} {reading}, which gives {rate:g} Hz.",
+    "{cure}",
+    meaning="The times state no unit, and one was inferred. `time_unit` sets another.",
 )
-UNIT_DOUBTFUL = UNIT_INFERRED._replace(code="time-unit-doubtful", severity="warning")
+UNIT_DOUBTFUL = UNIT_INFERRED._replace(
+    code="time-unit-doubtful",
+    severity="warning",
+    meaning="The times state no unit, and the one that was assumed may well be wrong. Give `time_unit`.",
+)
 STEPS_SKIPPED = FindingType(
     "time-steps-skipped",
     "warning",
     "{where} skips a step at regular intervals, which was taken for lost rows.",
     "If its times are only rounded, give the sample rate as {rate:g} Hz ({option.sample_rate}).",
+    meaning="The times skip a step at regular intervals, which was taken for lost rows.",
 )
 NO_OVERLAP = FindingType(
     "times-do-not-overlap",
