@@ -22,7 +22,8 @@ nb_output_stderr = "warn"
 
 default_role = "code"
 autodoc_typehints, autodoc_member_order = "none", "groupwise"
-napoleon_use_rtype, napoleon_use_ivar = False, True
+napoleon_use_rtype = False
+napoleon_custom_sections = [("Attributes", "params_style")]
 toc_object_entries_show_parents = "hide"
 
 html_theme, html_title = "furo", "tapwise"

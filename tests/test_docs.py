@@ -1,8 +1,10 @@
 import os
 import re
+import runpy
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 import yaml
 from expect import warns
@@ -13,7 +15,11 @@ import tapwise
 from tapwise.lti import checks
 from tapwise.paper.workflow.config import validated
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [
+    ROOT / "README.md",
+    *sorted((ROOT / "docs").glob("*.md")),
+    *sorted((ROOT / "docs/examples").glob("*.md")),
+]
 ON_PATH = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
 
 
@@ -21,21 +27,31 @@ def blocks(page):
     return re.findall(r"(?ms)^```(\w+)\n(.*?)^```", (ROOT / "docs" / page).read_text())
 
 
-def test_the_tutorial_runs_as_written(tmp_path, monkeypatch):
+def test_the_quick_start_and_the_readme_run_as_written(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names, printed = {}, ""
-    for language, code in blocks("tutorial.md"):
+    of_readme = [block for block in blocks("../README.md") if block[0] != "bash"]
+    for language, code in [*blocks("quick-start.md"), *of_readme]:
         if language == "python":
             exec(code, names)
         elif language == "bash":
             printed = run(["bash", "-ec", code], tmp_path, env=ON_PATH)
         else:
             assert code in printed
-    assert names["posterior"].delay == 4
-    assert names["moving"].log_bayes_factor > 3
-    assert (tmp_path / "drift.png").exists()
-    taps = names["soundfile"].read("room.wav")[0]
-    assert taps[taps.argmax() :][:1000] == pytest.approx(names["room"][:1000], abs=0.01)
+    assert np.median(names["rise_times"]) == pytest.approx(4 + 15 * np.log(10), abs=3)
+    assert (tmp_path / "rig.png").exists()
+
+
+def test_the_reference_is_up_to_date():
+    """`make reference` rewrites it."""
+    pages = runpy.run_path(ROOT / "docs/tools/reference.py")["pages"]()
+    assert [path.name for path, text in pages.items() if path.read_text() != text] == []
+    assert "| `output-clipped` | warning |" in pages[ROOT / "docs/findings.md"]
+
+
+def test_the_api_page_has_every_public_name():
+    listed = re.findall(r"(?m)^\.\. auto\w+:: tapwise\.(\w+)", (ROOT / "docs/api.md").read_text())
+    assert set(tapwise.__all__) <= set(listed)
 
 
 def test_the_dispersion_page_runs_as_written(tmp_path, monkeypatch):
@@ -60,7 +76,7 @@ def test_the_example_of_a_module_plans_a_run(tmp_path):
 
 
 def test_the_example_of_a_law_runs_as_written():
-    ((_, code),), names = blocks("signals.md"), {}
+    ((_, code),), names = blocks("results.md"), {}
     exec(code, names)
     assert names["law"].covariance.diagonal() ** 0.5 == pytest.approx([0.3, 0.1], abs=0.02)
 
@@ -101,7 +117,7 @@ def test_config_examples_are_valid(page):
     assert config["records"] or config["stations"]
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_links_lead_somewhere(page):
     for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
         path = page.parent / target if target else page

@@ -5,6 +5,7 @@ from typing import Any
 
 from docutils import nodes
 from latex2mathml.converter import convert
+from pygments.lexers.python import PythonLexer
 from sphinx.application import Sphinx
 
 
@@ -27,5 +28,6 @@ def escape_markup(*arguments: Any) -> None:
 
 def setup(app: Sphinx) -> dict[str, bool]:
     app.add_html_math_renderer("mathml", (write_mathml, None), (write_mathml, None))
+    app.add_lexer("snakemake", PythonLexer)
     app.connect("autodoc-process-docstring", escape_markup)
     return {"parallel_read_safe": True}

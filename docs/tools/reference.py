@@ -51,7 +51,7 @@ def declared_findings() -> Iterator[tuple[str, FindingType]]:
 def readable(template: str) -> str:
     """With an option as code, and each other field's name in italics."""
     text = re.sub(r"\{option\.(\w+)\}", r"`\1`", template)
-    text = re.sub(r"(?<=\w)\{\w+\}|^\{cure\}$", "", text)  # an optional ending
+    text = re.sub(r"(?<=[\w}])\{\w+\}|^\{cure\}$", "", text)  # an optional ending
     return re.sub(r"\{(\w+)[^}]*\}", r"*\1*", text)
 
 
@@ -117,7 +117,7 @@ def settings() -> str:
 def _default(schema: dict[str, Any]) -> str:
     if "default" not in schema:
         return "required"
-    return "" if schema["default"] in (None, []) else f"`{json.dumps(schema['default'])}`"
+    return "" if schema["default"] in (None, []) else f"`{str(schema['default']).lower()}`"
 
 
 def variables() -> str:

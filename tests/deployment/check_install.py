@@ -1,6 +1,7 @@
 """`make test-install`: from a wheel and a git URL, in new environments outside the checkout."""
 
 import os
+import re
 import sys
 
 import pytest
@@ -51,3 +52,9 @@ def test_the_installed_package_runs_the_small_config(finished, tmp_path, route):
 
     assert (folder / "config.yaml").exists()
     assert_same_results(finished, folder)
+
+    page = (ROOT / "docs/quick-start.md").read_text()
+    first, command, *rest = re.findall(r"(?ms)^```(?:python|bash)\n(.*?)^```", page)
+    on_path = os.environ | {"PATH": f"{environment / 'bin'}:/usr/bin:/bin"}
+    run([environment / "bin/python", "-c", "\n".join([first, *rest])], folder)
+    assert "first order" in run(["bash", "-ec", command], folder, env=on_path)

@@ -69,7 +69,7 @@ class TrackPosterior(BasePosterior):
 
     @property
     def law(self) -> Law:
-        """What holds for any run of this channel: its mean, covariance and Doppler spectrum.
+        """The mean, covariance and Doppler spectrum that hold for any run of this channel.
 
         A long response has none, and raises a `TapwiseError`.
 

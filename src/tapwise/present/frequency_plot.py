@@ -21,8 +21,8 @@ MAGNITUDE_RANGE, MARGIN = 100.0, 6.0  # dB
 # A structure has separate modes. A room has thousands, which overlap.
 MOST_PEAKS = 60
 STRONG_RANGE, PEAK_HEIGHT, CLEAR_BAND = 30.0, 10.0, 3.0  # dB
-MOST_MARKED, MARK_ROOM, MARK_WIDTH = 10, 12.0, 0.05  # peaks, dB, and a share of the frequency
-WIDE_RANGE = 15  # the top of the band over the lowest peak
+MOST_MARKED, MARK_ROOM, MARK_WIDTH = 10, 12.0, 0.015  # peaks, dB, and a share of the axis
+WIDE_RANGE = 6  # the top of the band over the lowest peak
 
 
 def spectrum_of(result: xr.Dataset) -> FrequencyResponse:
@@ -54,12 +54,6 @@ def is_vibration_test(result: xr.Dataset, response: FrequencyResponse) -> bool:
     return len(_clear_peaks(response, (0, 0))) > 0 and len(peaks) <= MOST_PEAKS
 
 
-def _apart(peaks: Array) -> Array:
-    """Without those whose mark would run into a higher one's."""
-    is_near = np.abs(np.log(peaks[:, :1] / peaks[:, 0])) < MARK_WIDTH
-    return peaks[~np.tril(is_near, -1).any(1)]
-
-
 def _clear_peaks(response: FrequencyResponse, at: tuple[int, int]) -> Array:
     """Rows of frequency and dB, highest first."""
     level = _decibels(np.abs(response.mean[at]))
@@ -87,21 +81,28 @@ def draw_vibration(
             frequency, coherence = scale * result.record_frequency, result.coherence[:, output]
             panels[2].plot(frequency, coherence, color=colour, linewidth=0.8)
         panels[2].set(title="Coherence: the share of the output that is explained", ylim=(0, 1.05))
-    (low, high), peaks = response.frequency[[0, -1]], _clear_peaks(response, next(iter(labels)))
-    peaks = peaks[:MOST_MARKED]
-    for frequency, level in _apart(peaks):
-        offset = {"xytext": (0, 3), "textcoords": "offset points", "rotation": 90}
-        panels[0].annotate(
-            f"{frequency:.4g}", (frequency, level), ha="center", fontsize=7, **offset
-        )
-    panels[0].set_ylim(top=panels[0].get_ylim()[1] + MARK_ROOM)
-    panels[-1].set(xlabel=f"Frequency ({unit})", xlim=(low, high))
-    # A linear axis would squeeze the lowest modes together.
-    if len(peaks) and WIDE_RANGE * peaks[:, 0].min() < high:
-        panels[-1].set(xscale="log", xlim=(max(low, peaks[:, 0].min() / 2), high))
-        style.plain_log_axis(panels[-1].xaxis)
+    panels[-1].set(xlabel=f"Frequency ({unit})")
+    _mark_peaks(panels[0], response, next(iter(labels)))
     if len(labels) > 1:
         style.legend_above(panels[0])
+
+
+def _mark_peaks(axes: Any, response: FrequencyResponse, at: tuple[int, int]) -> None:
+    """With their frequencies, on an axis that keeps them apart."""
+    (low, high), peaks = response.frequency[[0, -1]], _clear_peaks(response, at)[:MOST_MARKED]
+    places = peaks[:, 0] / (high - low)
+    # A linear axis would squeeze the lowest modes together.
+    if len(peaks) and WIDE_RANGE * peaks[:, 0].min() < high:
+        low = max(low, peaks[:, 0].min() / 2)
+        places = np.log(peaks[:, 0]) / np.log(high / low)
+        axes.set_xscale("log")
+    axes.set(xlim=(low, high), ylim=np.add(axes.get_ylim(), [0, MARK_ROOM]))
+    if axes.get_xscale() == "log":
+        style.plain_log_axis(axes.xaxis)
+    is_hidden = np.tril(np.abs(places[:, None] - places) < MARK_WIDTH, -1).any(1)
+    above = {"xytext": (0, 3), "textcoords": "offset points", "rotation": 90, "ha": "center"}
+    for frequency, level in peaks[~is_hidden]:
+        axes.annotate(f"{frequency:.4g}", (frequency, level), fontsize=7, **above)
 
 
 def draw_bode(

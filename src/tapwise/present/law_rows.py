@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from tapwise.present.fit_rows import Rows, with_band
+from tapwise.present.fit_rows import Rows, number, with_band
 from tapwise.present.units import time_unit
 
 MOST_LAGS_LISTED = 8
@@ -38,4 +38,5 @@ def coherence(result: xr.Dataset) -> str:
     lower, upper = result.coherence_time_band.values
     if upper < 1:
         return "time under one sample"
-    return f"time {step * time:.3g} {unit} ({step * lower:.3g} to {step * upper:.3g})"
+    middle, least, most = (number(step * value, 3) for value in (time, lower, upper))
+    return f"time {middle} {unit} ({least} to {most})"

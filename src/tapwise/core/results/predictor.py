@@ -103,7 +103,7 @@ class Predictor(ABC):
 
     @property
     def lags(self) -> Array:
-        """The lag of each tap, in samples: y[n] = Σ h[lag] · u[n - lag].
+        """The lag of each tap, in samples, such that y[n] = Σ h[lag] · u[n - lag].
 
         Examples
         --------

@@ -64,7 +64,7 @@ class Law(Predictor):
 
     @property
     def mean(self) -> Array:
-        """The mean response μ in output units per input unit: ([output,] [input,] lag).
+        """The mean response μ ([output,] [input,] lag), in output units per input unit.
 
         Examples
         --------
@@ -91,7 +91,7 @@ class Law(Predictor):
 
     @property
     def covariance(self) -> Array:
-        """The fluctuation's covariance Σ, in the units of `mean` squared: ([output,] tap, tap).
+        """The fluctuation's covariance Σ ([output,] tap, tap), in the units of `mean` squared.
 
         The taps of the first input come first, then those of the second.
 

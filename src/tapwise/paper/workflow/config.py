@@ -281,7 +281,9 @@ class Record(Section):
     offset: bool = True
     at_rest: bool = False
     time: str | None = None
-    time_unit: Literal["ns", "us", "ms", "s", "min", "h", "d"] | None = None
+    time_unit: Literal["ns", "us", "ms", "s", "min", "h", "d", "week", "month", "year"] | None = (
+        None
+    )
     sample_rate: PositiveFloat | None = None
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None

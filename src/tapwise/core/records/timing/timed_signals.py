@@ -25,7 +25,7 @@ UNIT_INFERRED = FindingType(
 UNIT_DOUBTFUL = UNIT_INFERRED._replace(
     code="time-unit-doubtful",
     severity="warning",
-    meaning="The times state no unit, and the one that was assumed may well be wrong. Give `time_unit`.",
+    meaning="The times state no unit, and the assumed one may well be wrong. Give `time_unit`.",
 )
 STEPS_SKIPPED = FindingType(
     "time-steps-skipped",
