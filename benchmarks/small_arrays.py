@@ -102,7 +102,7 @@ def main(count: int = 20, first: int = 0) -> None:
             show(f"{ground}, sound stations, {count} runs each, in percent", rows)
         rows = []
         for fault, (name, layouts) in itertools.product(
-            FAULTS, {"2": LAYOUTS[:1], "3 to 9": LAYOUTS[1:]}.items()
+            FAULTS, {"2": LAYOUTS[:1], "3 or more": LAYOUTS[1:]}.items()
         ):
             cells = itertools.cycle(itertools.product(layouts, NOISES))
             runs = each([(*cell, seed, fault) for cell, seed in zip(cells, seeds, strict=False)])
