@@ -55,3 +55,5 @@ if ! { "${pip[@]}" --quiet --no-deps "$UV" 2>"$scratch/pip.log" && install "${uv
     echo "uv did not manage that, so pip takes over." >&2
     install "${pip[@]}"
 fi
+# Neither compiles an editable package, and where Python may write no bytecode, every job would.
+.venv/bin/python -m compileall -q src

@@ -1,5 +1,6 @@
 import pytest
 
+from tapwise.paper.workflow import code_digest as digests
 from tapwise.paper.workflow.code_digest import code_digest
 
 SOURCE = '''
@@ -40,3 +41,27 @@ def test_only_a_change_of_meaning_counts(tmp_path_factory, old, new, counts):
         for source in (SOURCE, SOURCE.replace(old, new))
     )
     assert (before != after) == counts
+
+
+def test_a_later_start_parses_only_what_has_changed(tmp_path, monkeypatch):
+    parse, parsed = digests._parse, []
+    monkeypatch.setattr(digests, "_parse", lambda source: parsed.append(source) or parse(source))
+    monkeypatch.setattr(digests, "PARSED", tmp_path / "parsed.json")
+
+    def at_a_new_start(source):
+        for remembered in (code_digest, digests._recall, digests._parsed):
+            remembered.cache_clear()
+        parsed.clear()
+        return digest(tmp_path, "library", source), len(parsed)
+
+    first, count = at_a_new_start(SOURCE)
+    assert count == 2
+    assert at_a_new_start(SOURCE) == (first, 0)
+    edited, count = at_a_new_start(SOURCE.replace("1.5", "1.6"))
+    assert edited != first
+    assert count == 1
+
+    digests.PARSED.write_text('{"cut sho')
+    assert at_a_new_start(SOURCE) == (first, 2)
+    monkeypatch.setattr(digests, "PARSED", tmp_path / "library.py/cannot be written")
+    assert at_a_new_start(SOURCE) == (first, 2)

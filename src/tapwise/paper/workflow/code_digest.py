@@ -6,30 +6,58 @@ the rule when such code changes. Comments, docstrings, layout and Python's versi
 
 import ast
 import hashlib
+import json
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
+from tapwise.core.results.atomic import write_bytes
+from tapwise.errors import TapwiseError
+
 SOURCE = Path(__file__).resolve().parents[3]
+# Parsing the library takes seconds, at each start of Snakemake and of each job on a cluster.
+PARSED = Path(__file__).parent / "__pycache__/parsed_sources.json"
 
 
 @cache
 def code_digest(script: Path, modules: tuple[str, ...] = (), unused: tuple[str, ...] = ()) -> str:
     """`modules` are imported by name at run time; `unused` only on a path not taken."""
-    digests, waiting = {}, [*_parse(script)[1], *modules]
+    known = len(_parsed())
+    digests, waiting = {}, [*_recall(script)[1], *modules]
     while waiting:
         name = waiting.pop()
         relative = name.replace(".", "/") + ".py"
         path = (SOURCE if name.startswith("tapwise.") else script.parent) / relative
         if name not in digests and name not in unused and path.is_file():
-            digests[name], imports = _parse(path)
+            digests[name], imports = _recall(path)
             waiting += imports
+    if len(_parsed()) > known:
+        with suppress(TapwiseError):  # a read-only installation is only slower
+            write_bytes(PARSED, json.dumps(_parsed()).encode())
     return hashlib.sha256(repr(sorted(digests.items())).encode()).hexdigest()[:16]
 
 
 @cache
-def _parse(path: Path) -> tuple[str, tuple[str, ...]]:
+def _parsed() -> dict[str, tuple[str, list[str]]]:
+    try:
+        return dict(json.loads(PARSED.read_bytes()))
+    except (OSError, ValueError):
+        return {}
+
+
+@cache
+def _recall(path: Path) -> tuple[str, list[str]]:
+    """By the file's bytes and this module's own, so that nothing recalled can be out of date."""
+    source = path.read_bytes()
+    key = hashlib.sha256(Path(__file__).read_bytes() + source).hexdigest()
+    if key not in _parsed():
+        _parsed()[key] = _parse(source)
+    return _parsed()[key]
+
+
+def _parse(source: bytes) -> tuple[str, list[str]]:
     """The digest of a file's syntax tree, and every name that it may import as a module."""
-    tree, imports = ast.parse(path.read_bytes()), []
+    tree, imports = ast.parse(source), []
     for node in ast.walk(tree):
         if isinstance(node, ast.Import):
             imports += [alias.name for alias in node.names]
@@ -39,7 +67,7 @@ def _parse(path: Path) -> tuple[str, tuple[str, ...]]:
             node
         ):
             node.body = node.body[1:]
-    return hashlib.sha256(ascii(_portable(tree)).encode()).hexdigest(), tuple(imports)
+    return hashlib.sha256(ascii(_portable(tree)).encode()).hexdigest(), imports
 
 
 def _portable(node: object) -> object:
