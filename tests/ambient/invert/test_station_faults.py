@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import small_arrays
 from expect import warns
 from noise_field import Lobe, record
 from stations import fit, held, site_of
@@ -74,3 +75,20 @@ def test_a_clock_that_is_far_off_leaves_its_station_out(layout):
         result = fit(stream, layout, per_pair=True)
     assert held(result) > 0.9
     assert not result.pair_resolved.sel(pair="XX.S0 XX.S1").any()
+
+
+@pytest.mark.parametrize(
+    ("layout", "noise", "seed", "fault"),
+    [
+        ("scatter", "even", 109, "clock 50 ms"),
+        ("ring", "strong", 1023, "clock 50 ms"),
+        ("triple", "strong", 1002, "polarity"),
+    ],
+)
+def test_a_fault_is_found_although_it_draws_the_first_fit_to_a_wrong_curve(
+    layout, noise, seed, fault
+):
+    run = small_arrays.run(layout, noise, seed, fault)
+    assert small_arrays.runs_saying([run], small_arrays.CODES[fault])
+    assert run.resolved.mean() > 0.8
+    assert run.held[run.resolved].mean() > 0.9

@@ -39,21 +39,23 @@ def fit_branches(model: CoxModel, curves: Sequence[Array], *, widely: bool) -> l
 
     To search `widely` is to start around the best one too, and to keep its rivals.
     """
-    coherency, prior = model.coherency, model.prior(SEARCH_HYPERPARAMETERS)
-    weight = model.weight_by_scatter()
-
-    def optimise_from(done: list[Search], curves: Sequence[Array]) -> list[Search]:
-        starts = [model.start_from(curve, weight) for curve in curves]
-        going = [Search(model, start, weight, SEARCH_HYPERPARAMETERS, prior) for start in starts]
-        return _optimise_together(done, going)
-
-    found, cost = optimise_from([], curves), np.inf
+    found, cost = searches_from(model, curves), np.inf
     while widely and found[0].best.cost < cost - 2:
         cost, leader = found[0].best.cost, found[0].log_velocity
         slower = [leader + np.log(share) for share in SLOWER]
-        found = optimise_from(found, neighbouring_branches(coherency.real, leader) + slower)
-
+        around = neighbouring_branches(model.coherency.real, leader) + slower
+        found = searches_from(model, around, found)
     return _settled(found, MOST_BRANCHES if widely else 2)
+
+
+def searches_from(
+    model: CoxModel, curves: Sequence[Array], done: Sequence[Search] = ()
+) -> list[Search]:
+    """Quick fits from the `curves`, ranked together with those that are `done`."""
+    weight, prior = model.weight_by_scatter(), model.prior(SEARCH_HYPERPARAMETERS)
+    starts = [model.start_from(curve, weight) for curve in curves]
+    going = [Search(model, start, weight, SEARCH_HYPERPARAMETERS, prior) for start in starts]
+    return _optimise_together([*done, *going])
 
 
 def refit_branches(model: CoxModel, branches: Sequence[Branch]) -> list[Branch]:
@@ -61,7 +63,7 @@ def refit_branches(model: CoxModel, branches: Sequence[Branch]) -> list[Branch]:
     weight, starts = model.weight_by_scatter(), [branch.search.parameters for branch in branches]
     starts = [np.pad(start, (0, model.blocks.size - len(start))) for start in starts]
     searches = [Search(model, start, weight, SEARCH_HYPERPARAMETERS) for start in starts]
-    return _settled(_optimise_together([], searches), MOST_BRANCHES)
+    return _settled(_optimise_together(searches), MOST_BRANCHES)
 
 
 def _settled(found: list[Search], most: int) -> list[Branch]:
@@ -69,13 +71,12 @@ def _settled(found: list[Search], most: int) -> list[Branch]:
     model, prior = found[0].model, found[0].prior
     weight = found[0].weight / np.sqrt(excess_variance(found[0]))[:, None]
     again = [Search(model, old.parameters, weight, old.hyperparameters, prior) for old in found]
-    kept = _ranked(_optimise_together([], again))[:most]
+    kept = _ranked(_optimise_together(again))[:most]
     return _ranked([_with_best_hyperparameters(branch.search) for branch in kept])
 
 
-def _optimise_together(done: list[Search], going: list[Search]) -> list[Search]:
+def _optimise_together(searches: list[Search]) -> list[Search]:
     """Step the searches together, and drop those that fall behind or meet. Best first."""
-    searches = done + going
     for _ in range(MOST_STEPS):
         if all(search.is_done for search in searches):
             break

@@ -1,18 +1,20 @@
 """Faults that add a phase to a station's record, and which of them are worth a fit.
 
-Among many stations, a fault's correction brings the station's pairs closer to the fitted model. But
-one bad station among a few can draw the fit to a wrong curve. So a correction is also suggested by
-what it does to the coherency itself, if even noise then explains that about as well as before.
+A fault's correction brings the station's pairs closer to what the other stations predict. In a
+small array they are fitted without it, because one bad station can draw a fit to a wrong curve.
+A lone pair has no others. There a correction is suggested if even noise then explains the pair.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csgraph
 from scipy.special import j0
 
+from tapwise.ambient.invert.branches import searches_from
 from tapwise.ambient.model.coherency import Coherency
-from tapwise.ambient.model.cox import complex_form
+from tapwise.ambient.model.cox import Terms, complex_form
 from tapwise.ambient.model.laplace import Search
 from tapwise.ambient.model.smooth_curves import spline
 from tapwise.ambient.model.starting_curves import candidate_curves
@@ -27,7 +29,7 @@ DAMPING, CORNERS_PER_OCTAVE = 0.7, 4
 UNSEEN_RARITY = np.log(30)
 SPECTRUM_TOLERANCE, VISIBLE_TILT = 0.1, 0.3  # in log amplitude
 FEW_STATIONS, MANY_STATIONS = 4, 10
-LEAST_EVEN_SHARE = 0.5
+STARTS_WITHOUT_A_STATION, MOST_PREDICTED = 3, 2
 LEAST_RELIEF = 0.05  # of a station's misfit. It is small, because the fit bends towards a fault
 LEAST_EVEN_FIT, MOST_SUSPECTS = 0.9, 3
 
@@ -76,19 +78,15 @@ class Family(NamedTuple):
 
 def suspects(search: Search, power: Array) -> list[tuple[Fault, ...]]:
     """Sets of faults to try, after the fit of `search`. `power` is (station, frequency)."""
-    coherency, velocity_range = search.model.coherency, search.model.curves.velocity_range
-    fitted, weight = complex_form(search.best.point.model), complex_form(search.weight).real ** 2
-    stations = np.unique(coherency.stations)
-    # Of two stations, nothing says which is at fault.
-    tested = stations[1:] if len(stations) == 2 else stations
-    families = [fault for station in tested for fault in _families(coherency, station, power)]
-    found: list[Fault] = []
+    coherency, weight = search.model.coherency, complex_form(search.weight).real ** 2
+    stations, velocity_range = np.unique(coherency.stations), search.model.curves.velocity_range
+    if len(stations) == 2:  # nothing says which of them is at fault
+        families = _families(coherency, stations[1], power)
+        return [(fault,) for fault in _by_even_fit(coherency, families, weight, velocity_range)]
+    sets: list[tuple[Fault, ...]] = [(fault,) for fault in _against_others(search, power, weight)]
     if len(stations) > FEW_STATIONS:
-        found += _against_model(coherency, families, fitted, weight)
-    if could_be_misled(search):
-        found += _by_even_fit(coherency, families, weight, velocity_range)
-    sets = [(fault,) for fault in found]
-    return [*sets, _opposed_to_neighbours(coherency)] if len(stations) > FEW_STATIONS else [*sets]
+        return [*sets, _opposed_to_neighbours(coherency)]
+    return sets + [(_reversed(coherency, int(station)),) for station in stations]
 
 
 def clock_like(sensor: Fault, search: Search, power: Array) -> Fault:
@@ -97,15 +95,6 @@ def clock_like(sensor: Fault, search: Search, power: Array) -> Fault:
     added = model.blocks.evaluate(f"phase {len(model.terms.phases) - 1}", search.parameters)
     _, clocks, _ = _families(model.coherency, sensor.station, power)
     return clocks.best(clocks.gains(np.exp(1j * (sensor.phase + added[:, 0]))))
-
-
-def could_be_misled(search: Search) -> bool:
-    """Whether the stations are few, or not many and their curve owes little to J0."""
-    coherency = search.model.coherency
-    stations, variance = len(np.unique(coherency.stations)), coherency.scatter()
-    power = np.sum(np.abs(coherency.values) ** 2 / variance - 2, where=coherency.usable)
-    is_uneven = _even_power(coherency, variance, search.log_velocity) < LEAST_EVEN_SHARE * power
-    return stations <= FEW_STATIONS or (stations <= MANY_STATIONS and bool(is_uneven))
 
 
 def _families(coherency: Coherency, station: int, power: Array) -> list[Family]:
@@ -130,21 +119,32 @@ def _is_material(fault: Fault) -> bool:
     return fault.kind == "polarity" or np.abs(np.sin(fault.phase)).max() > np.sin(LEAST_PHASE)
 
 
-def _against_model(
-    coherency: Coherency, families: list[Family], fitted: Array, weight: Array
-) -> list[Fault]:
-    """Of each kind, the fault that takes the most misfit away, if that is worth a fit."""
-    misfit = np.sum(np.abs(coherency.values - fitted) ** 2 * weight, axis=1) / 2
-    match = coherency.values * fitted.conj() * weight
-    found: dict[str, tuple[float, Fault]] = {}
-    for family in families:
-        side = coherency.side(family.station)
-        gains = family.gains(_summed(match, side))
-        least = max(LEAST_RELIEF * misfit[side != 0].sum(), found.get(family.kind, [0])[0])
-        if gains.max() > least and _is_material(fault := family.best(gains)):
-            found[family.kind] = (gains.max(), fault)
-    most = max((gain for gain, _ in found.values()), default=0)
-    return [fault for gain, fault in found.values() if gain > most / 2]
+def _against_others(search: Search, power: Array, weight: Array) -> list[Fault]:
+    """The faults that leave the least misfit to the other stations' prediction."""
+    coherency, found = search.model.coherency, []
+    for station in np.unique(coherency.stations):
+        side, families = coherency.side(station), _families(coherency, station, power)
+        for others in _fits_without(search, side != 0):
+            predicted = complex_form(others.best.point.model)
+            misfit = np.sum(np.abs(coherency.values - predicted) ** 2 * weight, axis=1) / 2
+            match = _summed(coherency.values * predicted.conj() * weight, side)
+            for family in families:
+                fault = family.best(gains := family.gains(match))
+                if gains.max() > LEAST_RELIEF * misfit[side != 0].sum() and _is_material(fault):
+                    found.append((misfit.sum() - gains.max(), fault))
+    return [fault for _, fault in sorted(found, key=lambda entry: entry[0])[:MOST_PREDICTED]]
+
+
+def _fits_without(search: Search, is_out: Array) -> list[Search]:
+    """Fits that predict the pairs that are out. Among many stations, the fit to all will do."""
+    model, coherency = search.model, search.model.coherency
+    if len(np.unique(coherency.stations)) > MANY_STATIONS or not coherency.usable[~is_out].any():
+        return [search]
+    others = coherency.of_pairs(~is_out)
+    curves = candidate_curves(others.real, others.scatter(), model.curves.velocity_range)
+    hidden = replace(coherency, usable=coherency.usable & ~is_out[:, None])
+    plain = replace(model, coherency=hidden, terms=Terms())
+    return searches_from(plain, curves[:STARTS_WITHOUT_A_STATION])[:MOST_PREDICTED]
 
 
 def _by_even_fit(
@@ -172,15 +172,15 @@ def _by_even_fit(
 
 
 def _even_fit(coherency: Coherency, variance: Array, velocity_range: Array) -> float:
-    curves = candidate_curves(coherency.real, variance, velocity_range)
-    return max(_even_power(coherency, variance, curve) for curve in curves)
+    """The most that J0 explains with any curve, in units of the noise."""
+    curves = np.exp(candidate_curves(coherency.real, variance, velocity_range))
+    patterns = np.array([j0(coherency.real.phase(curve)) for curve in curves]) * coherency.usable
+    match = np.sum(coherency.values.real * patterns / variance, axis=(1, 2))
+    return float(np.max(np.maximum(match, 0) ** 2 / np.sum(patterns**2 / variance, axis=(1, 2))))
 
 
-def _even_power(coherency: Coherency, variance: Array, log_velocity: Array) -> float:
-    """What J0 explains with this curve, in units of the noise."""
-    pattern = j0(coherency.real.phase(np.exp(log_velocity))) * coherency.usable
-    match = np.sum(coherency.values.real * pattern / variance)
-    return float(max(match, 0) ** 2 / np.sum(pattern**2 / variance))
+def _reversed(coherency: Coherency, station: int) -> Fault:
+    return Fault(station, "polarity", np.full(len(coherency.frequency), np.pi))
 
 
 def _opposed_to_neighbours(coherency: Coherency) -> tuple[Fault, ...]:
@@ -196,8 +196,7 @@ def _opposed_to_neighbours(coherency: Coherency) -> tuple[Fault, ...]:
     for station in order[1:]:
         polarity[station] = polarity[parents[station]] * sign[parents[station], station]
     fewer = np.flatnonzero(polarity == (1 if polarity.sum() < 0 else -1))
-    half_turn = np.full(len(coherency.frequency), np.pi)
-    return tuple(Fault(int(station), "polarity", half_turn) for station in fewer)
+    return tuple(_reversed(coherency, int(station)) for station in fewer)
 
 
 def _summed(values: Array, side: Array) -> Array:
