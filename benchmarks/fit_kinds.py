@@ -128,6 +128,22 @@ def disturbed(steps: int, rng: Generator) -> Case:
     return Case(u + 30, y + 50, plant.taps[None], known_law_std=std)
 
 
+def coupled_steps(rng: Generator) -> Case:
+    """Three steps on each of two inputs, under a drift. The second acts weakly, and later."""
+    length, time = 600, rng.uniform(50, 200)
+    own = np.convolve(lag(time, 1).taps, lag(time * rng.uniform(0.05, 0.2), 1).taps)
+    cross = np.convolve(own, lag(time * rng.uniform(0.2, 0.8), rng.uniform(0.1, 0.4)).taps)
+    taps = np.array([own[: plants.TRUE_TAPS], cross[: plants.TRUE_TAPS]])
+    moves = np.add.outer([0, 90], [30, 230, 430]) + rng.integers(-20, 20, (2, 3))
+    levels = np.column_stack([np.zeros(2), rng.uniform(0, 100, (2, 3))])
+    u = [
+        held[np.searchsorted(at, np.arange(length))] for held, at in zip(levels, moves, strict=True)
+    ]
+    y = rooms.played(u[0], taps[0]) + rooms.played(u[1], taps[1])
+    y += disturbance(rng, length, y.std() * rng.uniform(0.02, 0.1), rng.uniform(50, 500))
+    return Case(np.column_stack(u), measured(rng, y, 0.005, 0.02), taps)
+
+
 def load_change(rng: Generator) -> Case:
     """A second, unmeasured step goes through the plant."""
     plant, time = process(rng, 15, 45), np.arange(600)
@@ -241,6 +257,7 @@ KINDS: dict[str, Callable[[Generator], Case]] = {
     "mid transient": mid_transient,
     "disturbed step": partial(disturbed, 1),
     "disturbed staircase": partial(disturbed, 4),
+    "coupled steps": coupled_steps,
     "load change": load_change,
     "late input": late_input,
     **{faults: partial(with_faults, faults) for faults in FAULTS},

@@ -23,6 +23,20 @@ def test_the_band_under_a_slow_disturbance_is_near_that_of_its_known_law():
     assert 0.8 < np.median(ratios) < 1.5
 
 
+@pytest.mark.parametrize("seed", [1016, 1040, 1049])
+def test_a_weak_input_keeps_an_honest_band_beside_a_strong_one(seed):
+    case = draw("coupled steps", seed)
+    gain = tapwise.fit(case.u, case.y).gain
+    assert np.all(np.abs(gain.mean - case.taps.sum(1)) < 3 * gain.std)
+    assert np.all(gain.std < 0.3)
+
+
+def test_a_slow_plant_is_not_called_an_integrator_on_even_evidence():
+    case = draw("coupled steps", 1000)
+    gain = tapwise.fit(case.u, case.y).gain
+    assert np.all(np.abs(gain.mean - case.taps.sum(1)) < 3 * gain.std)
+
+
 @seeds
 def test_a_change_of_load_is_no_part_of_the_gain(seed):
     plant, time = lag(35, 2.0, 9), np.arange(600)

@@ -21,6 +21,7 @@ def model_cost(problem: PoleProblem, structure: Structure, poles: Array) -> floa
         cost += problem.half * math.log(abs(s) / -s.real)
         cost += SETTINGS.unseen_decay_cost * (-s.real * problem.longest < 2)
     cost += sum(math.log1p(delay - problem.delays[0]) for delay in structure.delays)
+    cost += SETTINGS.integrator_cost * structure.integrates
     cost += SETTINGS.trend_cost * structure.trend * (1 + bool(structure.disturbance))
     cost += SETTINGS.trend_cost * (structure.integrates and bool(structure.disturbance))
     if structure.load is not None:  # it could have come at any time

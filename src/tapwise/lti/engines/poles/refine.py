@@ -84,5 +84,6 @@ def stepped(fit: Regression, length: float, *, refit_noise: bool = True) -> Poin
     resolution = variance / (column_energies + variance) / basis.time_scales
     amplitudes = np.sum(np.abs(coefficients) ** 2 / basis.time_scales, axis=1) / max(basis.size, 1)
     amplitudes += resolution.min(axis=1, initial=1.0)
+    amplitudes = amplitudes.clip(min=SETTINGS.least_amplitude_share * amplitudes.max())
     gains = coefficients @ basis.gains - fit.point.gains * (correction @ basis.gains[: basis.order])
     return Point(poles, noise, variance, parts.modes, parts.residuals, gains, amplitudes)

@@ -41,6 +41,9 @@ class PolesSettings:
     """As `Disturbance.size`. A stronger one is all the noise, which an autoregression covers."""
     disturbance_time_scales: tuple[float, ...] = (0.008, 0.04, 0.2, 1.0)
     """In record lengths. An autoregression covers shorter ones, and longer ones all look alike."""
+    integrator_cost: float = 3.0
+    """Most plants settle. It is less than a pole that outlasts the record costs, so that a true
+    integrator still wins."""
     faint_integrator_cost: float = 12.0
     """A creep beside a response that settles is more often a drift than an integrator."""
     faint_swing: float = 1.5
@@ -48,6 +51,9 @@ class PolesSettings:
     3.5."""
     unsettled_cost: float = 3.0
     """An engineer who holds the input usually waits for the output to settle."""
+    least_amplitude_share: float = 0.3
+    """Of the strongest input's prior variance. An input that the record says little about would
+    otherwise get a prior, and so a band, that shrinks to nothing around zero."""
     pole_step_variance: float = 1.0
     """It lets a pole move by about its distance from the unit circle."""
     lasting_ratio: float = 3.0
