@@ -95,8 +95,10 @@ def _mixture(
     ]
     log_weights[0] += max(residual.gain, 0.0)
     for index, (fit, part) in enumerate(zip(fits, parts, strict=True)):
-        is_vague = np.any(part.gain_variance > SETTINGS.widest_rival_gain * parts[0].gain_variance)
-        is_slower = fit.slowest > SETTINGS.much_slower * fits[0].slowest
+        is_slower, doubt = fit.slowest > SETTINGS.much_slower * fits[0].slowest, part.gain_variance
+        if is_slower and fit.slowest > fit.problem.longest:  # the record never shows what it adds
+            doubt = doubt + np.abs(part.gain - parts[0].gain) ** 2
+        is_vague = np.any(doubt > SETTINGS.widest_rival_gain * parts[0].gain_variance)
         is_other = fit.structure.explanation != fits[0].structure.explanation
         is_unsupported = is_other and models[index].score < models[0].score - SETTINGS.trend_cost
         if is_vague and (is_slower or is_unsupported):
