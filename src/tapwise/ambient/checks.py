@@ -32,10 +32,16 @@ STATION_INCOHERENT = FindingType(
     "Check its sensor and clock.",
 )
 FAULT = "{channel} {has} {cause}. {consequence}"
-CODES = "station-reversed", "station-clock-offset", "station-sensor-differs"
+CODES = {
+    "polarity": "station-reversed",
+    "clock": "station-clock-offset",
+    "sensor": "station-sensor-differs",
+}
 FAULTS = {
-    kind: FindingType(code, "warning", FAULT, meaning=f"A station has, or may have, {cause}.")
-    for code, (kind, cause) in zip(CODES, CAUSES.items(), strict=False)
+    kind: FindingType(
+        code, "warning", FAULT, meaning=f"A station has, or may have, {CAUSES[kind]}."
+    )
+    for kind, code in CODES.items()
 }
 SOUND = "{channel} is taken to be sound. The data cannot tell {rivals}, and the band holds both."
 FAULT_POSSIBLE = FindingType("station-taken-as-sound", "note", SOUND)

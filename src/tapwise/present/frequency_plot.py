@@ -1,5 +1,6 @@
 """The panels that show a frequency response as it is, without smoothing."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from matplotlib.figure import SubFigure
 from scipy.signal import find_peaks
 
 from tapwise.core.numerics.arrays import Array
-from tapwise.core.results.quantities import FrequencyResponse
+from tapwise.core.results.quantities import FrequencyResponse, part_of
 from tapwise.lti.result.covariance import covariance_of
 from tapwise.lti.result.excitation import excited_band
 from tapwise.lti.result.posterior import with_every_axis
@@ -35,9 +36,8 @@ def spectrum_of(result: xr.Dataset) -> FrequencyResponse:
     low, high = (-0.5, 0.5) if np.iscomplexobj(posterior.mean) else excited_band(result)
     first = min(int(np.searchsorted(cycles, low)), len(cycles) - 2)
     shown = slice(first, max(int(np.searchsorted(cycles, high, "right")), first + 2))
-    parts = response.mean, response.magnitude_band, response.phase, response.phase_band
     frequency = cycles[shown] * frequency_unit(result)[0]
-    return FrequencyResponse(frequency, *(part[..., shown] for part in parts))
+    return replace(part_of(response, shown), frequency=frequency)
 
 
 def is_vibration_test(result: xr.Dataset, response: FrequencyResponse) -> bool:

@@ -16,11 +16,6 @@ def channel_label(name: object) -> str:
 def channel_labels(result: xr.Dataset, most: int) -> tuple[Labels, str]:
     """Labels by (output, input), and a remark if some are not shown."""
     pairs = list(np.ndindex(result.sizes["output"], result.sizes["input"]))
-    labels = {
-        (
-            o,
-            i,
-        ): f"{channel_label(result.input.values[i])} → {channel_label(result.output.values[o])}"
-        for o, i in pairs[:most]
-    }
+    inputs, outputs = (list(map(channel_label, result[s].values)) for s in ("input", "output"))
+    labels = {(o, i): f"{inputs[i]} → {outputs[o]}" for o, i in pairs[:most]}
     return labels, f" (first {most} of {len(pairs)} channels)" if len(pairs) > most else ""

@@ -34,16 +34,14 @@ def draw_record(part: SubFigure, result: xr.Dataset) -> None:
     panels[-1].set(xlabel=f"Time ({unit})", xlim=(time[0], time[-1]))
 
 
-def input_groups(result: xr.Dataset) -> list[list[int]]:
+def _input_groups(result: xr.Dataset) -> list[list[int]]:
     """The inputs that may share an axis, because they are known to share a unit."""
+    if "input_lowest" not in result:
+        return []
     groups: dict[str | int, list[int]] = {}
     for index in range(result.sizes["input"]):
         groups.setdefault(signal_unit(result.isel(input=index), "input") or index, []).append(index)
-    return list(groups.values())
-
-
-def _input_groups(result: xr.Dataset) -> list[list[int]]:
-    return input_groups(result)[:MOST_INPUT_PANELS] if "input_lowest" in result else []
+    return list(groups.values())[:MOST_INPUT_PANELS]
 
 
 def _inputs(axes: Any, time: np.ndarray, result: xr.Dataset) -> None:

@@ -33,7 +33,7 @@ def summary(result: Any, *, warnings: bool = False) -> str:
     result : Posterior, TrackPosterior or xarray.Dataset
         From `fit`, `track`, `load` or `dispersion`.
     warnings : bool
-        Whether to end with the result's warnings. The commands print those apart, as errors are.
+        Whether to end with the result's warnings. The commands print them to standard error.
 
     Returns
     -------

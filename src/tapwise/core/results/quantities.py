@@ -120,3 +120,9 @@ def standard_normal(rng: np.random.Generator, shape: tuple[int, ...], like: Arra
     if np.iscomplexobj(like):
         return (rng.standard_normal(shape) + 1j * rng.standard_normal(shape)) / np.sqrt(2)
     return rng.standard_normal(shape)
+
+
+def part_of(response: FrequencyResponse, kept: Array | slice) -> FrequencyResponse:
+    """At only the frequencies that `kept` selects."""
+    parts = response.mean, response.magnitude_band, response.phase, response.phase_band
+    return FrequencyResponse(response.frequency[kept], *(part[..., kept] for part in parts))

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from tapwise.core.results.quantities import FrequencyResponse
+from tapwise.core.results.quantities import FrequencyResponse, part_of
 from tapwise.errors import TapwiseError
 from tapwise.io.columns import optional_package
 from tapwise.io.saved.export import as_text
@@ -39,9 +39,7 @@ def frequency_response_file(result: xr.Dataset, path: Path) -> bytes:
         draws=int(np.clip(2**23 // posterior.mean.size, 100, 500))
     )
     if np.isinf(posterior.gain.std).any():  # an integrator has no value at 0 Hz
-        parts = response.mean, response.magnitude_band, response.phase, response.phase_band
-        kept = response.frequency != 0
-        response = FrequencyResponse(response.frequency[kept], *(part[..., kept] for part in parts))
+        response = part_of(response, response.frequency != 0)
     return (_csv if path.suffix.lower() == ".csv" else _uff)(result, response)
 
 

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from scipy import fft, signal
 
+from tapwise.core.constants import RARE_SHARE
 from tapwise.core.numerics.arrays import Array, effective_count
 from tapwise.core.records.signals import Signals
 from tapwise.lti.engines.interface import Response
 
 MOST_SHOWN_SAMPLES, MOST_FREQUENCIES, FEWEST_AVERAGED = 8192, 4096, 4
-HIT_SHARE = 0.02  # of the samples: those that hold a hit's energy
 TAPERED_SHARE = 0.1
 
 
@@ -52,7 +52,7 @@ def _spectra(u: Array, y: Array, residual: Array) -> dict[str, Any]:
     """
     u = np.nan_to_num(u - np.nanmedian(u.real, axis=0))
     u /= np.abs(u).max(0).clip(min=1e-300)
-    is_hit = effective_count(np.sum(np.abs(u) ** 2, axis=1)) < HIT_SHARE * len(u)
+    is_hit = effective_count(np.sum(np.abs(u) ** 2, axis=1)) < RARE_SHARE * len(u)
     # A taper keeps the record's ends from leaking into weak frequencies, but would erase a hit.
     taper = signal.windows.tukey(len(u), 0 if is_hit else TAPERED_SHARE)[:, None]
     is_complex, size = np.iscomplexobj(y) or np.iscomplexobj(u), fft.next_fast_len(len(u))

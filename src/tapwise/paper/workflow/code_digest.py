@@ -17,6 +17,7 @@ from tapwise.errors import TapwiseError
 SOURCE = Path(__file__).resolve().parents[3]
 # Parsing the library takes seconds, at each start of Snakemake and of each job on a cluster.
 PARSED = Path(__file__).parent / "__pycache__/parsed_sources.json"
+OWN_SOURCE = Path(__file__).read_bytes()
 
 
 @cache
@@ -47,9 +48,9 @@ def _parsed() -> dict[str, tuple[str, list[str]]]:
 
 @cache
 def _recall(path: Path) -> tuple[str, list[str]]:
-    """By the file's bytes and this module's own, so that nothing recalled can be out of date."""
+    """`_parse` of a file, from `PARSED` unless that file or this module has changed since."""
     source = path.read_bytes()
-    key = hashlib.sha256(Path(__file__).read_bytes() + source).hexdigest()
+    key = hashlib.sha256(OWN_SOURCE + source).hexdigest()
     if key not in _parsed():
         _parsed()[key] = _parse(source)
     return _parsed()[key]

@@ -147,7 +147,8 @@ class PolesSettings:
     resolve. Dividing log weights by this keeps such models in the bands."""
     widest_rival_gain: float = 25.0
     """In variance, relative to the best model's. A slow mode or an earlier transient that the
-    record barely shows could have any gain, and only its prior would say which."""
+    record barely shows could have any gain, and only its prior would say which. If the mode
+    outlasts the record, the squared difference between the two gains counts as variance too."""
     much_slower: float = 3.0
     """The ratio of time constants from which a rival counts as having such a mode."""
     large_residual: float = 6.0
