@@ -7,7 +7,7 @@ READY := .venv/ready-$(firstword $(shell cat requirements.txt pyproject.toml | c
 PYTEST := OMP_NUM_THREADS=1 .venv/bin/pytest --numprocesses 2 --dist loadgroup
 export PATH := $(CURDIR)/.venv/bin:$(PATH)
 
-.PHONY: reproduce resume test test-slow lint docs reference setup pins schema test-cluster test-envs test-install
+.PHONY: reproduce resume test test-slow lint docs reference setup pins schema test-cluster test-envs test-install test-launcher
 
 reproduce: $(READY)
 	.venv/bin/snakemake --cores $(CORES) --rerun-incomplete $(ARGS)
@@ -38,7 +38,7 @@ docs: $(READY)
 reference: $(READY)
 	.venv/bin/python docs/tools/reference.py
 
-test-cluster test-envs test-install: test-%: $(READY)
+test-cluster test-envs test-install test-launcher: test-%: $(READY)
 	.venv/bin/pytest tests/deployment/check_$*.py $(ARGS)
 
 pins: $(READY)

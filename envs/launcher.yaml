@@ -28,12 +28,15 @@ dependencies:
       - jupyter-core==5.9.1
       - markupsafe==3.0.4
       - nbformat==5.11.1
+      - numpy==2.4.6
       - packaging==25.0
+      - pandas==3.1.2
       - platformdirs==4.16.0
       - psutil==7.2.2
       - pulp==3.3.2
       - pydantic==2.14.4
       - pydantic-core==2.50.5
+      - python-dateutil==4.0.0
       - pyyaml==6.0.5
       - referencing==0.37.0
       - requests==2.34.2
@@ -41,6 +44,9 @@ dependencies:
       - smart-open==7.7.1
       - smmap==5.0.3
       - snakemake==9.27.2
+      - snakemake-executor-plugin-cluster-generic==1.0.9
+      - snakemake-executor-plugin-slurm==2.8.0
+      - snakemake-executor-plugin-slurm-jobstep==0.6.1
       - snakemake-interface-common==1.23.0
       - snakemake-interface-executor-plugins==9.4.0
       - snakemake-interface-logger-plugins==2.1.0
@@ -55,6 +61,7 @@ dependencies:
       - traitlets==5.16.1
       - typing-extensions==4.16.0
       - typing-inspection==0.4.5
+      - tzdata==2026.6
       - urllib3==2.8.1
       - wrapt==2.5.2
       - yte==1.9.4

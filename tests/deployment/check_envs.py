@@ -26,7 +26,7 @@ def conda():
 
 @pytest.fixture(scope="module")
 def launchers(conda, tmp_path_factory):
-    """Snakemake under each Python, without numerical packages that it could lend to a job."""
+    """Snakemake under each Python, without the packages that jobs need, which it could lend them."""
     found = {}
     for python in PYTHONS:
         folder = tmp_path_factory.mktemp("launcher")
@@ -34,7 +34,7 @@ def launchers(conda, tmp_path_factory):
         (folder / "pins.yaml").write_text(pins)
         run([conda, "env", "create", "--file", "pins.yaml", "--prefix", folder / "env"], folder)
         assert python in run([folder / "env/bin/python", "--version"], folder)
-        run([folder / "env/bin/python", "-c", "import numpy"], folder, succeeds=False)
+        run([folder / "env/bin/python", "-c", "import xarray"], folder, succeeds=False)
         found[python] = folder / "env/bin"
     return found
 

@@ -9,6 +9,7 @@ from runs import ROOT
 
 from tapwise import TapwiseError
 from tapwise.paper.workflow.config import validated
+from tapwise.paper.workflow.config_files import settings_in
 
 PINS = dict(line.split("==") for line in (ROOT / "requirements.txt").read_text().split())
 
@@ -43,6 +44,20 @@ def with_value(path, value):
 def test_a_bad_setting_is_named(path, value, message):
     with pytest.raises(TapwiseError, match=message):
         validated(with_value(path, value))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_a_config_file_may_be_in_any_encoding_of_yaml(tmp_path, encoding):
+    path = tmp_path / "config.yaml"
+    path.write_text("data:\r\n  file: Erdstöße.txt\r\n", encoding, newline="")
+    assert settings_in(path) == {"data": {"file": "Erdstöße.txt"}}
+
+
+def test_a_config_file_in_a_legacy_encoding_is_named(tmp_path):
+    path = tmp_path / "config.yaml"
+    path.write_text("data:\n  file: Erdstöße.txt\n", "cp1252")
+    with pytest.raises(TapwiseError, match="Save it as UTF-8"):
+        settings_in(path)
 
 
 def test_text_from_the_command_line_becomes_plain_values():

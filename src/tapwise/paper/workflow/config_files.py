@@ -10,7 +10,6 @@ from typing import Any
 import yaml
 
 from tapwise.errors import TapwiseError
-from tapwise.io.tables.text import read_text
 
 HEADING = """\
 # yaml-language-server: $schema={schema}
@@ -34,7 +33,13 @@ def template(defaults: str, schema: Path) -> str:
 
 def settings_in(path: Path) -> dict[str, Any]:
     try:
-        settings = yaml.safe_load(read_text(path) if path.stat().st_size else "") or {}
+        settings = yaml.safe_load(path.read_bytes()) or {}
+    except OSError as error:
+        raise TapwiseError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    except yaml.reader.ReaderError as error:
+        raise TapwiseError(
+            f"{path} is not UTF-8 text, from position {error.position} on. Save it as UTF-8."
+        ) from None
     except yaml.YAMLError as error:
         raise TapwiseError(f"{path} is not valid YAML. Correct it:\n{error}") from None
     if not isinstance(settings, dict):
