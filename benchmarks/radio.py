@@ -128,7 +128,9 @@ class Path(NamedTuple):
         turns = np.outer(np.arange(length), self.shift + self.spread * nodes)
         waves = np.exp(2j * np.pi * turns) * np.sqrt(self.power * weights)
         powers, axes = linalg.eigh(waves.conj().T @ waves)
-        return waves @ axes[:, powers > 1e-8 * powers[-1]]
+        basis = waves @ axes[:, powers > 1e-8 * powers[-1]]
+        # An eigenvector's phase depends on the processor, and a seed's draw must not.
+        return basis * np.sign(basis[0]).conj()
 
 
 def normal(rng: Generator, *shape: int) -> Array:

@@ -48,14 +48,19 @@ def test_the_offsets_deviation_is_its_scatter_under_noise_and_phase_noise(rng):
         assert least < np.sqrt(np.mean(np.square(z))) < 1.4
 
 
-def test_fading_alone_is_no_offset_and_its_centre_is_one(rng):
-    for spread in (2e-4, 3e-3):
+@pytest.mark.parametrize("spread", [5e-5, 2e-4, 3e-3])
+def test_fading_alone_is_no_offset_and_its_centre_is_one(rng, spread):
+    """Over many draws: a slow fade can turn steadily for a whole record, as an offset does."""
+    false_offsets, z = 0, []
+    for _ in range(25):
         u = qpsk(rng, 4000)
         h = radio.faded(rng, [radio.Path(lag, 0.5**lag, spread) for lag in range(3)], 4000)
         y = radio.through(u, h) + 0.1 * normal(rng, 4000)
-        assert aligned(u, y).carrier.offset == 0
+        false_offsets += aligned(u, y).carrier.offset != 0
         carrier = aligned(u, y * rotation(0.03, 4000)).carrier
-        assert carrier.offset == pytest.approx(0.03, abs=3 * carrier.std)
+        z.append((carrier.offset - 0.03) / carrier.std)
+    assert false_offsets <= 1
+    assert 0.2 < np.sqrt(np.mean(np.square(z))) < 1.8
 
 
 def test_a_repeating_chirp_takes_the_smallest_delay_and_offset(rng):

@@ -118,7 +118,7 @@ def _steady_line(u: Array, y: Array, lags: range, offset: float) -> tuple[Carrie
     relative = np.nan_to_num(driven.conj() * left) / power
     phase_noise = power * np.sum(relative.imag**2) / max(np.sum(~np.isnan(left)), 1)
     variance = _slow_excess(relative.imag) * phase_noise / precision + _slow_fading(relative.real)
-    std = np.sqrt(variance) / len(y)
+    std = np.sqrt(variance + _steady_change(u, left, lags, leak) / power) / len(y)
     return Carrier(offset, float(std)), float(1 - noise / np.nanvar(y))
 
 
@@ -170,3 +170,16 @@ def _slow_fading(size_error: Array) -> float:
     """
     slow = fft.dct(size_error, norm="ortho")[1 : SLOW_COSINES // 4] ** 2
     return 4 * max(slow.sum() - SUSPECT_Z * len(slow) * np.var(size_error), 0.0) / len(size_error)
+
+
+def _steady_change(u: Array, left: Array, lags: range, leak: Array) -> float:
+    """The power, clearly above noise, of taps that change at a steady rate in the residual `left`.
+
+    Slow fading gives each path a slope of its own. The part of those slopes that turns all paths
+    alike looks like an offset, and the rest, which is still in `left`, shows how large it may be.
+    """
+    sloped = left * np.linspace(-(3**0.5), 3**0.5, len(left))  # a ramp of unit power
+    noise = np.abs(_least_squares(u, sloped, lags, [leak])[2]) ** 2
+    explained = np.nansum(np.abs(sloped) ** 2) - np.nansum(noise)
+    by_chance = SUSPECT_Z * len(lags) * u.shape[1] * np.nanmean(noise)
+    return float(max(explained - by_chance, 0.0) / len(left))
