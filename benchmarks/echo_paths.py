@@ -154,5 +154,6 @@ def scaling(data: Path | None) -> None:
 
 if __name__ == "__main__":
     folder = os.environ.get("TAPWISE_REAL_DATA")
-    for part in sys.argv[1:] or ["kinds", "scaling", *["real"] * bool(folder)]:
+    every = ["kinds", "scaling", "real"] if folder else ["kinds", "scaling"]
+    for part in sys.argv[1:] or every:
         {"kinds": kinds, "real": real, "scaling": scaling}[part](folder and Path(folder))

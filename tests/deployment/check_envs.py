@@ -26,7 +26,7 @@ def conda():
 
 @pytest.fixture(scope="module")
 def launchers(conda, tmp_path_factory):
-    """Snakemake under each Python, without the packages that jobs need, which it could lend them."""
+    """Snakemake under each Python, without the jobs' packages, which it could lend them."""
     found = {}
     for python in PYTHONS:
         folder = tmp_path_factory.mktemp("launcher")

@@ -169,8 +169,8 @@ def test_each_channels_own_start_counts(tmp_path, cli, name):
     posterior = tapwise.fit(together.u, together.y, taps=30)
     assert posterior.delay == 3
     assert only(posterior, "starts-aligned").values["seconds"] == pytest.approx(0.02, abs=1e-5)
-    apart = tapwise.read(paths[0], channels=["u"] * (len(paths) == 1))
-    other = tapwise.read(paths[-1], channels=["y"] * (len(paths) == 1))
+    apart = tapwise.read(paths[0], channels=["u"] if len(paths) == 1 else [])
+    other = tapwise.read(paths[-1], channels=["y"] if len(paths) == 1 else [])
     assert tapwise.fit(apart.u, other.y, taps=30).delay == 3
     assert "3 samples (3 ms)" in cli("fit", *paths, "--taps", 30, "--no-holdout")[1]
 

@@ -69,7 +69,7 @@ def test_the_workflow_as_a_module(tmp_path, prefix):
     (tmp_path / "Snakefile").write_text(
         'configfile: "config.yaml"\n'
         'module tapwise:\n    snakefile: "vendor/Snakefile"\n    config: config["tapwise"]\n'
-        + f'    prefix: "{prefix[:-1]}"\n' * bool(prefix)
+        + (f'    prefix: "{prefix[:-1]}"\n' if prefix else "")
         + "use rule * from tapwise as tapwise_*\n"
     )
     command = [sys.executable, "-m", "snakemake", "--cores", 2]

@@ -62,7 +62,9 @@ class Files:
         aligned, lining_up = from_one_start([joined(parts, timed) for parts in signals], leading)
         rate, resampling = lowest_rate([signal.rate for signal in aligned], resample)
         report(*(finding for signal in aligned for finding in signal.findings))
-        report(*lining_up, *resampling, *[NO_RATE()] * (not (stated or rate)))
+        report(*lining_up, *resampling)
+        if not (stated or rate):
+            report(NO_RATE())
         return [
             signal._replace(
                 values=at_rate(signal.values[:, None], signal.rate, rate)[:, 0], rate=stated or rate

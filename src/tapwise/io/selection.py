@@ -81,7 +81,7 @@ def chosen_signals(
             f"input and an output. Give the other's file too. {_listing(names)}"
         )
     if not is_unchosen or len(found) != 2:
-        as_parts = f" If they are a radio's I and Q, give {option.iq}." * (len(found) == 4)
+        as_parts = f" If they are a radio's I and Q, give {option.iq}." if len(found) == 4 else ""
         raise TapwiseError(
             f"Choose columns with both --input and --output.{as_parts} {_listing(names)}"
         )

@@ -123,7 +123,9 @@ def _symptoms(task: Task, response: Response, loop: Loop) -> list[Finding]:
         absent = common_checks.NO_RESPONSE(name, first_lag=lags[0], last_lag=lags[-1])
         return found + (fluctuation or [absent])
     if loop != "open":
-        assumption = ", and takes the plant to have no response at lag 0" * (loop == "instant")
+        assumption = (
+            ", and takes the plant to have no response at lag 0" if loop == "instant" else ""
+        )
         found.append(FEEDBACK(name, assumption=assumption))
     found += _check_tail(name, response, lags)
     test_tail = task.length_is_given or not engine.finds_slow_tails
@@ -173,7 +175,7 @@ def _check_fluctuation(
     count = max(SETTINGS.fluctuating_taps // len(response.taps.mean), 2)
     share = tests.share_from_taps(lags[max(onset - count // 4, 0) :][:count])
     is_large = share > SETTINGS.least_fluctuating_share
-    return [common_checks.VARIANCE_FOLLOWS_INPUT(name, share=share)] * is_large
+    return [common_checks.VARIANCE_FOLLOWS_INPUT(name, share=share)] if is_large else []
 
 
 def _check_tail(name: str, response: Response, lags: range) -> list[Finding]:

@@ -157,7 +157,7 @@ class Tracked:
         found = common_checks.check_excitation(name, signals, output, lags)
         if found and len(signals.u.values) == 1:
             more = range(lags.start, lags.start + SETTINGS.most_taps)
-            return found * bool(tones_in(signals, signals.affordable_lags(more, 2)))
+            return found if tones_in(signals, signals.affordable_lags(more, 2)) else []
         return found
 
     def _decompose(self, output: int) -> Decomposition:

@@ -26,11 +26,12 @@ def fit_page(result: xr.Dataset) -> Figure:
     draw = draw_room if covariance_of(result).is_long else _draw_plant
     draw = draw_vibration if is_vibration_test(result, response) else draw
     record = sum(record_heights(result))
-    heights = [record + MARGIN] * bool(record) + [RESPONSE_HEIGHT] * len(groups)
+    heights = [record + MARGIN] if record else []
+    heights += [RESPONSE_HEIGHT] * len(groups)
     has_passed = np.all(result.get("passed_checks", True))
     title = "Estimated response" if has_passed else "Unreliable response (it failed a check)"
     shown = sum(map(len, groups))
-    remark = f" ({shown} of {len(labels)} channels)" * (shown < len(labels))
+    remark = f" ({shown} of {len(labels)} channels)" if shown < len(labels) else ""
     figure = style.new_figure(sum(heights) + MARGIN, f"{title}, with 95% bands{remark}")
     parts = list(figure.subfigures(len(heights), height_ratios=heights, squeeze=False).flat)
     if record:

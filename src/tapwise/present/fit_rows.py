@@ -47,7 +47,7 @@ def first_order_rows(result: xr.Dataset, output: int) -> Rows:
         if model := first_order(posterior.lags, step, drawn[:, output, source].cumsum(1)):
             lag, dead = (_time(channel, *time, like=model.time_constant[0]) for time in model)
             size = f"{plus_minus(gain, std)} {gain_unit(channel)}".strip()
-            source_name = f", from {channel.input.item()}" * (result.sizes["input"] > 1)
+            source_name = f", from {channel.input.item()}" if result.sizes["input"] > 1 else ""
             rows.append(
                 ("first order", f"gain {size}, time constant {lag}, dead time {dead}{source_name}")
             )

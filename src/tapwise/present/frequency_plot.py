@@ -68,7 +68,7 @@ def draw_vibration(
     part: SubFigure, result: xr.Dataset, labels: Labels, response: FrequencyResponse
 ) -> None:
     """As a modal analyser does: magnitude, wrapped phase and coherence."""
-    heights = [3, 1.3] + [1.1] * ("coherence" in result)
+    heights = [3, 1.3, 1.1] if "coherence" in result else [3, 1.3]
     panels = part.subplots(len(heights), sharex=True, height_ratios=heights)
     draw_bode(panels[0], panels[1], result, labels, response, wrapped=True)
     panels[0].set(title="Frequency response")

@@ -50,7 +50,7 @@ def _inputs(axes: Any, time: np.ndarray, result: xr.Dataset) -> None:
     for index, name, colour in zip(shown, names, INPUT_COLOURS, strict=False):
         swing = np.column_stack([result.input_lowest[:, index], result.input_highest[:, index]])
         axes.plot(time.repeat(2), swing.ravel(), color=colour, linewidth=0.9, label=name)
-    part = " (real part)" * np.iscomplexobj(result.input_level)
+    part = " (real part)" if np.iscomplexobj(result.input_level) else ""
     title = f"Input: {names[0]}" if len(names) == 1 else "Inputs"
     axes.set(title=title + part, ylabel=signal_unit(result, "input"))
     if len(names) > 1:
@@ -68,7 +68,8 @@ def _output(top: Any, bottom: Any, time: np.ndarray, result: xr.Dataset) -> None
         trend = baseline - baseline[start]
         top.plot(time, simulated - trend, color=style.BLUE, linewidth=0.9, label="response alone")
         top.plot(time, simulated[start] + trend, "--", color=style.GREEN, label="trend")
-    part, unit = " (real part)" * np.iscomplexobj(result.simulated), signal_unit(result, "output")
+    part = " (real part)" if np.iscomplexobj(result.simulated) else ""
+    unit = signal_unit(result, "output")
     top.set(title=f"Output: {channel_label(result.output.item())}{part}", ylabel=unit)
     style.legend_above(top)
     bottom.plot(time, measured - simulated, color=style.GREY, linewidth=0.7)

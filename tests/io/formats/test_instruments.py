@@ -82,11 +82,13 @@ def lvm(columns, segments):
         lines += ["Channels\t2\t\t", f"Samples\t{len(rows)}\t{len(rows)}\t"]
         lines += ["Date\t2024/03/01\t2024/03/01\t", "X_Dimension\tTime\tTime\t"]
         lines += ["X0\t0.0E+0\t0.0E+0\t", "Delta_X\t0.000500\t0.000500\t", "***End_of_Header***\t"]
-        second = "X_Value\t" * (columns == "Multi")
+        second = "X_Value\t" if columns == "Multi" else ""
         lines.append(f"X_Value\tu\t{second}y\tComment")
         for k in rows:
             time = "" if columns == "No" else f"{k / 2000:.6f}"
-            cells = [time, U[k], *[time] * (columns == "Multi"), Y[k], *["first run"] * int(k == 0)]
+            cells = [time, U[k], time, Y[k]] if columns == "Multi" else [time, U[k], Y[k]]
+            if k == 0:
+                cells.append("first run")
             lines.append("\t".join(map(str, cells)))
         lines.append("\t")
     return "\n".join(lines)

@@ -28,7 +28,9 @@ def answer(*command: str) -> str:
 def slurm_status(job: str) -> str:
     """`job` is what sbatch printed: `12`, `12;cluster` or `Submitted batch job 12`."""
     number, _, cluster = job.split()[-1].partition(";")
-    which = ["--noheader", "--jobs", number] + ["--clusters", cluster] * bool(cluster)
+    which = ["--noheader", "--jobs", number]
+    if cluster:
+        which += ["--clusters", cluster]
     state = answer("squeue", *which, "--states", "all", "--format", "%T")
     if not state.strip() or "Invalid job id" in state:
         is_forgotten = "Invalid job id" in state

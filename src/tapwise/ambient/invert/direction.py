@@ -37,7 +37,9 @@ def _power(search: Search) -> Array:
     waves = harmonics.waves(headings) * np.sinc(harmonics.orders / (ORDERS + 1))
     power = np.exp(value["amplitude"]) * np.maximum(1 + 2 * value["harmonics"] @ waves.T, 0)
     if search.model.terms.has_beam:
-        centres = [value["heading"]] + harmonics.is_line * [2 * harmonics.axis - value["heading"]]
+        centres = [value["heading"]]
+        if harmonics.is_line:
+            centres.append(2 * harmonics.axis - value["heading"])
         lobes = [lobe(headings, centre, value["concentration"])[:, 0] for centre in centres]
         power += value["beam"].clip(min=0) * len(headings) * np.mean(lobes, axis=0)
     return power / power.mean(1, keepdims=True)

@@ -93,7 +93,7 @@ class Alignment:
     def findings(self) -> list[Finding]:
         ppm, half_width = 1e6 * self.drift.rate, 1e6 * BAND_Z * self.drift.std
         pace = "faster" if ppm > 0 else "slower"
-        found = [CLOCK_DRIFT(ppm=abs(ppm), half_width=half_width, pace=pace)] * bool(ppm)
+        found = [CLOCK_DRIFT(ppm=abs(ppm), half_width=half_width, pace=pace)] if ppm else []
         rate, unit = (
             self.source.sample_rate,
             "Hz" if self.source.sample_rate else "cycles per sample",
@@ -113,7 +113,8 @@ class Alignment:
         notes = [
             note for note in self.notes if note.code not in (BULK_DELAY.code, OUTPUT_LEADS.code)
         ]
-        notes += [(BULK_DELAY if lag >= 0 else OUTPUT_LEADS)(first_lag=lag)] * was_moved
+        if was_moved:
+            notes.append((BULK_DELAY if lag >= 0 else OUTPUT_LEADS)(first_lag=lag))
         return replace(self, first_lag=lag, was_moved=was_moved, notes=notes)
 
     def without_leak(self, leak: Array) -> "Alignment":
@@ -158,7 +159,7 @@ def align(paired: Paired, options: Options, taps: int | None, least_slip: float 
 def _length_notes(inputs: Records, outputs: Records, trim: bool) -> list[Finding]:
     notes = []
     for number, (left, right) in enumerate(zip(inputs.lengths, outputs.lengths, strict=True), 1):
-        where = f" in record {number}" * (len(inputs.arrays) > 1)
+        where = f" in record {number}" if len(inputs.arrays) > 1 else ""
         if left != right and not trim:
             raise TapwiseError(
                 f"The input has {left:,} samples and the output has {right:,}{where}. Trim them to "

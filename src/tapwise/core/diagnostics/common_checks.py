@@ -87,7 +87,7 @@ def check_excitation(name: str, signals: Signals, output: int, lags: range) -> l
     excited, possible = tap_tests.excited_directions(signals, output, lags)
     inputs = len(signals.u.values)
     is_poor = excited <= possible * max(inputs - 1, 1) // max(inputs, 2) and excited < possible
-    return [POOR_EXCITATION(name, excited=excited, possible=possible)] * is_poor
+    return [POOR_EXCITATION(name, excited=excited, possible=possible)] if is_poor else []
 
 
 def check_distinct_inputs(name: str, signals: Signals) -> list[Finding]:
@@ -96,9 +96,9 @@ def check_distinct_inputs(name: str, signals: Signals) -> list[Finding]:
     centred = values - values.mean(1, keepdims=True)
     powers = np.linalg.eigvalsh(centred.conj() @ centred.T)
     distinct = int(np.sum(powers > tap_tests.WEAKEST_EXCITATION * powers.mean()))
-    return [POOR_EXCITATION(name, excited=distinct, possible=len(powers))] * (
-        distinct < len(powers)
-    )
+    if distinct == len(powers):
+        return []
+    return [POOR_EXCITATION(name, excited=distinct, possible=len(powers))]
 
 
 def has_response(mean: Array, std: Array, tests: ResidualTests, parameters: float = 0) -> bool:
@@ -120,8 +120,10 @@ def check_residual(
         return [EARLY_RESPONSE(name, lag=lag)]
     if is_finite and (has_tail or (lag is not None and lag > lags[-1])):
         return [CUT_SHORT(name, last_lag=lags[-1])]
+    if lag is None and not has_tail:
+        return []
     where = "slowly" if lag is None else f"most at lag {lag}"
-    return [RESIDUAL_FOLLOWS_INPUT(name, where=where, lag=lag)] * (lag is not None or has_tail)
+    return [RESIDUAL_FOLLOWS_INPUT(name, where=where, lag=lag)]
 
 
 def check_simulation(

@@ -38,7 +38,7 @@ def swapped(paired: Paired) -> list[Finding]:
         return []
     u, y = (_standardised(rows[is_whole]) for rows in (u, y))
     is_swapped = _gain(y, u) > max(CLEAR_GAIN, CLEAR_RATIO * _gain(u, y))
-    return [SWAPPED(outputs.names[0], input=inputs.names[0])] * is_swapped
+    return [SWAPPED(outputs.names[0], input=inputs.names[0])] if is_swapped else []
 
 
 def _standardised(rows: Array) -> Array:

@@ -31,7 +31,7 @@ class Baseline(NamedTuple):
     def prior_energies(self, terms: int, rows: int) -> Array:
         """For each of its `terms`, the sum of squares over `rows` that the prior expects."""
         record_levels = max(terms - 1 - self.trend, 0)
-        energies = [LEVEL_VARIANCE] + [TREND_VARIANCE / 12] * self.trend
+        energies = [LEVEL_VARIANCE, TREND_VARIANCE / 12] if self.trend else [LEVEL_VARIANCE]
         energies += [RECORD_LEVEL_VARIANCE / (record_levels + 1)] * record_levels
         return rows * np.array(energies[:terms])
 

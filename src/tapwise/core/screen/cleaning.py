@@ -77,9 +77,9 @@ class Tables:
             numbers = np.searchsorted(self._starts, rows[:MOST_ROWS_NAMED], "right")
             within = rows[:MOST_ROWS_NAMED] - self._starts[numbers - 1] + 1
             where = "{} of record {}" if len(records.arrays) > 1 else "{}"
-            more = f" and {len(rows) - len(within):,} more" * (len(rows) > len(within))
+            more = f" and {len(rows) - len(within):,} more" if len(rows) > len(within) else ""
             listed = ", ".join(map(where.format, within, numbers)) + more
-            fields["rows"] = f"row{'s' * (len(rows) > 1)} {listed} (counting from 1)"
+            fields["rows"] = f"{'rows' if len(rows) > 1 else 'row'} {listed} (counting from 1)"
             first = {"first_row": within[0], "record": numbers[0]}
             self.findings.append(kind(name, count=len(rows), **first, **fields))
 

@@ -71,10 +71,10 @@ def read_uff(path: Path) -> Sheet:
     titles, columns = Counter(record["id1"] for record in records), []
     for record in records:
         direction = record["rsp_dir"]
-        sign = "-" if direction < 0 else "+" * bool(direction)
+        sign = "-" if direction < 0 else "+" if direction else ""
         place = f"{record['rsp_node']}{sign}{DIRECTIONS[abs(direction)]}"
-        labels = [record["id1"]] * (titles[record["id1"]] == 1) + [record["rsp_ent_name"], place]
-        labels.append(record["ordinate_axis_lab"])
+        labels = [record["id1"]] if titles[record["id1"]] == 1 else []
+        labels += [record["rsp_ent_name"], place, record["ordinate_axis_lab"]]
         name, *aliases = [label for label in labels if label.upper() not in ("", "NONE")]
         unit, rate = unit_in(record["abscissa_axis_units_lab"]) or "s", None
         if record["abscissa_spacing"] and record["abscissa_inc"] > 0:

@@ -134,4 +134,4 @@ def _curves(result: xr.Dataset) -> pd.DataFrame:
 
 def as_text(name: object) -> str:
     """A spreadsheet would run a name that begins like a formula."""
-    return "'" * str(name).startswith(FORMULA_STARTS) + str(name)
+    return f"'{name}" if str(name).startswith(FORMULA_STARTS) else str(name)

@@ -66,7 +66,7 @@ def _csv(result: xr.Dataset, response: FrequencyResponse) -> bytes:
             known = result.record_frequency.values, result.coherence.values[:, output]
             columns["coherence"] = np.interp(cycles, *known)
         tables.append(pd.DataFrame(columns))
-    table = pd.concat(tables).drop(columns=["output", "input"] * (len(tables) == 1))
+    table = pd.concat(tables).drop(columns=["output", "input"] if len(tables) == 1 else [])
     return table.to_csv(index=False, lineterminator="\n", float_format="%.9g").encode()
 
 

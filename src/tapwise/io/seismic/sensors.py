@@ -83,9 +83,9 @@ def find_sensors(
         ]
         locations = {*by_location, *(epoch.location for epoch in listed)}
         for location, by_epoch in by_location.items():
-            name = names.get(station, station) + f".{location}" * (
-                len(locations) > 1 and location != ""
-            )
+            name = names.get(station, station)
+            if len(locations) > 1 and location != "":
+                name += f".{location}"
             epochs = [*(epoch for epoch in listed if epoch.location == location), *by_epoch]
             places = _places(epochs, listing.positions if whole else elsewhere)
             numbers = {place: k for k, place in enumerate(dict.fromkeys(places.values()), 1)}
@@ -93,7 +93,8 @@ def find_sensors(
                 if here := {
                     epoch: by_epoch[epoch] for epoch in by_epoch if places[epoch.position] == place
                 }:
-                    sensors.append(Sensor(name + f"@{number}" * (len(numbers) > 1), place, here))
+                    label = f"{name}@{number}" if len(numbers) > 1 else name
+                    sensors.append(Sensor(label, place, here))
     return sensors
 
 

@@ -71,7 +71,9 @@ def pieces_of_files(paths: Sequence[Path], sample_rate: float | None = None) -> 
                 Piece(trace.stats, path, partial(_read, path), is_chosen) for trace in headers
             ]
     if passed_over:
-        names = ", ".join(passed_over[:MOST_NAMED]) + ", ..." * (len(passed_over) > MOST_NAMED)
+        names = ", ".join(passed_over[:MOST_NAMED])
+        if len(passed_over) > MOST_NAMED:
+            names += ", ..."
         report(UNREADABLE_FILES(count=len(passed_over), names=names))
     return pieces + _held(multichannel.numbered(unnamed + tables), is_chosen=False)
 

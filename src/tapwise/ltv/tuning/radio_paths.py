@@ -35,7 +35,9 @@ def as_paths(solved: Solved) -> Structured | None:
         return None
     single = tracked.units[:, kept]
     merged, price = tracked.merged(kept)
-    trials = [tracked.model(single, 0.0)] + [tracked.model(merged, price)] * bool(price)
+    trials = [tracked.model(single, 0.0)]
+    if price:
+        trials.append(tracked.model(merged, price))
     start = max(trials, key=lambda trial: trial.score)
     choice = _retuned(start.choice)
     # Without their shifts, smooth paths may need far fewer knots; and faster ones, more.

@@ -98,7 +98,7 @@ def with_moving_level(model: Structured, order: int | None) -> list[Structured]:
         model.has_directions and not model.is_loose,
         design.taps > SETTINGS.longest_lead,
     )
-    trials = [(old, model.price)] * (has_directions or is_large)
+    trials = [(old, model.price)] if has_directions or is_large else []
     if not is_large:
         own = (old.timing,) * old.shared + old.own
         apart = replace(old, covariance=np.diag(old.covariance.diagonal()), own=own)

@@ -26,7 +26,7 @@ def claims(calibration: xr.Dataset) -> Iterator[Claim]:
 
 def _table(paper: xr.Dataset) -> Iterator[Claim]:
     for (pairs, level), (coverage, width) in PUBLISHED_CALIBRATION.items():
-        where = f"of {level:.0%} intervals at {pairs} pair{'s' * (pairs > 1)}"
+        where = f"of {level:.0%} intervals at {pairs} {'pairs' if pairs > 1 else 'pair'}"
         yield Claim(
             f"Coverage {where}",
             "percent",

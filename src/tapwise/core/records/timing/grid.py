@@ -105,7 +105,8 @@ def even_grid(times: Array, table: Array, expected_step: float | None = None) ->
     slots = np.empty(len(order), int)
     slots[order] = np.append(0, np.cumsum(advances))[np.cumsum(is_new) - 1]
     repairs += reordering + _repairs(spacing, np.sum(~is_new), order[is_new])
-    repairs += ["long outages were shortened"] * was_shortened
+    if was_shortened:
+        repairs.append("long outages were shortened")
     # The ends of the record fix the rate, and each has a stamp's error.
     error = 3 * spacing.wobble + 2 * np.spacing(np.abs(times).max()) / spacing.step
     precision = min(error / len(times), LOOSEST_RATE)
@@ -132,9 +133,8 @@ def _completed(times: Array) -> tuple[Array, list[str]]:
     step = np.median(np.diff(times[known]) / np.diff(known))
     completed = np.interp(rows, known, times[known]) + step * (rows - rows.clip(*known[[0, -1]]))
     count = known[-1] + 1 - len(known)
-    return completed, [f"{_counted(count, 'row')} without a valid time stayed in place"] * bool(
-        count
-    )
+    repairs = [f"{_counted(count, 'row')} without a valid time stayed in place"] if count else []
+    return completed, repairs
 
 
 def _rising_order(times: Array) -> tuple[Array, list[str]]:

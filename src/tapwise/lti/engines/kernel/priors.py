@@ -34,7 +34,8 @@ class KernelPrior:
     @property
     def free(self) -> list[int]:
         """Which of (log c, log τ, atanh rho, log variance before the onset) matter."""
-        return list(range(SHAPE_PARAMETERS[self.family])) + [3] * (self.onset > 0)
+        shape = list(range(SHAPE_PARAMETERS[self.family]))
+        return [*shape, 3] if self.onset > 0 else shape
 
     def covariance(self, parameters: Array) -> Array:
         """(taps, taps), in units of the noise variance."""

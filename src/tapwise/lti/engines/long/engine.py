@@ -70,7 +70,9 @@ class LongEngine(Engine):
             found.append(common_checks.UNMODELLED_FEEDBACK(name))
         if survey.kind == "hits" and (share := _share_left_ringing(task, tests)):
             found.append(common_checks.POOR_SIMULATION(name, fit_percent=100 * (1 - share**0.5)))
-        return found + [NOT_CONVERGED(name)] * (not response.has_converged)
+        if not response.has_converged:
+            found.append(NOT_CONVERGED(name))
+        return found
 
 
 def _share_left_ringing(task: Task, tests: ResidualTests) -> float:

@@ -83,4 +83,4 @@ class PolesEngine(DenseEngine):
         # A few modes need only a few frequencies, but some must be left over to check them.
         needed = max(inputs * (4 * response.modes.shape[1] + 3), (inputs - 1) * len(lags) + 1)
         is_poor = excited < min(needed, possible)
-        return [POOR_EXCITATION(task.name, excited=excited, possible=possible)] * is_poor
+        return [POOR_EXCITATION(task.name, excited=excited, possible=possible)] if is_poor else []

@@ -200,9 +200,10 @@ class Regression:
             [
                 np.outer(point.amplitudes, self.basis.time_scales).ravel(),
                 self.problem.rate_variances if self.structure.integrates else [],
-                [LEVEL_VARIANCE] * self.problem.offset + [TREND_VARIANCE] * self.has_trend,
+                [LEVEL_VARIANCE] if self.problem.offset else [],
+                [TREND_VARIANCE] if self.has_trend else [],
                 [SETTINGS.pole_step_variance] * self.basis.order,
-                [1.0] * (point.noise.order * self.problem.feedback),
+                np.ones(point.noise.order * self.problem.feedback),
             ]
         )
 
