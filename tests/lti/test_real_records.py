@@ -3,6 +3,7 @@ import re
 import control
 import measured_plants
 import numpy as np
+import pandas as pd
 import pytest
 import rooms
 import soundfile
@@ -121,3 +122,16 @@ def test_a_beams_modes_are_printed_although_its_gain_is_in_doubt(real_data, cli)
     printed = cli("fit", real_data / "sysid/beam_hit.mat", *columns, "--no-holdout")[1]
     frequencies = np.array(re.findall(r"mode +([\d.]+) ± \S+ Hz", printed), float)
     assert all(abs(frequencies / mode - 1).min() < 0.002 for mode in (34.06, 212.1, 579.0))
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::tapwise.TapwiseWarning")
+def test_groundwater_read_every_two_weeks_under_daily_weather(real_data):
+    rain, evaporation, head = (
+        pd.read_csv(real_data / f"plants/{name}_nb1.csv", index_col=0, parse_dates=True)[name]
+        for name in ("rain", "evap", "head")
+    )
+    gain = tapwise.fit(pd.concat([rain, evaporation], axis=1).dropna(), head).gain
+    least_squares = [619, -870]  # of one time constant
+    assert np.all(abs(gain.mean - least_squares) < 2 * gain.std)
+    assert np.all(gain.std < 0.3 * abs(gain.mean))

@@ -171,11 +171,13 @@ class Estimator:
     def _may_be_long(self) -> bool:
         """Not after a step: the long engine would take any disturbance for part of the response."""
         inputs, taps = self.alignment.inputs, self.options.taps
+        # Gaps do not count: with a tap for each row, it would pass through every sparse reading.
+        measured = max(np.isfinite(y).any(axis=1).sum() for y in self.alignment.outputs.arrays)
         return (
             self.options.prior == "auto"
             and not self.alignment.is_complex
             and self.alignment.survey.kind != "steps"
-            and max(inputs.lengths) >= SETTINGS.fewest_long_samples
+            and bool(measured >= SETTINGS.fewest_long_samples)
             and (taps is None or taps * len(inputs.names) > USUAL_LAGS)
         )
 
