@@ -31,13 +31,13 @@ lti: # experiment 1: one noisy observation of a fixed filter
     prior_scale: 1.0 # the prior variance of a tap is this over the number of taps
     training: # flipout only
       steps: 1500
-      batch_size: 1024 # kernels drawn per step
+      batch_size: 1024 # copies of the data per step, each with a random sign; null is both signs equally
       learning_rate: 0.5 # reached after the warm-up, then decays as a cosine
       warmup: 0.04 # fraction of the steps
   draws: 500 # posterior draws behind the frequency response and the CCF
 
 calibration: # repeats of experiment 1; the rest of the model comes from `lti`
-  solver: meanfield # for the `paper` and `elbo` estimators (the paper trains flipout)
+  solver: flipout # of the `paper` estimator; `elbo` takes its closed form
   pairs: [1, 20, 50]
   levels: [0.90, 0.95]
   replicates: 100 # of the `paper` estimator
@@ -65,16 +65,16 @@ ant: # experiment 2: ambient noise tomography
   taps: 720 # of the two-sided response (not published: twice the travel time at 500 m/s)
   kept_lags: 300 # causal lags that are evaluated
   model: # as lti.model
-    solver: meanfield # the paper trains flipout
+    solver: flipout
     weighting: paper
     noise: residual
     prior_scale: 1.0
     training:
       steps: 500
-      batch_size: 2000
+      batch_size: null # ours: every pair at each step, with both signs; the paper draws 2000
       learning_rate: 0.1
       warmup: 0.04
-  one_bit_batch_size: 4000 # replaces the batch size in the 1-bit run
+  one_bit_batch_size: null # replaces the batch size in the 1-bit run; the paper draws 4000
   band: [0.1, 3.0] # Hz, of the misfit and of the dispersion curve
   velocity_range: [500.0, 5000.0] # m/s, likewise
   velocity_points: 226 # of the misfit map

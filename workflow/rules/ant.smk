@@ -55,26 +55,26 @@ rule sum_ant_statistics:
 
 
 rule fit_ant_mir:
-    """Flipout trains each pair count in a job of its own. A closed form takes less than start-up."""
+    """A whole sweep in one job, since TensorFlow takes longer to start than to train it."""
     input:
         shard_statistics,
     output:
-        "{run}/ant/fits/mir/{quantization}/{pairs}.nc" if MIR_TRAINS else sweep_files("mir"),
+        sweep_files("mir"),
     log:
-        f"{{run}}/logs/fit_ant_mir/{MIR_JOB}.log",
+        "{run}/logs/fit_ant_mir/{quantization}.log",
     benchmark:
-        f"{{run}}/benchmarks/fit_ant_mir/{MIR_JOB}.tsv"
+        "{run}/benchmarks/fit_ant_mir/{quantization}.tsv"
     conda:
-        solver_environment(ANT["model"]["solver"])
+        solver_environment(SOLVERS["ant"])
     threads: 1
     resources:
-        gpu=gpus(ANT["model"]["solver"]),
-        mem_mb=growing(2000 if MIR_TRAINS else 500),
-        runtime=growing(30 if MIR_TRAINS else 10),
+        gpu=gpus(SOLVERS["ant"]),
+        mem_mb=growing(solver_memory(SOLVERS["ant"])),
+        runtime=growing(10),
     params:
         model=mir_model,
         seed=run_seed,
-        code=code("fit_ant_response", solver=ANT["model"]["solver"]),
+        code=code("fit_ant_response", solver=SOLVERS["ant"]),
     script:
         "../scripts/fit_ant_response.py"
 
@@ -180,6 +180,33 @@ rule map_ant_misfit:
         grid=pick(ANT, "band", "velocity_range", "velocity_points"),
         draws=ANT["draws"],
         seed=run_seed,
+        code=code("map_ant_misfit"),
+    script:
+        "../scripts/map_ant_misfit.py"
+
+
+rule map_ant_spectrum:
+    """The shown fit's misfit at every frequency, as the paper draws it, and not only in the band."""
+    input:
+        f"results/ant/fits/{{estimator}}/{{quantization}}/{ANT['shown_pairs']}.nc",
+    output:
+        "results/ant/maps/{estimator}/{quantization}.nc",
+    log:
+        "results/logs/map_ant_spectrum/{estimator}_{quantization}.log",
+    benchmark:
+        "results/benchmarks/map_ant_spectrum/{estimator}_{quantization}.tsv"
+    conda:
+        environment("core")
+    threads: 1
+    resources:
+        mem_mb=growing(500),
+        runtime=growing(10),
+    params:
+        field=pick(ANT["field"], "sample_rate", "distance", "velocity_anchors"),
+        grid=pick(ANT, "velocity_range", "velocity_points")
+        | {"band": [0.0, ANT["field"]["sample_rate"] / 2]},
+        draws=ANT["draws"],
+        seed=config["seed"],
         code=code("map_ant_misfit"),
     script:
         "../scripts/map_ant_misfit.py"

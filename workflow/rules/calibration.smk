@@ -19,14 +19,14 @@ rule replicate_lti:
     wildcard_constraints:
         estimator="paper|elbo|exact",
     conda:
-        solver_environment(config["calibration"]["solver"])
+        solver_environment(SOLVERS["calibration"])
     threads: 1
     resources:
-        gpu=gpus(config["calibration"]["solver"]),
-        mem_mb=growing(2000 if config["calibration"]["solver"] == "flipout" else 500),
-        runtime=growing(720 if config["calibration"]["solver"] == "flipout" else 10),
+        gpu=lambda wildcards: gpus(calibration_solver(wildcards)),
+        mem_mb=growing(lambda wildcards: solver_memory(calibration_solver(wildcards))),
+        runtime=growing(10),
     params:
-        model=calibration_model,
+        model=lambda wildcards: calibration_model(wildcards.estimator),
         replicates=calibration_replicates,
         pairs=config["calibration"]["pairs"],
         seed=config["seed"],

@@ -17,6 +17,7 @@ from tapwise.paper.workflow.code_digest import code_digest
 from tapwise.paper.workflow.config import validated
 from tapwise.paper.workflow.config_files import layered, settings_in, with_absolute_paths
 from tapwise.paper.workflow.progress import show_brief_progress
+from tapwise.paper.workflow.revision import revision
 from tapwise.paper.workflow.schedulers import watch_jobs
 
 # Snakemake puts the interpreter's path into shell commands unquoted, so give it one that needs none.
@@ -66,8 +67,11 @@ RECORD_JOBS, DAY_JOBS = (
 )
 EXPERIMENTS = ["lti", "calibration", "ant", "ltv"]
 ANT, LTV = config["ant"], config["ltv"]
-MIR_TRAINS = ANT["model"]["solver"] == "flipout"
-MIR_JOB = "{quantization}_{pairs}" if MIR_TRAINS else "{quantization}"
+SOLVERS = {
+    "lti": config["lti"]["model"]["solver"],
+    "calibration": config["calibration"]["solver"],
+    "ant": ANT["model"]["solver"],
+}
 PAIR_COUNTS = list(range(ANT["step"], ANT["pairs"] + 1, ANT["step"]))
 SERIES_KEYS = ("signal", "axis", "index")
 QUANTIZATIONS = ["none", "one_bit"]
@@ -95,8 +99,9 @@ def code(script, *modules, solver=None):
 
 
 def growing(request):
-    """A request of time or memory that doubles with each retry."""
-    return lambda wildcards, attempt: request * 2 ** (attempt - 1)
+    """A request of time or memory that doubles with each retry. It may depend on the wildcards."""
+    first = request if callable(request) else lambda wildcards: request
+    return lambda wildcards, attempt: first(wildcards) * 2 ** (attempt - 1)
 
 
 def environment(name):
@@ -109,6 +114,11 @@ def solver_environment(solver):
 
 def gpus(solver):
     return config["gpus"] if solver == "flipout" else 0
+
+
+def solver_memory(solver):
+    """In MB. TensorFlow's jobs peak at about 1,000."""
+    return 1500 if solver == "flipout" else 500
 
 
 def model_settings(model, **changes):
@@ -131,8 +141,13 @@ def run_seed(wildcards):
     return config["seed"] + int(wildcards.run.partition("seed")[2] or 0)
 
 
-def figure_files(*experiments):
-    names = [name for name, entry in FIGURES.items() if entry["experiment"] in experiments]
+def figure_files(*experiments, number=None):
+    """Those of the `experiments`, or the panels of the paper's figure of that `number`."""
+    names = [
+        name
+        for name, entry in FIGURES.items()
+        if entry["experiment"] in experiments or (number and entry.get("number") == number)
+    ]
     return expand("results/figures/{name}.{suffix}", name=names, suffix=["png", "pdf"])
 
 
@@ -143,14 +158,15 @@ def figure_inputs(wildcards):
     ]
 
 
-def calibration_model(wildcards):
-    return model_settings(
-        config["lti"]["model"], solver=calibration_solver(wildcards), weighting=wildcards.estimator
-    )
+def calibration_model(estimator):
+    """Only the paper's estimator is ever trained. The two that we add are in closed form."""
+    solver = "exact" if estimator == "exact" else SOLVERS["calibration"]
+    model = model_settings(config["lti"]["model"], solver=solver, weighting=estimator)
+    return model if estimator == "paper" else closed_form(model)
 
 
 def calibration_solver(wildcards):
-    return "exact" if wildcards.estimator == "exact" else config["calibration"]["solver"]
+    return calibration_model(wildcards.estimator)["solver"]
 
 
 def calibration_replicates(wildcards):
@@ -164,9 +180,7 @@ def shard_ending(pairs):
 
 
 def shard_statistics(wildcards):
-    """The statistics up to the wildcard's pair count, or all of them."""
-    counts = [count for count in PAIR_COUNTS if count <= int(wildcards.get("pairs", ANT["pairs"]))]
-    return [f"{wildcards.run}/ant/statistics/{wildcards.quantization}/{n}.nc" for n in counts]
+    return [f"{wildcards.run}/ant/statistics/{wildcards.quantization}/{n}.nc" for n in PAIR_COUNTS]
 
 
 def sweep_files(estimator):

@@ -41,16 +41,16 @@ rule fit_lti:
     benchmark:
         "results/benchmarks/fit_lti/all.tsv"
     conda:
-        solver_environment(config["lti"]["model"]["solver"])
+        solver_environment(SOLVERS["lti"])
     threads: 1
     resources:
-        gpu=gpus(config["lti"]["model"]["solver"]),
-        mem_mb=growing(1500),
+        gpu=gpus(SOLVERS["lti"]),
+        mem_mb=growing(solver_memory(SOLVERS["lti"])),
         runtime=growing(10),
     params:
         model=model_settings(config["lti"]["model"]),
         seed=config["seed"],
-        code=code("fit_lti", solver=config["lti"]["model"]["solver"]),
+        code=code("fit_lti", solver=SOLVERS["lti"]),
     script:
         "../scripts/fit_lti.py"
 
@@ -62,6 +62,7 @@ rule evaluate_lti:
     output:
         summary="results/lti/summary.nc",
         repeats="results/lti/repeats.nc",
+        correlations="results/lti/correlations.nc",
     log:
         "results/logs/evaluate_lti/all.log",
     benchmark:

@@ -168,11 +168,38 @@ rule replicate_ltv_gp:
         "../scripts/replicate_ltv_gp.py"
 
 
+rule choose_ltv_network:
+    """What Figure D.12 shows: the paper's network if it is trained and current, or else ours."""
+    input:
+        data="{run}/ltv/data.nc",
+        ours="{run}/ltv/fits/amortized.nc",
+        paper=paper_fit,
+    output:
+        "{run}/ltv/network.nc",
+    log:
+        "{run}/logs/choose_ltv_network/all.log",
+    benchmark:
+        "{run}/benchmarks/choose_ltv_network/all.tsv"
+    conda:
+        environment("core")
+    threads: 1
+    resources:
+        mem_mb=growing(500),
+        runtime=growing(10),
+    params:
+        shown_window=LTV["shown_window"],
+        paper=LTV["paper"],
+        seed=run_seed,
+        code=code("choose_ltv_network"),
+    script:
+        "../scripts/choose_ltv_network.py"
+
+
 rule summarize_ltv:
     input:
         data="{run}/ltv/data.nc",
         fits=ltv_fits,
-        paper=paper_fit,
+        network="{run}/ltv/network.nc",
     output:
         "{run}/ltv/summary.nc",
     log:
@@ -186,8 +213,6 @@ rule summarize_ltv:
         mem_mb=growing(500),
         runtime=growing(10),
     params:
-        shown_window=LTV["shown_window"],
-        paper=LTV["paper"],
         seed=run_seed,
         code=code("summarize_ltv"),
     script:

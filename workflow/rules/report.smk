@@ -7,6 +7,16 @@ rule figures:
     localrule: True
 
 
+for number in sorted({entry["number"] for entry in FIGURES.values() if "number" in entry}):
+
+    rule:
+        name:
+            f"figure_{number}"
+        input:
+            figure_files(number=number),
+        localrule: True
+
+
 rule draw_figure:
     input:
         figure_inputs,
@@ -37,6 +47,40 @@ rule draw_figure:
         "../scripts/draw_figure.py"
 
 
+rule check_training:
+    """How far the fits land from the closed-form optimum."""
+    input:
+        data="results/lti/data.nc",
+        lti="results/lti/posterior.nc",
+        calibration="results/calibration/paper.nc",
+        statistics=expand("results/ant/statistics/{q}/{n}.nc", q=QUANTIZATIONS, n=PAIR_COUNTS),
+        mir=expand("results/ant/fits/mir/{q}/{n}.nc", q=QUANTIZATIONS, n=PAIR_COUNTS),
+    output:
+        "results/training.nc",
+    log:
+        "results/logs/check_training/all.log",
+    benchmark:
+        "results/benchmarks/check_training/all.tsv"
+    conda:
+        environment("core")
+    threads: 1
+    resources:
+        mem_mb=growing(1000),
+        runtime=growing(10),
+    params:
+        models={
+            "lti": closed_form(config["lti"]["model"]),
+            "calibration": closed_form(calibration_model("paper")),
+            "ant": closed_form(ANT["model"]),
+        },
+        field=pick(ANT["field"], "sample_rate", "distance", "velocity_anchors"),
+        grid=pick(ANT, "band", "velocity_range", "velocity_points"),
+        seed=config["seed"],
+        code=code("check_training"),
+    script:
+        "../scripts/check_training.py"
+
+
 rule judge_claims:
     input:
         summaries=expand("results/{experiment}/summary.nc", experiment=EXPERIMENTS),
@@ -56,6 +100,7 @@ rule judge_claims:
         runtime=growing(10),
     params:
         experiments=EXPERIMENTS,
+        solvers=SOLVERS,
         study=robustness_study(),
         code=code("judge_claims"),
     script:
@@ -63,6 +108,7 @@ rule judge_claims:
 
 
 rule write_report:
+    """Runs on the submit host, since a compute node may lack git."""
     input:
         lti="results/lti/summary.nc",
         calibration="results/calibration/summary.nc",
@@ -70,15 +116,18 @@ rule write_report:
         ltv="results/ltv/summary.nc",
         rician="results/rician/summary.nc",
         replicates="results/ltv/replicates.nc",
+        training="results/training.nc",
         claims="results/claims.csv",
         figures=rules.figures.input,
         template=str(ROOT / "workflow/report/report.html.j2"),
     output:
-        "results/report.html",
+        page="results/report.html",
+        config="results/config.yaml",
     log:
         "results/logs/write_report/all.log",
     benchmark:
         "results/benchmarks/write_report/all.tsv"
+    localrule: True
     conda:
         environment("core")
     threads: 1
@@ -88,6 +137,9 @@ rule write_report:
     params:
         figures=FIGURES,
         changed=changed_settings(),
+        solvers=SOLVERS,
+        config=lambda wildcards: yaml.safe_dump(config, sort_keys=False, allow_unicode=True),
+        revision=lambda wildcards: revision(ROOT),
         seed=config["seed"],
         code=code("write_report"),
     script:

@@ -48,5 +48,5 @@ def robustness_study():
         "data": pick(config["data"], *SERIES_KEYS),
         "ant": ANT,
         "ltv": pick(LTV, "system", "amortized"),
-        "code": [code(name) for name in shared],
+        "code": [code(name, solver=SOLVERS["ant"]) for name in shared],
     }

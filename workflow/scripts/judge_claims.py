@@ -13,5 +13,5 @@ with running(snakemake):
     robustness = read(files.robustness[0]) if files.robustness else None
     if robustness is not None and not is_current(robustness, "robustness", {"study": params.study}):
         robustness = None
-    table = judge(summaries, repeats, robustness)
+    table = judge(summaries, repeats, robustness, params.solvers)
     write_bytes(snakemake.output[0], table.to_csv(index=False, float_format="%.4g").encode())

@@ -26,6 +26,8 @@ with running(snakemake):
     nested = [list(map(scores, by_quantization)) for by_quantization in steps]
     repeats = xr.combine_nested(nested, ["estimator", "quantization"], combine_attrs="override")
     repeats = described(
-        repeats.assign_coords(steps.coords), taken.shape[1], "disjoint sets of pairs"
+        repeats.assign_coords(steps.coords),
+        taken.shape[1],
+        "disjoint sets of pairs, in closed form",
     )
     save(snakemake, repeats.assign_attrs(shown_pairs=params.shown_pairs))

@@ -6,7 +6,8 @@ from tapwise.core.results.atomic import write_bytes
 from tapwise.paper.report.page import render
 
 with running(snakemake):
-    params, page = snakemake.params, Path(snakemake.output[0])
+    params, page = snakemake.params, Path(snakemake.output.page)
     template = Path(snakemake.input.template).read_text(encoding="utf-8")
-    html = render(template, page.parent, params.figures, seed=params.seed, changed=params.changed)
-    write_bytes(page, html.encode())
+    run = {key: params[key] for key in ("seed", "changed", "solvers", "revision")}
+    write_bytes(page, render(template, page.parent, params.figures, **run).encode())
+    write_bytes(snakemake.output.config, params.config.encode())

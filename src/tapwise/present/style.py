@@ -34,6 +34,7 @@ STYLE: dict[Any, Any] = {
     "lines.markersize": 4,
     "legend.frameon": False,
     "savefig.dpi": 130,
+    "pdf.fonttype": 42,  # TrueType; many journals reject the default, Type 3
     # Channel names come from users' files, and a dollar sign in one is not mathematics.
     "text.parse_math": False,
 }

@@ -25,7 +25,10 @@ groups:
   fit_ant_ccf: sweep
   fit_ant_steps: sweep
   map_ant_misfit: curves
+  map_ant_spectrum: curves
   fit_ant_dispersion: curves
+  choose_ltv_network: scores
+  summarize_ltv: scores
   fit_ltv_gp: classical
   fit_ltv_baselines: classical
   replicate_ltv_gp: classical

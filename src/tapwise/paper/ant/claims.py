@@ -1,12 +1,13 @@
 """What the paper says of experiment 2."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from tapwise.paper.ant.names import PRECISION
-from tapwise.paper.shared.claims import IN_WORDS, NOT_CLAIMED, Claim, at
+from tapwise.paper.shared.claims import IN_WORDS, METHODS, NOT_CLAIMED, SIZE, SOLVER, Claim, at
 
 # (quantization, statistic or pair count): (MIR, CCF)
 PUBLISHED_TARGET_ERROR: dict[tuple[str, str | int], tuple[float, float]] = {
@@ -17,14 +18,21 @@ PUBLISHED_TARGET_ERROR: dict[tuple[str, str | int], tuple[float, float]] = {
     ("one_bit", "min"): (0.178, 0.221),
     ("one_bit", 15000): (0.191, 0.242),
 }
+SEED_TOLERANCE = 0.065
+PUBLISHED_LEAD = "Target-curve error of MIR minus CCF, {}"
 LOWER_MEAN_ERROR = "MIR has a lower mean error than CCF, {}"
-LEAD_FROM_FEW_PAIRS = "MIR has a lower error than CCF from few pairs, {}"
+LOWER_FLOOR = "MIR has a lower error floor than CCF, {}"
+LEAD_REMAINS = "MIR's lead remains when CCF also uses both directions, {}"
+MAP_IDENTIFIES = "The misfit map identifies the velocity"
 BETTER_VELOCITY = "MIR gives a more accurate velocity"
+HOW_TO_REPEAT = "to add more: snakemake --cores 2 robustness"
 LEAD, USEFUL = "any lead counts, beyond the sampling error", "a useful phase velocity"
+BOTH = f"{SOLVER} and CCF"
 
 
 def claims(ant: xr.Dataset) -> Iterator[Claim]:
     yield from _published_errors(ant)
+    yield from _published_leads(ant)
     for quantization, precision in PRECISION.items():
         yield from _at_each_precision(ant.sel(quantization=quantization), precision)
     full = ant.sel(quantization="none")
@@ -35,21 +43,46 @@ def claims(ant: xr.Dataset) -> Iterator[Claim]:
 
 def _published_errors(ant: xr.Dataset) -> Iterator[Claim]:
     for (quantization, statistic), published in PUBLISHED_TARGET_ERROR.items():
-        for estimator, value in zip(("mir", "ccf"), published, strict=True):
-            sweep = ant.target_error.sel(estimator=estimator, quantization=quantization)
-            if isinstance(statistic, int):
-                measure, measured = f"at {statistic:,} pairs", at(sweep, pairs=statistic)
-            else:
-                measure = f"{statistic} over the sweep"
-                measured = getattr(sweep, statistic)("pairs")
+        measure, errors = _of_sweep(ant, quantization, statistic)
+        for name, method, error, value in zip(
+            ("MIR", "CCF"), (SOLVER, "CCF"), errors, published, strict=True
+        ):
             yield Claim(
-                f"Target-curve error of {estimator.upper()}, {PRECISION[quantization]}",
+                f"Target-curve error of {name}, {PRECISION[quantization]}",
                 measure,
-                measured,
-                0.065,
-                "the paper ran one seed, and two seeds differ by up to this",
+                error,
+                SEED_TOLERANCE,
+                "two seeds differ by up to this, so it tests the size and not which method leads",
                 published=value,
+                method=method,
+                span=SIZE,
+                is_one_seed=True,
             )
+
+
+def _published_leads(ant: xr.Dataset) -> Iterator[Claim]:
+    for (quantization, statistic), (mir, ccf) in PUBLISHED_TARGET_ERROR.items():
+        measure, (our_mir, our_ccf) = _of_sweep(ant, quantization, statistic)
+        yield Claim(
+            PUBLISHED_LEAD.format(PRECISION[quantization]),
+            measure,
+            our_mir - our_ccf,
+            SEED_TOLERANCE,
+            "two seeds differ by up to this, and the lead must exceed our sampling error",
+            published=round(mir - ccf, 3),
+            method=BOTH,
+            is_one_seed=True,
+            is_lead=True,
+        )
+
+
+def _of_sweep(ant: xr.Dataset, quantization: str, statistic: str | int) -> tuple[str, list[Any]]:
+    """The name of a published `statistic`, and its value for MIR and for CCF."""
+    errors = ant.target_error.sel(quantization=quantization)
+    sweeps = [errors.sel(estimator=name) for name in ("mir", "ccf")]
+    if isinstance(statistic, int):
+        return f"at {statistic:,} pairs", [at(sweep, pairs=statistic) for sweep in sweeps]
+    return f"{statistic} over the sweep", [getattr(sweep, statistic)("pairs") for sweep in sweeps]
 
 
 def _at_each_precision(sweep: xr.Dataset, precision: str) -> Iterator[Claim]:
@@ -57,29 +90,37 @@ def _at_each_precision(sweep: xr.Dataset, precision: str) -> Iterator[Claim]:
         sweep.target_error.sel(estimator=name) for name in ("mir", "ccf", "ccf_symmetric")
     )
     yield Claim(
-        LOWER_MEAN_ERROR.format(precision), "MIR minus CCF", (mir - ccf).mean("pairs"), 0, LEAD
+        LOWER_MEAN_ERROR.format(precision),
+        "MIR minus CCF",
+        (mir - ccf).mean("pairs"),
+        0,
+        LEAD,
+        method=BOTH,
     )
     by_step = sweep.step_error.sel(estimator="mir") - sweep.step_error.sel(estimator="ccf")
     yield Claim(
-        LEAD_FROM_FEW_PAIRS.format(precision),
+        f"MIR has a lower error than CCF from few pairs, {precision}",
         f"MIR minus CCF, mean over disjoint sets of {int(sweep.pairs[0]):,} pairs",
         by_step.mean("pairs"),
         0,
         LEAD,
+        method="closed form and CCF",
     )
     yield Claim(
-        f"MIR has a lower error floor than CCF, {precision}",
+        LOWER_FLOOR.format(precision),
         "MIR minus CCF",
         mir.min("pairs") - ccf.min("pairs"),
         0,
         LEAD,
+        method=BOTH,
     )
     yield Claim(
-        f"MIR's lead remains when CCF also uses both directions, {precision}",
+        LEAD_REMAINS.format(precision),
         "MIR minus CCF with its halves averaged",
         (mir - both_ways).mean("pairs"),
         0,
         LEAD,
+        method=BOTH,
         published=NOT_CLAIMED,
     )
     yield Claim(
@@ -88,6 +129,8 @@ def _at_each_precision(sweep: xr.Dataset, precision: str) -> Iterator[Claim]:
         sweep.velocity_error.sel(estimator=["mir", "ccf"]).isel(pairs=-1).max("estimator"),
         5,
         USEFUL,
+        method=BOTH,
+        span=SIZE,
     )
 
 
@@ -99,6 +142,7 @@ def _misfit(mir: xr.Dataset, ccf: xr.Dataset, shown_pairs: int) -> Iterator[Clai
         fewer.min("pairs") - ccf.target_error.isel(pairs=-1) if len(fewer.pairs) else np.nan,
         0,
         LEAD,
+        method=BOTH,
     )
     gap = (mir.target_misfit - ccf.target_misfit).sel(pairs=shown_pairs)
     frequency = gap.misfit_frequency
@@ -109,13 +153,15 @@ def _misfit(mir: xr.Dataset, ccf: xr.Dataset, shown_pairs: int) -> Iterator[Clai
             gap.where(part).mean("misfit_frequency"),
             0,
             LEAD,
+            method=BOTH,
         )
     yield Claim(
-        "The misfit map identifies the velocity",
+        MAP_IDENTIFIES,
         "error of MIR's map minimum at all pairs, percent",
         mir.map_minimum_error.isel(pairs=-1),
         5,
         USEFUL,
+        span=SIZE,
     )
 
 
@@ -126,10 +172,11 @@ def _velocity_and_gain(mir: xr.Dataset, ccf: xr.Dataset, exact: xr.Dataset) -> I
         (mir.velocity_error - ccf.velocity_error).mean("pairs"),
         0,
         LEAD,
+        method=BOTH,
     )
-    for sweep, name, published in (
-        (mir, "MIR", IN_WORDS),
-        (exact, "The exact posterior (ours)", NOT_CLAIMED),
+    for sweep, name, published, method in (
+        (mir, "MIR", IN_WORDS, SOLVER),
+        (exact, "The exact posterior (ours)", NOT_CLAIMED, METHODS["exact"]),
     ):
         yield Claim(
             f"{name} keeps the transfer function's amplitude",
@@ -138,4 +185,6 @@ def _velocity_and_gain(mir: xr.Dataset, ccf: xr.Dataset, exact: xr.Dataset) -> I
             0.2,
             "a rough amplitude would do",
             published=published,
+            method=method,
+            span=SIZE,
         )

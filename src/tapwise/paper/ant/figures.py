@@ -13,9 +13,14 @@ from tapwise.present.style import TRUTH, band, legend_below, mean_with_band, new
 ESTIMATORS: dict[str, dict[str, Any]] = {
     "mir": {"label": "MIR", "color": style.BLUE, "marker": "o"},
     "ccf": {"label": "CCF", "color": style.RED, "marker": "s"},
-    "exact": {"label": "exact posterior", "color": style.SKY, "marker": "x", "linestyle": ":"},
+    "exact": {
+        "label": "exact posterior (ours)",
+        "color": style.SKY,
+        "marker": "x",
+        "linestyle": ":",
+    },
     "ccf_symmetric": {
-        "label": "CCF, halves averaged",
+        "label": "CCF, halves averaged (ours)",
         "color": style.ORANGE,
         "marker": "^",
         "linestyle": "--",
@@ -34,10 +39,12 @@ def example_pair(shard: xr.Dataset) -> Figure:
     return figure
 
 
-def error_sweep(summary: xr.Dataset, quantization: str) -> Figure:
+def error_sweep(*sweeps: xr.Dataset, quantization: str) -> Figure:
+    """`sweeps` are those of the `ESTIMATORS`, in that order."""
     figure = new_figure(4.0, f"Target-curve error, {PRECISION[quantization]}")
     axes = figure.subplots()
-    _sweep(axes, summary.target_error.sel(quantization=quantization))
+    errors = xr.concat([sweep.target_error for sweep in sweeps], "estimator")
+    _sweep(axes, errors.assign_coords(estimator=list(ESTIMATORS)))
     axes.set(ylabel="Mean misfit along the true curve")
     legend_below(figure)
     return figure
@@ -59,9 +66,9 @@ def response(fit: xr.Dataset, estimator: str) -> Figure:
     return figure
 
 
-def misfit(sweep: xr.Dataset, fit: xr.Dataset, estimator: str) -> Figure:
-    shown, look = sweep.sel(pairs=int(fit.pairs)), ESTIMATORS[estimator]
-    figure = new_figure(6.0, f"{look['label']} velocity misfit from {int(fit.pairs):,} pairs")
+def misfit(maps: xr.Dataset, estimator: str) -> Figure:
+    shown, look = maps.isel(pairs=0), ESTIMATORS[estimator]
+    figure = new_figure(6.0, f"{look['label']} velocity misfit from {int(shown.pairs):,} pairs")
     top, bottom = figure.subplots(2, sharex=True, height_ratios=[2.4, 1])
     top.grid(False)
     image = top.pcolormesh(
@@ -126,7 +133,7 @@ def velocity_error(summary: xr.Dataset) -> Figure:
         axes.axhline(float(summary.limit_error), **TRUTH | {"label": "limit of endless pairs"})
         axes.set(title=PRECISION[quantization].capitalize())
     figure.axes[0].set(ylabel="Mean absolute error (%)", ylim=(0, None))
-    legend_below(figure, 5)
+    legend_below(figure, 3)
     return figure
 
 

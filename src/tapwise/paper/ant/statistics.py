@@ -1,5 +1,8 @@
 """The statistics behind the paper's MIR: a two-sided response, from pairs used both ways."""
 
+from collections.abc import Iterable
+from itertools import accumulate
+
 import numpy as np
 import xarray as xr
 
@@ -12,6 +15,15 @@ def stored_statistics(sums: xr.Dataset) -> tuple[Statistics, Array]:
     """Those in a file of sums, and where its kept lags lie among the response's taps."""
     statistics = Statistics(sums.gram.values, sums.cross.values, float(sums.energy), int(sums.rows))
     return statistics, np.searchsorted(sums.kernel_lag.values, sums.lag.values)
+
+
+def running_totals(steps: Iterable[xr.Dataset]) -> tuple[list[tuple[Statistics, int]], Array]:
+    """After each file of sums, the statistics and the number of pairs so far; and the kept lags."""
+    totals = []
+    for total in accumulate(steps):
+        statistics, kept = stored_statistics(total)
+        totals.append((statistics, int(total.pairs)))
+    return totals, kept
 
 
 def two_sided_lags(taps: int) -> range:

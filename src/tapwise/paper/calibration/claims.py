@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from tapwise.paper.shared.claims import Claim, at
+from tapwise.paper.shared.claims import PERCENT, SIZE, SOLVER, Claim, at
 
 # (pairs, level): (coverage in percent, width)
 PUBLISHED_CALIBRATION = {
@@ -34,6 +34,7 @@ def _table(paper: xr.Dataset) -> Iterator[Claim]:
             1.5,
             "sampling error of two studies of 100 replicates",
             published=coverage,
+            span=PERCENT,
         )
         yield Claim(
             f"Width {where}",
@@ -42,6 +43,7 @@ def _table(paper: xr.Dataset) -> Iterator[Claim]:
             0.003,
             "rounding, and the noise of stochastic training",
             published=width,
+            span=SIZE,
         )
 
 
@@ -67,6 +69,7 @@ def _in_words(paper: xr.Dataset, elbo: xr.Dataset) -> Iterator[Claim]:
         at(width, pairs=50) / at(width, pairs=1),
         0.5,
         "we ask for a halving; the data allow a factor of 7",
+        span=SIZE,
     )
     yield Claim(
         "The objective is the ELBO, with the KL counted once",
@@ -74,4 +77,6 @@ def _in_words(paper: xr.Dataset, elbo: xr.Dataset) -> Iterator[Claim]:
         abs(width / elbo.width.isel(level=0) - 1).max("pairs"),
         0.03,
         "the accuracy of stochastic training",
+        method=f"{SOLVER}, against the ELBO's closed form",
+        span=SIZE,
     )

@@ -23,7 +23,7 @@ BOUNDS = [0.025, 0.975]
 def evaluate(data: xr.Dataset, fit: Gaussian, draws: int, rng: np.random.Generator) -> xr.Dataset:
     u, posterior = data.u.values, from_solver(fit)
     h_draws, denoised = posterior.draw(draws, seed=rng), posterior.predict(u)
-    outputs = signal.fftconvolve(h_draws, u[None], axes=1)[:, : len(u)]
+    outputs = _outputs(h_draws, u)
     bins, spectrum = posterior.ensemble_spectrum(u)
     periodogram = np.mean(np.abs(np.fft.rfft(outputs)) ** 2, axis=0) / len(u)
     return data.assign(
@@ -38,8 +38,15 @@ def evaluate(data: xr.Dataset, fit: Gaussian, draws: int, rng: np.random.Generat
         periodogram_of_draws=quantity("bin", periodogram),
         bound=quantity("bound", BOUNDS),
         **_frequency_response(posterior, data.h_true.values, draws, rng),
-        **_correlations(data, outputs),
+        **_correlations(data, outputs, first_shift=1 - len(data.lag)),
     ).drop_attrs(deep=False)
+
+
+def full_correlations(summary: xr.Dataset) -> xr.Dataset:
+    """The correlations of `evaluate`, at every shift at which the input meets the valid output."""
+    outputs = _outputs(summary.h_draws.values, summary.u.values)
+    variables = _correlations(summary, outputs, first_shift=len(summary.lag) - len(summary.time))
+    return xr.Dataset(variables, coords={"bound": summary.bound})
 
 
 def on_fresh_noise(
@@ -52,7 +59,7 @@ def on_fresh_noise(
         statistics = valid_statistics(data.u.values[None], y[None], range(len(data.lag)))
         fit = solve(statistics, model, pairs=1)
         repeats.append(evaluate(data.assign(y=quantity("time", y)), fit, draws, rng))
-    return described(xr.concat(repeats, "repeat"), NOISE_DRAWS, "noise draws")
+    return described(xr.concat(repeats, "repeat"), NOISE_DRAWS, "noise draws, in closed form")
 
 
 def _frequency_response(
@@ -72,13 +79,17 @@ def _frequency_response(
     }
 
 
-def _correlations(data: xr.Dataset, outputs: Array) -> dict[str, Any]:
+def _outputs(responses: Array, u: Array) -> Array:
+    return signal.fftconvolve(responses, u[None], axes=1)[:, : len(u)]
+
+
+def _correlations(data: xr.Dataset, outputs: Array, first_shift: int) -> dict[str, Any]:
     u, taps = data.u.values, len(data.lag)
     # Only the valid part of each output was observed.
     valid = np.vstack([data.clean, data.y, outputs]) * (np.arange(len(u)) >= taps - 1)
-    ccf = signal.fftconvolve(valid, u[None, ::-1], axes=1)[:, len(u) - taps :]
+    ccf = signal.fftconvolve(valid, u[None, ::-1], axes=1)[:, len(u) - 1 + first_shift :]
     return {
-        "shift": quantity("shift", np.arange(1 - taps, len(u)), "samples"),
+        "shift": quantity("shift", np.arange(first_shift, len(u)), "samples"),
         "ccf_true": quantity("shift", ccf[0]),
         "ccf_observed": quantity("shift", ccf[1]),
         "ccf_mean": quantity("shift", ccf[2:].mean(0)),

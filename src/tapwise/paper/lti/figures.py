@@ -16,7 +16,8 @@ from tapwise.present.style import (
 )
 
 SHOWN_DRAWS = 60
-ZOOM = 16
+LEAST_MAGNITUDE = 1e-3  # the filter has exact zeros, which have no level in dB
+CCF_SLICE = 100  # samples in each of the paper's four panels
 
 
 def data(summary: xr.Dataset) -> Figure:
@@ -75,21 +76,25 @@ def tap_samples(summary: xr.Dataset) -> Figure:
 
 def frequency_response(summary: xr.Dataset) -> Figure:
     figure = new_figure(5.4, "Posterior of the frequency response")
-    panels = {"magnitude": "Magnitude", "phase": "Phase (rad)"}
+    panels = {"magnitude": "Magnitude (dB)", "phase": "Phase (rad)"}
     for axes, (name, label) in zip(figure.subplots(2, sharex=True), panels.items(), strict=True):
-        axes.plot(summary.frequency, summary[name], label="posterior mean")
-        band(axes, summary.frequency, summary[f"{name}_band"], label="95% of draws")
-        axes.plot(summary.frequency, summary[f"{name}_true"], **TRUTH)
+        curves = summary[[name, f"{name}_band", f"{name}_true"]]
+        if name == "magnitude":
+            curves = curves.clip(min=LEAST_MAGNITUDE).map(lambda size: 20 * np.log10(size))
+        axes.plot(summary.frequency, curves[name], label="posterior mean")
+        band(axes, summary.frequency, curves[f"{name}_band"], label="95% of draws")
+        axes.plot(summary.frequency, curves[f"{name}_true"], **TRUTH)
         axes.set(ylabel=label)
     axes.set(xlabel="Frequency (cycles per sample)")
     legend_below(figure)
     return figure
 
 
-def ccf(summary: xr.Dataset) -> Figure:
-    figure = new_figure(5.8, "Cross-correlation of input and output")
-    for axes, centre in zip(figure.subplots(2, 2).flat, (0, 100, 200, 300), strict=True):
-        part = summary.sel(shift=slice(centre - ZOOM, centre + ZOOM))
+def ccf(correlations: xr.Dataset) -> Figure:
+    figure = new_figure(8.0, "Cross-correlation of input and output")
+    for index, (axes, letter) in enumerate(zip(figure.subplots(4), "abcd", strict=True)):
+        first = index * CCF_SLICE
+        part = correlations.isel(shift=slice(first, first + CCF_SLICE))
         shift = part["shift"]
         axes.plot(
             shift,
@@ -104,6 +109,7 @@ def ccf(summary: xr.Dataset) -> Figure:
         band(axes, shift, part.ccf_band, label="95% of draws")
         axes.plot(shift, part.ccf_true, **TRUTH)
         axes.axhline(0, color=GREY, linewidth=0.5)
-        axes.set(title=f"Near lag {centre}", xlabel="Lag (samples)", ylabel="CCF")
+        axes.set(title=f"({letter}) From index {first} of the full correlation", ylabel="CCF")
+    axes.set(xlabel="Lag (samples)")
     legend_below(figure)
     return figure

@@ -1,6 +1,6 @@
 """The three time-invariant solvers, behind one interface."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -23,19 +23,43 @@ def solve(
     `model` is a `model:` section of the config. `meanfield` is the diagonal optimum, and `flipout`
     trains towards it. `exact` has a KL weight of 1 and a full covariance.
     """
+    return solve_each([(statistics, pairs)], model, directions=directions, rng=rng)[0]
+
+
+def solve_each(
+    data: Sequence[tuple[Statistics, int]],
+    model: Mapping[str, Any],
+    *,
+    directions: int = 1,
+    rng: np.random.Generator | None = None,
+    side_by_side: bool = False,
+) -> list[Gaussian]:
+    """`solve` for each of the statistics, with its number of pairs. All have the same taps.
+
+    Flipout trains them in turn with TFP's layer, or `side_by_side`, which suits many small fits.
+    """
     solver = model["solver"]
-    objective = Objective(
-        prior_precision=len(statistics.cross) / model["prior_scale"],
-        kl_weight=1.0 if solver == "exact" else kl_weight(model["weighting"], pairs, directions),
-        noise=model["noise"],
-    )
+    problems = [
+        (statistics, _objective(statistics, model, pairs, directions)) for statistics, pairs in data
+    ]
     if solver == "flipout":
         from tapwise.paper.lti.flipout import train_flipout
 
         rng = rng or np.random.default_rng()
-        return train_flipout(statistics, objective, rng, **model["training"])
+        return train_flipout(problems, rng, side_by_side=side_by_side, **model["training"])
     diagonal = {"meanfield": True, "exact": False}[solver]
-    return ridge_posterior(statistics, objective, diagonal=diagonal)
+    return [ridge_posterior(*problem, diagonal=diagonal) for problem in problems]
+
+
+def _objective(
+    statistics: Statistics, model: Mapping[str, Any], pairs: int, directions: int
+) -> Objective:
+    is_exact = model["solver"] == "exact"
+    return Objective(
+        prior_precision=len(statistics.cross) / model["prior_scale"],
+        kl_weight=1.0 if is_exact else kl_weight(model["weighting"], pairs, directions),
+        noise=model["noise"],
+    )
 
 
 def kl_weight(weighting: str, pairs: int, directions: int = 1) -> float:

@@ -25,7 +25,7 @@ from tapwise.paper.ltv.window_posteriors import (
     leading_eigenfunctions,
     rbf_kernel,
 )
-from tapwise.paper.shared.training import adam, run_steps, seed_tensorflow, tf
+from tapwise.paper.shared.training import adam, repeated, run_graph, seed_tensorflow, tf
 
 
 class AmortizedModel:
@@ -73,7 +73,7 @@ class AmortizedModel:
             self._groups.append((variables, optimizer))
 
     def train(self) -> WindowFits:
-        run_steps(self.step, self._settings["steps"])
+        run_graph(repeated(self.step), self._settings["steps"])
         posterior = self._posterior()
         mean = (posterior.mean() + self._tap_mean).numpy().transpose(0, 2, 1)
         std = np.sqrt(posterior.variance().numpy()).transpose(0, 2, 1)

@@ -4,13 +4,14 @@ from collections.abc import Iterator
 
 import xarray as xr
 
-from tapwise.paper.shared.claims import NOT_CLAIMED, Claim, at
+from tapwise.paper.shared.claims import NOT_CLAIMED, SIZE, Claim, at
 
 PUBLISHED_WINDOWS = 291
 TRACKS = "The paper's network tracks the response"
 HOW_TO_TRAIN = "to train it, which takes hours: snakemake --cores 2 ltv_paper"
 AGAINST_STATIC = "tap RMSE over that of one static filter"
 MUST_BEAT_STATIC = "tracking must beat ignoring time; the paper gives no figure"
+PAPERS_NETWORK = "the paper's network"
 OURS = {
     "amortized": "Our network tracks the response",
     "printed": "Our network tracks the response, with the objective as printed",
@@ -28,6 +29,7 @@ def claims(ltv: xr.Dataset) -> Iterator[Claim]:
         0,
         "a count",
         published=PUBLISHED_WINDOWS,
+        method="counting",
     )
     ratio, trained = ltv.rmse / at(ltv.rmse, estimator="static"), "paper" in ltv.estimator
     yield Claim(
@@ -36,6 +38,8 @@ def claims(ltv: xr.Dataset) -> Iterator[Claim]:
         at(ratio, estimator="paper"),
         1,
         MUST_BEAT_STATIC if trained else HOW_TO_TRAIN,
+        method=PAPERS_NETWORK,
+        span=SIZE,
     )
     yield Claim(
         "The paper's network follows the response's changes closely",
@@ -43,11 +47,21 @@ def claims(ltv: xr.Dataset) -> Iterator[Claim]:
         1 - at(ltv.followed, estimator="paper"),
         0.5,
         "we ask it to follow more than half" if trained else HOW_TO_TRAIN,
+        method=PAPERS_NETWORK,
+        span=SIZE,
     )
     for estimator, text in OURS.items():
         if estimator in ltv.estimator:
-            value = at(ratio, estimator=estimator)
-            yield Claim(text, AGAINST_STATIC, value, 1, MUST_BEAT_STATIC, published=NOT_CLAIMED)
+            yield Claim(
+                text,
+                AGAINST_STATIC,
+                at(ratio, estimator=estimator),
+                1,
+                MUST_BEAT_STATIC,
+                published=NOT_CLAIMED,
+                method="our global GP" if estimator == "gp" else "our network",
+                span=SIZE,
+            )
 
 
 def repeats_for(ltv: xr.Dataset, repeats: xr.Dataset) -> xr.Dataset:

@@ -23,12 +23,12 @@ NAMES = {
 
 
 def data(problem: xr.Dataset) -> Figure:
-    figure = new_figure(6.0, "Data of the time-varying experiment")
-    top, middle, bottom = figure.subplots(3, sharex=True)
+    figure = new_figure(7.6, "Data of the time-varying experiment")
+    parts = figure.subfigures(3, height_ratios=[1, 2.2, 1.1], squeeze=False).flat
+    top, bottom = parts[0].subplots(), parts[2].subplots()
     top.plot(problem.time, problem.u, linewidth=1)
     top.set(title="Input", ylabel="f[n]")
-    figure.colorbar(_heat_map(middle, problem.h_true, problem.h_true), ax=middle, label="h[n, k]")
-    middle.set(title="True impulse response", xlabel="")
+    _true_response(parts[1], problem.h_true).set(title="True impulse response")
     bottom.plot(problem.time, problem.y, color=style.ORANGE, linewidth=1)
     bottom.set(title="Observed output", xlabel="Time (samples)", ylabel="y[n]")
     return figure
@@ -50,23 +50,19 @@ def components(problem: xr.Dataset) -> Figure:
 
 def truth(problem: xr.Dataset) -> Figure:
     figure = new_figure(4.0, "The true time-varying response")
-    left, right = figure.subfigures(1, 2, squeeze=False).flat
-    _ridges(left.add_subplot(projection="3d"), problem.h_true)
-    axes = right.subplots()
-    right.colorbar(_heat_map(axes, problem.h_true, problem.h_true), ax=axes, label="h[n, k]")
+    _true_response(figure, problem.h_true)
     return figure
 
 
-def window(summary: xr.Dataset) -> Figure:
-    shown = summary[["window_mean", "window_std", "window_true"]].rename(window_time="time")
-    title = f"One window of {_shown_network(summary)}"
+def window(network: xr.Dataset) -> Figure:
+    shown = network[["window_mean", "window_std", "window_true"]].rename(window_time="time")
+    title = f"One window of {_named(network)}"
     return _estimate(title, shown.window_mean, shown.window_std, shown.window_true)
 
 
-def stitched(summary: xr.Dataset) -> Figure:
-    network = summary.sel(estimator=summary.attrs["shown_network"])
-    title = f"The stitched estimate of {_shown_network(summary)}"
-    return _estimate(title, network.h_mean, network.h_std, summary.h_true)
+def stitched(network: xr.Dataset) -> Figure:
+    title = f"Stitched windows of {_named(network)}"
+    return _estimate(title, network.h_mean, network.h_std, network.h_true)
 
 
 def comparison(summary: xr.Dataset) -> Figure:
@@ -95,16 +91,26 @@ def comparison(summary: xr.Dataset) -> Figure:
     return figure
 
 
-def _shown_network(summary: xr.Dataset) -> str:
-    name = summary.attrs["shown_network"]
-    return f"{NAMES[name]} ({summary.variant.sel(estimator=name).item()})"
+def _named(network: xr.Dataset) -> str:
+    name = network.attrs["shown_network"]
+    remark = "" if name == "paper" else ", in place of the paper's"
+    return f"{NAMES[name]} ({network.attrs['label']}){remark}"
+
+
+def _true_response(part: Any, h: xr.DataArray) -> Any:
+    """In three dimensions and as a heat map. Returns the map's axes."""
+    left, right = part.subfigures(1, 2, width_ratios=[1.3, 1])
+    _tap_lines(left.add_subplot(projection="3d"), h)
+    axes = right.subplots()
+    right.colorbar(_heat_map(axes, h, h), ax=axes, label="h[n, k]")
+    return axes
 
 
 def _estimate(title: str, mean: xr.DataArray, std: xr.DataArray, true: xr.DataArray) -> Figure:
     figure = new_figure(7.0, title)
     upper, lower = figure.subfigures(2, height_ratios=[1.15, 1], squeeze=False).flat
-    left, right = upper.subfigures(1, 2)
-    _ridges(left.add_subplot(projection="3d"), mean, true)
+    left, right = upper.subfigures(1, 2, width_ratios=[1.3, 1])
+    _tap_lines(left.add_subplot(projection="3d"), mean, true)
     maps = right.subplots(2, sharex=True)
     for axes, values, name in zip(maps, (true, mean), ("Truth", "Estimate"), strict=True):
         image = _heat_map(axes, values, true)
@@ -137,24 +143,17 @@ def _heat_map(axes: Any, h: xr.DataArray, scale: xr.DataArray) -> Any:
     return signed_image(axes, h.time, h.lag, h.T, float(abs(scale).max()))
 
 
-def _ridges(axes: Any, h: xr.DataArray, true: xr.DataArray | None = None) -> None:
-    time, lag = np.meshgrid(h.time, h.lag, indexing="ij")
-    axes.plot_wireframe(lag, time, h.values, rcount=14, ccount=0, color=style.BLUE, linewidth=0.9)
-    if true is not None:
-        axes.plot_wireframe(
-            lag,
-            time,
-            true.values,
-            rcount=14,
-            ccount=0,
-            color=style.BLACK,
-            linewidth=0.6,
-            linestyle="--",
-        )
+def _tap_lines(axes: Any, h: xr.DataArray, true: xr.DataArray | None = None) -> None:
+    """Each tap as a line along time, over the `true` one."""
+    for lag in h.lag.values:
+        place = np.full(len(h.time), lag)
+        if true is not None:
+            axes.plot(place, h.time, true.sel(lag=lag), **TRUTH | {"linewidth": 0.7})
+        axes.plot(place, h.time, h.sel(lag=lag), color=style.BLUE, linewidth=0.9)
     axes.set(xlabel="Lag (samples)", ylabel="Time (samples)", zlabel="h[n, k]")
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_locator(MaxNLocator(4, integer=True))
     axes.zaxis.set_major_locator(MaxNLocator(4))
     axes.tick_params(labelsize=8, pad=0)
-    axes.view_init(28, -68)
-    axes.set_box_aspect((1, 1.2, 0.65), zoom=0.85)
+    axes.view_init(24, -42)
+    axes.set_box_aspect((1.2, 1.2, 0.8), zoom=0.9)

@@ -1,17 +1,20 @@
 """The few results that the report opens with. Verdicts and numbers are the run's own."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from tapwise.paper.ant.claims import BETTER_VELOCITY, LEAD_FROM_FEW_PAIRS, LOWER_MEAN_ERROR
+from tapwise.paper.ant import claims as ant
 from tapwise.paper.ant.names import PRECISION
 from tapwise.paper.calibration.claims import CONTRACTION
-from tapwise.paper.ltv.claims import HOW_TO_TRAIN, TRACKS
+from tapwise.paper.lti import claims as lti
+from tapwise.paper.ltv import claims as ltv
 from tapwise.paper.shared.claims import IN_WORDS, NOT_CLAIMED
+
+WORST_FIRST = ("does not hold", "not run", "inconclusive", "holds")
 
 
 class Headline(NamedTuple):
@@ -20,29 +23,91 @@ class Headline(NamedTuple):
     evidence: str
 
 
-def headlines(claims: pd.DataFrame, summaries: Mapping[str, xr.Dataset]) -> list[Headline]:
+def of_abstract(claims: pd.DataFrame, summaries: Mapping[str, xr.Dataset]) -> list[Headline]:
+    """The abstract's three claims, in its order."""
     rows = claims.set_index("claim")
-    ant = summaries["ant"].sel(quantization="none").mean("pairs")
-    few_pairs, sweep = (
-        rows.loc[claim.format(PRECISION["none"])]
-        for claim in (LEAD_FROM_FEW_PAIRS, LOWER_MEAN_ERROR)
-    )
+    return [_single_pair(rows), _error_floor(rows), _tracking(rows, summaries["ltv"])]
+
+
+def further(claims: pd.DataFrame, summaries: Mapping[str, xr.Dataset]) -> list[Headline]:
+    rows = claims.set_index("claim")
+    numbers = claims[~claims.published.isin([IN_WORDS, NOT_CLAIMED])]
+    is_lead = numbers.claim.isin([ant.PUBLISHED_LEAD.format(name) for name in PRECISION.values()])
     return [
-        _published_numbers(claims),
+        _published_numbers(numbers[~is_lead]),
+        _published_leads(numbers[is_lead]),
         _contraction(rows.loc[CONTRACTION], summaries["calibration"]),
-        _target_error(few_pairs, sweep, ant),
-        _velocity(rows.loc[BETTER_VELOCITY], ant),
-        _tracking(rows.loc[TRACKS], summaries["ltv"]),
+        _both_directions(rows),
+        _velocity(rows),
     ]
 
 
-def _published_numbers(claims: pd.DataFrame) -> Headline:
-    verdicts = claims.verdict[~claims.published.isin([IN_WORDS, NOT_CLAIMED])].tolist()
-    held, failed, left_out = map(verdicts.count, ("holds", "does not hold", "not run"))
+def _single_pair(rows: pd.DataFrame) -> Headline:
+    close, outside, denoised = (rows.loc[claim] for claim in (lti.CLOSE, lti.HELD, lti.DENOISES))
+    return Headline(
+        "A single noisy pair reveals a time-invariant system",
+        _worst(rows.verdict[list(lti.RECOVERY)]),
+        f"By {close.method}, the taps’ error is {close.reproduced:.0%} of their size, and "
+        f"{1 - outside.reproduced:.0%} of them lie within two standard deviations. The output "
+        f"keeps {denoised.reproduced:.0%} of its additive noise.",
+    )
+
+
+def _error_floor(rows: pd.DataFrame) -> Headline:
+    full, one_bit = (rows.loc[ant.LOWER_FLOOR.format(name)] for name in PRECISION.values())
+    mean = rows.loc[ant.LOWER_MEAN_ERROR.format(PRECISION["none"])]
+    advice = "" if _is_over_seeds(full) else f" This is one seed; {ant.HOW_TO_REPEAT}."
+    return Headline(
+        "The Bayesian response (MIR) has a lower error floor than stacked correlations (CCF)",
+        _worst([full.verdict, one_bit.verdict]),
+        f"MIR’s lowest error minus CCF’s is {_with_interval(full)}, and at 1 bit "
+        f"{_with_interval(one_bit)}. Over the whole sweep the difference is "
+        f"{_with_interval(mean)}. Method: {full.method}; {full.basis}.{advice}",
+    )
+
+
+def _tracking(rows: pd.DataFrame, summary: xr.Dataset) -> Headline:
+    row, ours, gp = (rows.loc[name] for name in (ltv.TRACKS, ltv.OURS["amortized"], ltv.OURS["gp"]))
+    evidence = f"The paper’s network has not been trained in this run; {ltv.HOW_TO_TRAIN}."
+    if "paper" in summary.estimator:
+        paper = summary.sel(estimator="paper")
+        evidence = (
+            f"The paper’s network ({paper.variant.item()}) has a tap RMSE of {paper.rmse:.3f}, "
+            f"which is {row.reproduced:.2f} of one static filter’s, and it follows "
+            f"{paper.followed:.0%} of the true variation."
+        )
+    return Headline(
+        "A Gaussian-process prior tracks a continuously varying response",
+        row.verdict,
+        f"{evidence} Our own network has {ours.reproduced:.2f} of a static filter’s error, and our "
+        f"global GP {gp.reproduced:.2f}. They do not count towards this verdict.",
+    )
+
+
+def _published_numbers(numbers: pd.DataFrame) -> Headline:
+    verdicts = numbers.verdict.tolist()
+    held, left_out = verdicts.count("holds"), verdicts.count("not run")
+    methods = ", ".join(f"{n} by {name}" for name, n in numbers.method.value_counts().items())
     evidence = f"{held} of {len(verdicts)} are within their tolerance"
     evidence += f"; these settings leave out {left_out}." if left_out else "."
-    verdict = "does not hold" if failed else "inconclusive" if left_out else "holds"
-    return Headline("The published numbers reproduce", verdict, evidence)
+    return Headline(
+        "The published numbers reproduce",
+        _worst(verdicts).replace("not run", "inconclusive"),
+        f"{evidence} We computed {methods}. The ambient-noise errors are published for one seed, "
+        "and seeds differ by more than MIR’s published lead. So they show that our errors have the "
+        "right size, and not which method is better.",
+    )
+
+
+def _published_leads(leads: pd.DataFrame) -> Headline:
+    counts = leads.verdict.value_counts()
+    tally = ", ".join(f"“{name}” {counts[name]}" for name in WORST_FIRST[::-1] if name in counts)
+    return Headline(
+        "The published leads of MIR over CCF reproduce",
+        _worst(leads.verdict).replace("not run", "inconclusive"),
+        f"Verdicts on the {len(leads)} differences: {tally}. Each holds only if ours is near it, "
+        "and is a lead beyond our sampling error.",
+    )
 
 
 def _contraction(row: Any, calibration: xr.Dataset) -> Headline:
@@ -52,50 +117,39 @@ def _contraction(row: Any, calibration: xr.Dataset) -> Headline:
         "More pairs contract the intervals substantially",
         row.verdict,
         f"From {int(width.pairs[0])} to {int(width.pairs[1])} pairs, the "
-        f"{float(width.level):.0%} width goes from {paper[0]:.3f} to {paper[1]:.3f}. That of the "
-        f"exact posterior goes from {exact[0]:.3f} to {exact[1]:.3f}.",
+        f"{float(width.level):.0%} width by {row.method} goes from {paper[0]:.3f} to "
+        f"{paper[1]:.3f}. That of the exact posterior goes from {exact[0]:.3f} to {exact[1]:.3f}.",
     )
 
 
-def _target_error(few_pairs: Any, sweep: Any, ant: xr.Dataset) -> Headline:
-    step, error = ant.step_error.to_series(), ant.target_error.to_series()
+def _both_directions(rows: pd.DataFrame) -> Headline:
+    full, one_bit = (rows.loc[ant.LEAD_REMAINS.format(name)] for name in PRECISION.values())
     return Headline(
-        "From few pairs, the Bayesian response (MIR) beats stacked correlations (CCF)",
-        few_pairs.verdict,
-        f"On the paper’s metric MIR has {step['mir']:.3f} and CCF {step['ccf']:.3f}"
-        f"{_difference(few_pairs)}, or {step['ccf_symmetric']:.3f} when it also uses both "
-        f"directions. Over the whole sweep they have {error['mir']:.3f} and {error['ccf']:.3f}, "
-        f"and the verdict on that lead is “{sweep.verdict}”.",
+        "MIR’s lead remains when CCF also uses both directions (our own check)",
+        _worst([full.verdict, one_bit.verdict]),
+        f"The difference of the mean errors is then {_with_interval(full)}, and at 1 bit "
+        f"{_with_interval(one_bit)}.",
     )
 
 
-def _velocity(row: Any, ant: xr.Dataset) -> Headline:
-    error, minimum = ant.velocity_error.to_series(), ant.map_minimum_error.to_series()
+def _velocity(rows: pd.DataFrame) -> Headline:
+    row, minimum = rows.loc[ant.BETTER_VELOCITY], rows.loc[ant.MAP_IDENTIFIES]
     return Headline(
-        BETTER_VELOCITY,
+        ant.BETTER_VELOCITY,
         row.verdict,
-        f"Our smooth fit is {error['mir']:.2f}% off for MIR and {error['ccf']:.2f}% for CCF"
-        f"{_difference(row)}. The minimum of the paper’s misfit map is {minimum['mir']:.0f}% off.",
+        f"Under our smooth fit, MIR’s error minus CCF’s is {_with_interval(row)} percentage "
+        f"points. The minimum of the paper’s misfit map is {minimum.reproduced:.0f}% off.",
     )
 
 
-def _tracking(row: Any, ltv: xr.Dataset) -> Headline:
-    rmse, followed = ltv.rmse.to_series(), ltv.followed.to_series()
-    paper = f"It has not been trained in this run; {HOW_TO_TRAIN}."
-    if "paper" in rmse:
-        paper = (
-            f"Its tap RMSE is {rmse['paper']:.3f} ({ltv.variant.sel(estimator='paper').item()}), "
-            f"and it follows {followed['paper']:.0%} of the true variation."
-        )
-    return Headline(
-        TRACKS,
-        row.verdict,
-        f"{paper} One static filter has an RMSE of {rmse['static']:.3f}, our network "
-        f"{rmse['amortized']:.3f} and our global GP {rmse['gp']:.3f}.",
-    )
+def _worst(verdicts: Iterable[str]) -> str:
+    return min(verdicts, key=WORST_FIRST.index)
 
 
-def _difference(row: Any) -> str:
-    if np.isnan(row.lower):
-        return ""
-    return f" (95% interval of the difference: {row.lower:+.2g} to {row.upper:+.2g})"
+def _is_over_seeds(row: Any) -> bool:
+    return str(row.basis).endswith("seeds")
+
+
+def _with_interval(row: Any) -> str:
+    interval = "" if np.isnan(row.lower) else f" ({row.lower:+.3f} to {row.upper:+.3f})"
+    return f"{row.reproduced:+.3f}{interval}".replace("-", "\N{MINUS SIGN}")

@@ -10,10 +10,10 @@ import jinja2
 import pandas as pd
 
 from tapwise.io.saved.netcdf import read
-from tapwise.paper.report.headlines import headlines
+from tapwise.paper.report import headlines
+from tapwise.paper.shared.claims import METHODS
 from tapwise.paper.workflow.costs import rule_costs
 
-LEAD_FIGURE = "ltv_comparison"
 EXPERIMENTS = {
     "lti": "Experiment 1: one noisy observation",
     "calibration": "Calibration of the intervals",
@@ -24,7 +24,14 @@ EXPERIMENTS = {
 
 
 def render(
-    template: str, results: Path, figures: Mapping[str, Any], *, seed: int, changed: Sequence[str]
+    template: str,
+    results: Path,
+    figures: Mapping[str, Any],
+    *,
+    seed: int,
+    changed: Sequence[str],
+    solvers: Mapping[str, str],
+    revision: Mapping[str, Any] | None,
 ) -> str:
     """`changed` names the config sections that differ from the paper's settings."""
     summaries = {name: read(results / name / "summary.nc") for name in EXPERIMENTS}
@@ -41,8 +48,11 @@ def render(
     environment.filters["number"] = _number
     return environment.from_string(template).render(
         experiments=EXPERIMENTS,
-        headlines=headlines(claims, summaries),
-        lead_figure=LEAD_FIGURE,
+        abstract=headlines.of_abstract(claims, summaries),
+        further=headlines.further(claims, summaries),
+        methods={experiment: METHODS[solver] for experiment, solver in solvers.items()},
+        training=read(results / "training.nc").to_dataframe(),
+        revision=revision,
         claims=claims.fillna({"basis": ""}).to_dict("records"),
         figures=figures,
         image=image,

@@ -13,7 +13,7 @@ LTV_CONTRASTS = (("amortized", "static"), ("gp", "amortized"), ("gp", "static"),
 
 
 def scores(ant: xr.Dataset, ltv: xr.Dataset) -> dict[str, float]:
-    """One seed's scores, and the measure of each claim in words.
+    """One seed's scores, and the measure of each claim that depends on the seed.
 
     Scores of ambient noise are means over the sweep, unless named.
     """
@@ -39,7 +39,7 @@ def scores(ant: xr.Dataset, ltv: xr.Dataset) -> dict[str, float]:
     add("ltv coverage", ltv.coverage, ())
     add("ltv followed", ltv.followed, ())
     for claim in (*ant_claims(ant), *ltv_claims(ltv)):
-        if not claim.is_number and np.isfinite(float(claim.value)):
+        if (claim.is_one_seed or not claim.is_number) and np.isfinite(float(claim.value)):
             found[claim.key] = float(claim.value)
     return found
 

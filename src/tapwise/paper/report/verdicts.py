@@ -1,4 +1,4 @@
-"""The claims table: each claim's value, its 95% interval and a verdict."""
+"""The claims table: each claim's value, its 95% interval, its method and a verdict."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -11,7 +11,7 @@ from tapwise.paper.ant import claims as ant
 from tapwise.paper.calibration import claims as calibration
 from tapwise.paper.lti import claims as lti
 from tapwise.paper.ltv import claims as ltv
-from tapwise.paper.shared.claims import Claim
+from tapwise.paper.shared.claims import METHODS, Claim
 from tapwise.paper.shared.repeats import margin
 
 CLAIMS = {
@@ -20,67 +20,108 @@ CLAIMS = {
     "ant": ant.claims,
     "ltv": ltv.claims,
 }
+FROM_SEEDS = "the paper ran one seed, and 95% of single seeds lie this near our mean"
 
 
-class Interval(NamedTuple):
-    lower: float
-    upper: float
+class Estimate(NamedTuple):
+    """A measure with its 95% interval. `seeds` is 0 if it is from this run alone."""
+
+    value: float
+    half_width: float
     basis: str
+    seeds: int = 0
+
+    @property
+    def lower(self) -> float:
+        return self.value - self.half_width
+
+    @property
+    def upper(self) -> float:
+        return self.value + self.half_width
 
 
 def judge(
     summaries: Mapping[str, xr.Dataset],
     repeats: Mapping[str, xr.Dataset],
-    robustness: xr.Dataset | None = None,
+    robustness: xr.Dataset | None,
+    solvers: Mapping[str, str],
 ) -> pd.DataFrame:
-    """From each experiment's summary and repeats. Seeds of `robustness` replace the repeats."""
+    """From each experiment's summary, repeats and solver.
+
+    Where `robustness` has a measure, its mean over the seeds replaces this run's value.
+    """
     repeats = {**repeats, "ltv": ltv.repeats_for(summaries["ltv"], repeats["ltv"])}
     rows = []
     for experiment, claims_of in CLAIMS.items():
-        its_repeats = repeats[experiment]
+        its_repeats, solver = repeats[experiment], METHODS.get(solvers.get(experiment, ""))
         for claim, repeated in zip(
             claims_of(summaries[experiment]), claims_of(its_repeats), strict=True
         ):
-            interval = _over_seeds(claim, robustness) or _within_run(
+            estimate = _over_seeds(claim, robustness) or _within_run(
                 claim, repeated.value, its_repeats
             )
-            rows.append({"experiment": experiment, **_row(claim, interval)})
+            row = _row(_tightened(claim, estimate), estimate, claim.method.format(solver=solver))
+            rows.append({"experiment": experiment, **row})
     return pd.DataFrame(rows)
 
 
-def verdict(claim: Claim, interval: Interval) -> str:
-    value = float(claim.value)
-    if np.isnan(value):
+def verdict(claim: Claim, estimate: Estimate) -> str:
+    if np.isnan(estimate.value):
         return "not run"
-    if claim.is_number:
-        # The tolerance is itself the allowance for both runs' sampling error.
-        return "holds" if abs(value - float(claim.published)) <= claim.limit else "does not hold"
-    if interval.upper < claim.limit:
+    if not claim.is_number:
+        return _is_below(estimate, claim.limit)
+    # The tolerance is itself the allowance for both runs' sampling error.
+    if abs(estimate.value - float(claim.published)) > claim.limit:
+        return "does not hold"
+    # A tolerance that is wider than a lead would pass the opposite lead too.
+    return _is_below(estimate, 0) if claim.is_lead else "holds"
+
+
+def _is_below(estimate: Estimate, limit: float) -> str:
+    if estimate.upper < limit:
         return "holds"
-    return "does not hold" if interval.lower >= claim.limit else "inconclusive"
+    return "does not hold" if estimate.lower >= limit else "inconclusive"
 
 
-def _within_run(claim: Claim, repeated: Any, repeats: xr.Dataset) -> Interval:
-    value, half_width = float(claim.value), margin(repeated, repeats)
+def _tightened(claim: Claim, estimate: Estimate) -> Claim:
+    """The claim, with the tolerance that the seeds' own scatter gives if that is narrower.
+
+    One further seed lies within t·s·√(1 + 1/n) of the mean of n, whose own interval is t·s/√n.
+    """
+    if not (claim.is_one_seed and estimate.seeds):
+        return claim
+    limit = round(estimate.half_width * (estimate.seeds + 1) ** 0.5, 3)
+    return claim._replace(limit=limit, reason=FROM_SEEDS) if limit < claim.limit else claim
+
+
+def _within_run(claim: Claim, repeated: Any, repeats: xr.Dataset) -> Estimate:
+    value = float(claim.value)
     basis = "" if np.isnan(value) else repeats.attrs["basis"]
-    return Interval(value - half_width, value + half_width, basis)
+    return Estimate(value, margin(repeated, repeats), basis)
 
 
-def _over_seeds(claim: Claim, robustness: xr.Dataset | None) -> Interval | None:
+def _over_seeds(claim: Claim, robustness: xr.Dataset | None) -> Estimate | None:
     if robustness is None or claim.key not in robustness.score:
         return None
-    score, basis = robustness.sel(score=claim.key), f"mean of {len(robustness.seed)} further seeds"
-    return Interval(float(score.lower), float(score.upper), basis)
+    score, seeds = robustness.sel(score=claim.key), len(robustness.seed)
+    mean = float(score["mean"])
+    return Estimate(mean, float(score.upper) - mean, f"mean of {seeds} further seeds", seeds)
 
 
-def _row(claim: Claim, interval: Interval) -> dict[str, Any]:
+def _row(claim: Claim, estimate: Estimate, method: str) -> dict[str, Any]:
+    least, most = claim.span
+    tolerance = f"{'within' if claim.is_number else 'below'} {claim.limit:g}"
     return {
         "claim": claim.text,
         "measure": claim.measure,
         "published": f"{claim.published:g}" if claim.is_number else claim.published,
-        "reproduced": float(claim.value),
-        "tolerance": f"{'within' if claim.is_number else 'below'} {claim.limit:g}",
+        "reproduced": estimate.value,
+        "tolerance": f"{tolerance}, and below 0" if claim.is_lead else tolerance,
         "reason": claim.reason,
-        "verdict": verdict(claim, interval),
-        **interval._asdict(),
+        "verdict": verdict(claim, estimate),
+        "lower": np.clip(estimate.lower, min(least, estimate.value), None),
+        "upper": np.clip(estimate.upper, None, most),
+        "basis": estimate.basis,
+        "method": method,
+        "this_seed": float(claim.value),
     }

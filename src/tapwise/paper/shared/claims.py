@@ -10,10 +10,18 @@ import numpy as np
 import xarray as xr
 
 IN_WORDS, NOT_CLAIMED = "in words", "not claimed"
+METHODS = {"flipout": "Flipout", "meanfield": "closed form", "exact": "exact posterior"}
+SOLVER = "{solver}"  # in a claim's method, stands for that of the solver which the run used
+SIGNED, SIZE, SHARE, PERCENT = (-np.inf, np.inf), (0.0, np.inf), (0.0, 1.0), (0.0, 100.0)
 
 
 class Claim(NamedTuple):
-    """A published number must be within `limit` of `value`; any other `value` must be below it."""
+    """A published number must be within `limit` of `value`; any other `value` must be below it.
+
+    `method` is what computed the value, and `span` is the range that it can take. A published
+    number `is_one_seed` if it scatters as one of our seeds does. If it `is_lead`, it is a negative
+    difference of two errors, and ours must be negative too.
+    """
 
     text: str
     measure: str
@@ -21,6 +29,10 @@ class Claim(NamedTuple):
     limit: float
     reason: str
     published: float | str = IN_WORDS
+    method: str = SOLVER
+    span: tuple[float, float] = SIGNED
+    is_one_seed: bool = False
+    is_lead: bool = False
 
     @property
     def key(self) -> str:

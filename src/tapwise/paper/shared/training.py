@@ -25,7 +25,16 @@ except ImportError as error:
         'In a tapwise checkout, run: pip install ".[reproduce]"'
     ) from error
 
-__all__ = ["adam", "keras", "rate_schedule", "run_steps", "seed_tensorflow", "tf", "tfp"]
+__all__ = [
+    "adam",
+    "keras",
+    "rate_schedule",
+    "repeated",
+    "run_graph",
+    "seed_tensorflow",
+    "tf",
+    "tfp",
+]
 
 log = logging.getLogger(__name__)
 PROGRESS_REPORTS = 20
@@ -47,8 +56,8 @@ def adam(learning_rate: float, steps: int, warmup: float) -> Any:
     return keras.optimizers.Adam(rate_schedule(learning_rate, steps, warmup), jit_compile=False)
 
 
-def run_steps(step: Callable[[], Any], steps: int) -> float:
-    """Repeat `step` inside one graph, logging progress. Returns the last loss."""
+def repeated(step: Callable[[], Any], *, compiled: bool = False) -> Any:
+    """A graph that takes a count, repeats `step` so often, and returns the last loss."""
 
     def repeat(count: Any) -> Any:
         return tf.while_loop(
@@ -58,7 +67,11 @@ def run_steps(step: Callable[[], Any], steps: int) -> float:
             parallel_iterations=1,
         )[1]
 
-    graph = tf.function(repeat, autograph=False)
+    return tf.function(repeat, autograph=False, jit_compile=compiled)
+
+
+def run_graph(graph: Any, steps: int) -> float:
+    """Run a graph of `repeated` for `steps`, logging progress. Returns the last loss."""
     stride = -(-steps // PROGRESS_REPORTS)
     loss = float("nan")
     for done in range(0, steps, stride):

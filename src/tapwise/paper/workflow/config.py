@@ -93,7 +93,7 @@ class Data(Section):
 
 class Training(Section):
     steps: PositiveInt
-    batch_size: Several
+    batch_size: Several | None
     learning_rate: PositiveFloat
     warmup: Annotated[float, Field(ge=0, lt=1)]
 
@@ -185,7 +185,7 @@ class Ant(Section):
     taps: Several
     kept_lags: Several
     model: Model
-    one_bit_batch_size: Several
+    one_bit_batch_size: Several | None
     band: Range
     velocity_range: Range
     velocity_points: Several
