@@ -12,7 +12,10 @@ import xarray as xr
 ROOT = Path(__file__).parents[1]
 TAPWISE = [sys.executable, "-m", "tapwise"]
 # Results that TensorFlow computes, or that derive from those.
-TRAINED = ("lti/posterior", "lti/summary", "ltv/summary", "ltv/fits/amortized", "ltv/fits/printed")
+TRAINED = re.compile(
+    r"lti/(posterior|summary|correlations)|calibration/(paper|summary|repeats)|/mir/|ant/summary"
+    r"|ltv/(summary|network|fits/amortized|fits/printed)|training"
+)
 TRAINED_TOLERANCE = 1e-4
 
 
@@ -47,6 +50,14 @@ def run(command, folder, *, succeeds=True, **options):
     return done.stdout
 
 
+def commit_all(folder, *paths):
+    """Make `folder` a repository if it is none, and return its new commit."""
+    git = ["git", "-c", "user.name=test", "-c", "user.email=test@example.invalid"]
+    for command in (["init"], ["add", *(paths or ["."])], ["commit", "--allow-empty", "-m", "a"]):
+        run([*git, *command], folder)
+    return run([*git, "rev-parse", "HEAD"], folder).strip()
+
+
 def snakemake(folder, *arguments, **options):
     small = ["--configfile", "workflow/small.yaml", "--cores", 2]
     return run([sys.executable, "-m", "snakemake", *small, *arguments], folder, **options)
@@ -64,7 +75,7 @@ def assert_same_results(first, second):
     assert len(names) > 40
     for name in names:
         left, right = xr.load_dataset(first / name), xr.load_dataset(second / name)
-        if any(part in name.as_posix() for part in TRAINED):
+        if TRAINED.search(name.as_posix()):
             xr.testing.assert_allclose(left, right, rtol=TRAINED_TOLERANCE, atol=TRAINED_TOLERANCE)
         else:
             xr.testing.assert_equal(left, right)

@@ -37,7 +37,8 @@ def test_the_summary_claims_report_and_figures_use_the_papers_network(trained, f
     assert (summary.window_mean.values == fit.window_mean.values[100]).all()
     assert "not run" not in network_verdicts(trained)
     assert (
-        f"Its tap RMSE is {float(paper.rmse):.3f}" in (trained / "results/report.html").read_text()
+        f"has a tap RMSE of {float(paper.rmse):.3f}"
+        in (trained / "results/report.html").read_text()
     )
     for name, differs in (("window", True), ("stitched", True), ("truth", False)):
         after, before = (
@@ -106,7 +107,7 @@ def test_verdicts_use_the_seeds_of_robustness_while_they_are_current(finished, t
 
     assert planned(tmp_path) == {"judge_claims": 1, "write_report": 1}
     assert basis() == "mean of 2 further seeds"
-    assert basis("--config", "ant={shown_pairs: 40}") == "2 disjoint sets of pairs"
+    assert basis("--config", "ant={shown_pairs: 40}") == "2 disjoint sets of pairs, in closed form"
 
 
 @pytest.mark.parametrize("snakefile", ["Snakefile", "workflow/Snakefile"])

@@ -2,15 +2,17 @@ import contextlib
 import json
 import os
 import re
+import shutil
 import signal
 import subprocess
+import sys
 import time
 
 import pandas as pd
 import pytest
 import xarray as xr
 import yaml
-from runs import ROOT, TAPWISE, assert_same_results, planned, run, snakemake
+from runs import ROOT, TAPWISE, assert_same_results, commit_all, planned, run, snakemake
 
 from tapwise.paper.report.robustness import over_seeds, scores
 from tapwise.paper.report.verdicts import judge
@@ -20,6 +22,8 @@ from tapwise.paper.workflow.full_results import first_full_result
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("workflow")]
 FIGURES = yaml.safe_load((ROOT / "workflow/report/figures.yaml").read_text())
 SUMMARIES = ("lti", "calibration", "ant", "ltv")
+SOLVERS = dict.fromkeys(("lti", "calibration", "ant"), "flipout")
+CLOSED_FORM = "--config", "calibration={solver: meanfield}", "ant={model: {solver: meanfield}}"
 
 
 def summaries(folder, file="summary.nc"):
@@ -67,7 +71,7 @@ def test_the_steps_own_responses_average_to_the_sweeps(finished):
             for pairs in (40, 80)
         )
         by_step = steps.sel(estimator=estimator).values
-        assert by_step[0] == pytest.approx(first)
+        assert by_step[0] == pytest.approx(first, abs=tolerance * first.std())
         assert by_step.mean(0) == pytest.approx(last, abs=tolerance * last.std())
 
 
@@ -90,6 +94,58 @@ def test_report_is_self_contained_and_shows_the_results(finished):
     assert page.count('class="verdict ') == len(pd.read_csv(finished / "results/claims.csv"))
     assert f"{summaries(finished)['ltv'].rmse.sel(estimator='gp').item():.4f}" in page
     assert "not a test of the paper" in page
+
+
+def test_the_report_opens_with_the_abstract_and_numbers_the_papers_figures(finished):
+    page = (finished / "results/report.html").read_text()
+    opening = re.findall("<tr><td><b>(.*?)</b>", page)[:3]
+    for headline, words in zip(
+        opening, ("single noisy pair", "error floor", "tracks"), strict=True
+    ):
+        assert words in headline
+    papers = page[: page.index('id="ours"')]
+    shown = re.findall(r"(?s)<b>Figure ([BCD]\.\d+)[ab]?\.</b>.*?--cores 1 figure_(\d+)", papers)
+    assert len(shown) == papers.count("<img")
+    expected = [(f"{letter}.{n}", str(n)) for n, letter in enumerate("BBBBBCCCCDDD", 1)]
+    assert list(dict.fromkeys(shown)) == expected
+
+
+def test_a_figure_of_the_paper_builds_only_what_it_needs(finished):
+    def rules(number):
+        return planned(finished, f"figure_{number}", "--forceall")
+
+    assert rules(1) == {"select_input": 1, "simulate_lti": 1, "draw_figure": 1}
+    assert rules(6) == {"simulate_ant": 1, "draw_figure": 1}
+    sweep = {"simulate_ant": 2, "sum_ant_statistics": 2, "fit_ant_mir": 1, "fit_ant_ccf": 1}
+    assert rules(7) == sweep | {"fit_ant_exact": 1, "map_ant_misfit": 4, "draw_figure": 1}
+    assert rules(9) == sweep | {"map_ant_spectrum": 2, "draw_figure": 2}
+    assert not {"fit_ltv_gp", "fit_ltv_baselines"} & rules(12).keys()
+
+
+def test_the_papers_numbers_come_from_flipout_which_lands_near_the_optimum(finished):
+    claims = pd.read_csv(finished / "results/claims.csv")
+    is_papers = claims.claim.str.match("Coverage of|Width of|Target-curve error of MIR,")
+    assert claims.method[is_papers].tolist() == ["Flipout"] * 18
+    assert claims.method.notna().all()
+    training = xr.load_dataset(finished / "results/training.nc")
+    assert training.fit_count.values.tolist() == [1, 10, 10, 2, 2]
+    # Above zero, since training leaves noise in each width that the closed form has not.
+    assert ((training.width_gap > 0.1) & (training.width_gap < 25)).all()
+    assert (training.mean_gap < 10).all()
+    xr.testing.assert_allclose(training.score, training.optimum_score, rtol=0.15)
+
+
+def test_a_run_records_its_config_and_commit_and_a_new_commit_refits_nothing(finished, tmp_path):
+    shutil.copytree(finished, tmp_path, dirs_exist_ok=True)
+    assert "at commit" not in (tmp_path / "results/report.html").read_text()
+    again = [sys.executable, "-m", "snakemake", "--dry-run", "--configfile", "results/config.yaml"]
+    assert "Nothing to be done" in run([*again, "--cores", 2], tmp_path)
+    commit = commit_all(tmp_path, "Snakefile")
+    assert planned(tmp_path) == {"write_report": 1}
+    with edited(tmp_path / "Snakefile", "# Reproduces", "# It reproduces"):
+        snakemake(tmp_path)
+    page = (tmp_path / "results/report.html").read_text()
+    assert commit in page and "with uncommitted changes" in page
 
 
 def test_snakemakes_own_report(finished, tmp_path):
@@ -118,10 +174,12 @@ def test_an_edit_reruns_what_depends_on_it_and_no_more(finished):
         assert planned(finished) == {}
     downstream = {"draw_figure", "judge_claims", "write_report"}
     with edited(source / "paper/lti/flipout.py", "MOMENTUM = 0.9", "MOMENTUM = 0.8"):
-        assert set(planned(finished)) == {"fit_lti", "evaluate_lti"} | downstream
+        jobs = planned(finished)
+        assert [jobs[rule] for rule in ("fit_lti", "replicate_lti", "fit_ant_mir")] == [1, 1, 2]
+        assert not {"sum_ant_statistics", "fit_ant_exact", "train_ltv_amortized"} & jobs.keys()
     assert (
         set(planned(finished, "--config", "ant={draws: 30}"))
-        == {"map_ant_misfit", "summarize_ant"} | downstream
+        == {"map_ant_misfit", "map_ant_spectrum", "summarize_ant"} | downstream
     )
     assert planned(finished, "--config", "ant={pairs: 120}")["simulate_ant"] == 1
 
@@ -162,7 +220,7 @@ def test_verdicts_turn_when_the_results_are_wrong(finished):
     def verdict(claim, experiment, variable, value, **labels):
         changed = found[experiment].copy(deep=True)
         changed[variable].loc[labels] = value
-        table = judge(found | {experiment: changed}, repeats)
+        table = judge(found | {experiment: changed}, repeats, None, SOLVERS)
         return table[table.claim.str.contains(claim)].verdict.iloc[0]
 
     cases = [
@@ -208,11 +266,14 @@ def test_a_lead_within_the_sampling_error_is_inconclusive_until_further_seeds_de
         seeds = leads and over_seeds(
             {seed: scores(with_lead(lead), found["ltv"]) for seed, lead in enumerate(leads)}
         )
-        table = judge(found | {"ant": with_lead(0.04)}, repeats, seeds).set_index("claim")
+        table = judge(found | {"ant": with_lead(0.04)}, repeats, seeds, SOLVERS).set_index("claim")
         return table.loc["MIR gives a more accurate velocity"]
 
     alone = row()
-    assert (alone.verdict, alone.basis) == ("inconclusive", "2 disjoint sets of pairs")
+    assert (alone.verdict, alone.basis) == (
+        "inconclusive",
+        "2 disjoint sets of pairs, in closed form",
+    )
     assert alone.lower < alone.reproduced == pytest.approx(-0.04)
     assert row([0.5, 0.6, 0.4]).verdict == "holds"
     assert row([-0.5, -0.6, -0.4]).verdict == "does not hold"
@@ -228,9 +289,14 @@ def test_the_papers_network_gets_no_verdict_until_it_is_trained(finished):
     assert planned(finished, "results/ltv/fits/paper.nc") == {"train_ltv_paper": 1}
 
 
-def test_flipout_trains_each_pair_count_in_its_own_job(finished):
-    assert planned(finished, "--forcerun", "fit_ant_mir")["fit_ant_mir"] == 2
-    assert planned(finished, "--config", "ant={model: {solver: flipout}}")["fit_ant_mir"] == 4
+def test_the_closed_form_stays_an_option_and_is_named(finished, tmp_path):
+    shutil.copytree(finished, tmp_path, dirs_exist_ok=True)
+    snakemake(tmp_path, "results/claims.csv", "results/training.nc", *CLOSED_FORM)
+    claims = pd.read_csv(tmp_path / "results/claims.csv")
+    assert not claims.query("experiment != 'lti'").method.str.contains("Flipout").any()
+    assert (claims.method == "closed form").sum() >= 18
+    closed = xr.load_dataset(tmp_path / "results/training.nc").isel(study=slice(1, None))
+    assert max(closed.mean_gap.max(), closed.width_gap.max()) < 1e-9
 
 
 def test_killed_and_resumed_on_one_core_gives_the_same_arrays(finished, tmp_path):

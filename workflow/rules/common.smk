@@ -16,6 +16,7 @@ from tapwise.paper.workflow.job_names import PLAIN, alias, described, plain_path
 from tapwise.paper.workflow.code_digest import code_digest
 from tapwise.paper.workflow.config import validated
 from tapwise.paper.workflow.config_files import layered, settings_in, with_absolute_paths
+from tapwise.paper.workflow.departures import SERIES_KEYS, changed_sections
 from tapwise.paper.workflow.progress import show_brief_progress
 from tapwise.paper.workflow.revision import revision
 from tapwise.paper.workflow.schedulers import watch_jobs
@@ -73,7 +74,6 @@ SOLVERS = {
     "ant": ANT["model"]["solver"],
 }
 PAIR_COUNTS = list(range(ANT["step"], ANT["pairs"] + 1, ANT["step"]))
-SERIES_KEYS = ("signal", "axis", "index")
 QUANTIZATIONS = ["none", "one_bit"]
 ANT_ESTIMATORS = ["mir", "ccf", "exact", "ccf_symmetric"]
 FIGURES = yaml.safe_load((ROOT / "workflow/report/figures.yaml").read_text(encoding="utf-8"))
@@ -204,19 +204,6 @@ def ltv_fits(wildcards):
     variants = (LTV if wildcards.run == "results" else config["robustness"])["variants"]
     estimators = ["amortized", *variants, "gp", "static", "rls"]
     return [f"{wildcards.run}/ltv/fits/{estimator}.nc" for estimator in estimators]
-
-
-def changed_settings():
-    """The sections of the reproduction whose settings are not the packaged ones."""
-    defaults = validated(DEFAULTS)
-    watched = {name: defaults[name] for name in ["data", *EXPERIMENTS]}
-    # The other keys of these sections do not bear on the paper's claims.
-    watched |= {"data": SERIES_KEYS, "ltv": ("system", "paper")}
-    return [
-        name
-        for name, keys in watched.items()
-        if pick(config[name], *keys) != pick(defaults[name], *keys)
-    ]
 
 
 def station_settings(wildcards, *keys):

@@ -136,7 +136,7 @@ rule write_report:
         runtime=growing(10),
     params:
         figures=FIGURES,
-        changed=changed_settings(),
+        changed=changed_sections(config, validated(DEFAULTS)),
         solvers=SOLVERS,
         config=lambda wildcards: yaml.safe_dump(config, sort_keys=False, allow_unicode=True),
         revision=lambda wildcards: revision(ROOT),

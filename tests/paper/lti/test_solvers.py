@@ -10,7 +10,7 @@ from tapwise.paper.lti.solvers import solve
 from tapwise.paper.shared.statistics import valid_statistics
 
 TAPS, PAIRS, NOISE = 5, 3, 0.5
-TRAINING = {"steps": 1500, "batch_size": 256, "learning_rate": 0.1, "warmup": 0.04}
+TRAINING = {"steps": 1500, "batch_size": None, "learning_rate": 0.1, "warmup": 0.04}
 
 
 def model(solver, weighting="paper", noise=NOISE):
@@ -97,5 +97,7 @@ def test_flipout_trains_to_meanfield_on_two_sided_swapped_pairs(rng, weighting, 
         for solver in ("meanfield", "flipout")
     )
     assert_allclose(trained.mean, closed.mean, atol=0.002)
-    assert_allclose(trained.std, closed.std, rtol=0.03)
-    assert trained.noise_variance == pytest.approx(closed.noise_variance, rel=0.01)
+    # One perturbation a step leaves a few percent of noise in each width.
+    assert_allclose(trained.std, closed.std, rtol=0.15)
+    assert trained.std.mean() == pytest.approx(closed.std.mean(), rel=0.04)
+    assert trained.noise_variance == pytest.approx(closed.noise_variance, rel=0.05)

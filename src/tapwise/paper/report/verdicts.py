@@ -46,22 +46,28 @@ def judge(
     robustness: xr.Dataset | None,
     solvers: Mapping[str, str],
 ) -> pd.DataFrame:
-    """From each experiment's summary, repeats and solver.
-
-    Where `robustness` has a measure, its mean over the seeds replaces this run's value.
-    """
+    """From each experiment's summary, repeats and solver."""
     repeats = {**repeats, "ltv": ltv.repeats_for(summaries["ltv"], repeats["ltv"])}
+    tables = [
+        judge_experiment(name, summaries[name], repeats[name], robustness, solvers.get(name))
+        for name in CLAIMS
+    ]
+    return pd.concat(tables, ignore_index=True)
+
+
+def judge_experiment(
+    name: str,
+    summary: xr.Dataset,
+    repeats: xr.Dataset,
+    robustness: xr.Dataset | None,
+    solver: str | None,
+) -> pd.DataFrame:
+    """Where `robustness` has a measure, its mean over the seeds replaces this run's value."""
     rows = []
-    for experiment, claims_of in CLAIMS.items():
-        its_repeats, solver = repeats[experiment], METHODS.get(solvers.get(experiment, ""))
-        for claim, repeated in zip(
-            claims_of(summaries[experiment]), claims_of(its_repeats), strict=True
-        ):
-            estimate = _over_seeds(claim, robustness) or _within_run(
-                claim, repeated.value, its_repeats
-            )
-            row = _row(_tightened(claim, estimate), estimate, claim.method.format(solver=solver))
-            rows.append({"experiment": experiment, **row})
+    for claim, repeated in zip(CLAIMS[name](summary), CLAIMS[name](repeats), strict=True):
+        estimate = _over_seeds(claim, robustness) or _within_run(claim, repeated.value, repeats)
+        method = claim.method.format(solver=solver and METHODS[solver])
+        rows.append({"experiment": name, **_row(_tightened(claim, estimate), estimate, method)})
     return pd.DataFrame(rows)
 
 
