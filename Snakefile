@@ -4,17 +4,23 @@ from snakemake.utils import min_version
 
 min_version("9.27")
 
+SWEPT_EXPERIMENT = None  # in a run of a sweep, its target
+
 
 include: "workflow/rules/common.smk"
+include: "workflow/rules/session.smk"
 include: "workflow/rules/slow_targets.smk"
 include: "workflow/rules/data.smk"
-include: "workflow/rules/lti.smk"
-include: "workflow/rules/calibration.smk"
-include: "workflow/rules/ant.smk"
-include: "workflow/rules/ltv.smk"
-include: "workflow/rules/rician.smk"
+
+
+for experiment in EXPERIMENTS:
+
+    include: f"workflow/rules/{experiment}.smk"
+
+
 include: "workflow/rules/report.smk"
 include: "workflow/rules/robustness.smk"
+include: "workflow/rules/sweeps.smk"
 include: "workflow/rules/user_data.smk"
 
 
@@ -25,7 +31,7 @@ rule all:
     default_target: True
     input:
         "results/report.html",
-        rules.write_report.input,
+        REPORT_INPUTS.values(),
         rules.records.input,
         rules.stations.input,
     localrule: True

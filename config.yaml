@@ -27,7 +27,7 @@ lti: # experiment 1: one noisy observation of a fixed filter
   model:
     solver: flipout # flipout (TFP), meanfield (its closed-form optimum) or exact
     weighting: paper # KL weight of flipout and meanfield: paper (pairs + 1) or elbo (1)
-    noise: 0.5 # a standard deviation, `residual` or `output_variance`
+    noise: system # that is, system.noise_std; or a standard deviation, `residual` or `output_variance`
     prior_scale: 1.0 # the prior variance of a tap is this over the number of taps
     training: # flipout only
       steps: 1500
@@ -132,6 +132,14 @@ rician: # experiment 4, which is ours: learning a random channel's law
 robustness: # the target of that name, outside the default run
   seeds: 8 # repeats of experiments 2 and 3, at seed + 1, seed + 2, ...
   variants: [] # as ltv.variants
+
+# An experiment at each value of a setting, for the target `sweeps`; see docs/research.md.
+sweeps: {}
+#  noise:
+#    target: calibration
+#    setting: lti.system.noise_std
+#    values: [0.25, 0.5, 1.0]
+#    seeds: 1
 
 # Your own signals as jobs; see docs/configuration.md.
 records: {}

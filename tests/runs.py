@@ -70,6 +70,10 @@ def planned(folder, *arguments):
     return {rule: int(count) for rule, count in counts.items()}
 
 
+def assert_long_names(dataset):
+    assert [name for name, each in dataset.variables.items() if "long_name" not in each.attrs] == []
+
+
 def assert_same_results(first, second):
     names = sorted(path.relative_to(first) for path in (first / "results").rglob("*.nc"))
     assert len(names) > 40

@@ -30,11 +30,12 @@ def slurm():
 
 @pytest.mark.parametrize("profile", PROFILES)
 def test_cluster_gives_the_arrays_of_a_local_run(slurm, finished, tmp_path, profile):
-    printed = run(
+    run(
         [*TAPWISE, "reproduce", "--small", "--profile", profile, *PROFILES[profile]],
         tmp_path,
         timeout=1800,
     )
+    printed = "".join(path.read_text() for path in tmp_path.glob(".snakemake/log/*"))
     submitted = printed.count("submitted with SLURM jobid") + printed.count("with external jobid")
     assert 10 < submitted < len(list(tmp_path.glob("results/logs/*/*.log"))) / 2
     assert_same_results(tmp_path, finished)

@@ -1,5 +1,6 @@
 import re
 import sys
+from pathlib import Path
 
 import pytest
 import xarray as xr
@@ -20,9 +21,10 @@ def reproduce(folder, *arguments, **options):
 def test_the_written_config_sets_nothing_until_a_line_is_uncommented():
     written, defaults = template(DEFAULTS, ROOT), yaml.safe_load(DEFAULTS)
     assert not any(yaml.safe_load(written).values())
-    body = written[written.index("# seed") : written.index("# Your own signals")]
+    body = written[written.index("# seed") : written.index("# An experiment at each")]
     assert (
-        yaml.safe_load(re.sub(r"(?m)^# ", "", body)) | {"records": {}, "stations": {}} == defaults
+        yaml.safe_load(re.sub(r"(?m)^# ", "", body)) | {"sweeps": {}, "records": {}, "stations": {}}
+        == defaults
     )
     assert layered(defaults, {"ant": None, "lti": {"model": None}}) == defaults
 
@@ -78,3 +80,11 @@ def test_the_workflow_as_a_module(tmp_path, prefix):
     results = tmp_path / prefix / "results"
     assert xr.load_dataset(results / "ltv/data.nc").seed == 7
     assert tapwise.load(results / "records/a/a.csv.nc").mean[0] == pytest.approx(2, abs=0.01)
+
+
+@pytest.mark.slow
+def test_a_python_whose_path_has_a_space(tmp_path):
+    (tmp_path / "my env").symlink_to(sys.prefix)
+    python = tmp_path / "my env" / Path(sys.executable).relative_to(sys.prefix)
+    run([python, "-m", "tapwise", "reproduce", "--small", INPUT], tmp_path)
+    assert len(xr.load_dataset(tmp_path / INPUT).u) == 322

@@ -1,7 +1,9 @@
 """The cluster-generic profile against stand-ins for a scheduler's commands."""
 
+import asyncio
 import os
 import sys
+from types import SimpleNamespace
 
 import pytest
 import yaml
@@ -9,7 +11,7 @@ from runs import ODD_NAME, ROOT, TAPWISE, run, write_record
 from stations import BAND, simulate, write, write_positions
 
 import tapwise
-from tapwise.paper.workflow.schedulers import status_command
+from tapwise.paper.workflow.schedulers import status_command, watch_jobs
 from tapwise.paper.workflow.usage import usage
 
 SCRIPT = ROOT / "workflow/profiles/cluster-generic/job-status.py"
@@ -94,6 +96,25 @@ def test_the_status_of_a_job(tmp_path, job, commands, status):
 def test_another_scheduler_is_not_asked_with_our_commands():
     assert status_command("a b/status.py", "sbatch -c 1").endswith("'a b/status.py' slurm")
     assert status_command("status.py", "bsub") is None
+
+
+def test_slurm_is_asked_every_half_minute_however_long_it_has_been_quiet(monkeypatch):
+    from snakemake_executor_plugin_slurm import Executor, ExecutorSettings
+
+    async def record(seconds):
+        waits.append(seconds)
+
+    waits, executor = [], object.__new__(Executor)
+    executor.workflow = SimpleNamespace(
+        remote_execution_settings=SimpleNamespace(seconds_between_status_checks=10)
+    )
+    executor.next_seconds_between_status_checks = 180  # where the executor lets it grow to
+    monkeypatch.setattr(asyncio, "sleep", record)
+    monkeypatch.setattr(Executor, "sleep", Executor.sleep)  # so that it is put back
+    asyncio.run(executor.sleep())
+    watch_jobs(ExecutorSettings(), None)
+    asyncio.run(executor.sleep())
+    assert waits == [180, 30]
 
 
 def test_usage_on_other_systems(monkeypatch):

@@ -12,22 +12,43 @@ import pandas as pd
 import pytest
 import xarray as xr
 import yaml
-from runs import ROOT, TAPWISE, assert_same_results, commit_all, planned, run, snakemake
+from released import todays_config
+from runs import (
+    ROOT,
+    TAPWISE,
+    assert_long_names,
+    assert_same_results,
+    commit_all,
+    planned,
+    run,
+    snakemake,
+)
 
 from tapwise.paper.report.robustness import over_seeds, scores
 from tapwise.paper.report.verdicts import judge
+from tapwise.paper.workflow.config import EXPERIMENTS
 from tapwise.paper.workflow.config_files import settings_in
+from tapwise.paper.workflow.figures import listed_figures
 from tapwise.paper.workflow.full_results import first_full_result
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("workflow")]
-FIGURES = yaml.safe_load((ROOT / "workflow/report/figures.yaml").read_text())
+FIGURES = {
+    name: figure
+    for name, figure in listed_figures(todays_config({})).items()
+    if EXPERIMENTS[figure["experiment"]].is_default
+}
 SUMMARIES = ("lti", "calibration", "ant", "ltv")
-SOLVERS = dict.fromkeys(("lti", "calibration", "ant"), "flipout")
+SOLVERS = dict.fromkeys(SUMMARIES, "flipout")
 CLOSED_FORM = "--config", "calibration={solver: meanfield}", "ant={model: {solver: meanfield}}"
 
 
 def summaries(folder, file="summary.nc"):
     return {name: xr.load_dataset(folder / "results" / name / file) for name in SUMMARIES}
+
+
+def judged(found, repeats, seeds=None):
+    results = {name: {"summary": found[name], "repeats": repeats[name]} for name in found}
+    return judge(results, seeds, SOLVERS)
 
 
 @contextlib.contextmanager
@@ -59,6 +80,10 @@ def test_outputs_have_their_public_shapes(finished):
     for name in FIGURES:
         assert (finished / f"results/figures/{name}.png").read_bytes().startswith(b"\x89PNG")
         assert (finished / f"results/figures/{name}.pdf").read_bytes().startswith(b"%PDF")
+        fonts = re.findall(
+            rb"/Subtype /(\w*Type\d)", (finished / f"results/figures/{name}.pdf").read_bytes()
+        )
+        assert set(fonts) == {b"Type0", b"CIDFontType2"}  # that is, TrueType
 
 
 def test_the_steps_own_responses_average_to_the_sweeps(finished):
@@ -75,7 +100,7 @@ def test_the_steps_own_responses_average_to_the_sweeps(finished):
         assert by_step.mean(0) == pytest.approx(last, abs=tolerance * last.std())
 
 
-def test_every_file_has_provenance_and_units(finished):
+def test_every_file_has_provenance_units_and_long_names(finished):
     for path in (finished / "results").rglob("*.nc"):
         dataset = xr.load_dataset(path)
         assert dataset.format_version == 8
@@ -85,6 +110,7 @@ def test_every_file_has_provenance_and_units(finished):
             name for name, variable in dataset.variables.items() if variable.dtype.kind in "fi"
         ]
         assert [name for name in numeric if "units" not in dataset[name].attrs] == [], path
+        assert_long_names(dataset)
 
 
 def test_report_is_self_contained_and_shows_the_results(finished):
@@ -98,7 +124,7 @@ def test_report_is_self_contained_and_shows_the_results(finished):
 
 def test_the_report_opens_with_the_abstract_and_numbers_the_papers_figures(finished):
     page = (finished / "results/report.html").read_text()
-    opening = re.findall("<tr><td><b>(.*?)</b>", page)[:3]
+    opening = re.findall('<td class="p">(.*?)<br>', page)[:3]
     for headline, words in zip(
         opening, ("single noisy pair", "error floor", "tracks"), strict=True
     ):
@@ -108,6 +134,29 @@ def test_the_report_opens_with_the_abstract_and_numbers_the_papers_figures(finis
     assert len(shown) == papers.count("<img")
     expected = [(f"{letter}.{n}", str(n)) for n, letter in enumerate("BBBBBCCCCDDD", 1)]
     assert list(dict.fromkeys(shown)) == expected
+
+
+def test_every_table_of_the_report_and_its_headline_numbers_are_latex_too(finished):
+    page, folder = (finished / "results/report.html").read_text(), finished / "results/latex"
+    names = re.findall(r"<caption>.*results/latex/(\w+\.tex)", page)
+    assert len(set(names)) == page.count("<table>") > 10
+    assert {path.name for path in folder.iterdir()} == {*names, "numbers.tex"}
+    width = summaries(finished)["calibration"].width.sel(estimator="exact").values[0, 0]
+    assert rf"\% & {width:.4f} &" in (folder / "calibration.tex").read_text()
+    defined = re.findall(r"newcommand\{\\(.*?)\}\{(.*)\}", (folder / "numbers.tex").read_text())
+    assert all(name.isalpha() for name, _ in defined) and len(dict(defined)) == len(defined)
+    claims = pd.read_csv(finished / "results/claims.csv", index_col="macro")
+    assert dict(defined)["tapwiseTapError"] == f"{claims.reproduced['tapwiseTapError']:.3g}"
+
+
+def test_a_plain_copy_of_a_finished_project_is_current_once_it_is_touched(finished, tmp_path):
+    """Snakemake compares the dates of scripts and results, which `cp -r` does not keep."""
+    shutil.copytree(finished, tmp_path, dirs_exist_ok=True, copy_function=shutil.copy)
+    for script in tmp_path.glob("workflow/scripts/*.py"):
+        script.touch()
+    assert "simulate_ant" in planned(tmp_path)
+    snakemake(tmp_path, "--touch")
+    assert planned(tmp_path) == {}
 
 
 def test_a_figure_of_the_paper_builds_only_what_it_needs(finished):
@@ -220,7 +269,7 @@ def test_verdicts_turn_when_the_results_are_wrong(finished):
     def verdict(claim, experiment, variable, value, **labels):
         changed = found[experiment].copy(deep=True)
         changed[variable].loc[labels] = value
-        table = judge(found | {experiment: changed}, repeats, None, SOLVERS)
+        table = judged(found | {experiment: changed}, repeats)
         return table[table.claim.str.contains(claim)].verdict.iloc[0]
 
     cases = [
@@ -266,7 +315,7 @@ def test_a_lead_within_the_sampling_error_is_inconclusive_until_further_seeds_de
         seeds = leads and over_seeds(
             {seed: scores(with_lead(lead), found["ltv"]) for seed, lead in enumerate(leads)}
         )
-        table = judge(found | {"ant": with_lead(0.04)}, repeats, seeds, SOLVERS).set_index("claim")
+        table = judged(found | {"ant": with_lead(0.04)}, repeats, seeds).set_index("claim")
         return table.loc["MIR gives a more accurate velocity"]
 
     alone = row()

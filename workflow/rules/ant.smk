@@ -1,11 +1,16 @@
 # Experiment 2: ambient noise. Shards and statistics are named after the count they complete.
 
+from tapwise.paper.ant.experiment import Ant
 
-rule ant:
-    input:
-        "results/ant/summary.nc",
-        figure_files("ant"),
-    localrule: True
+ANT = config["ant"]
+ANT_SETTINGS = Ant.model_validate(ANT)
+PAIR_COUNTS = ANT_SETTINGS.pair_counts
+QUANTIZATIONS = ["none", "one_bit"]
+ANT_ESTIMATORS = ["mir", "ccf", "exact", "ccf_symmetric"]
+STATISTICS = [f"{{run}}/ant/statistics/{{quantization}}/{count}.nc" for count in PAIR_COUNTS]
+sweep_files = lambda estimator: [
+    f"{{run}}/ant/fits/{estimator}/{{quantization}}/{count}.nc" for count in PAIR_COUNTS
+]
 
 
 rule simulate_ant:
@@ -32,7 +37,7 @@ rule simulate_ant:
 
 rule sum_ant_statistics:
     input:
-        lambda wildcards: f"{wildcards.run}/ant/shards/{shard_ending(wildcards.pairs)}.nc",
+        lambda wildcards: f"{wildcards.run}/ant/shards/{ANT_SETTINGS.shard_ending(int(wildcards.pairs))}.nc",
     output:
         **{name: f"{{run}}/ant/statistics/{name}/{{pairs}}.nc" for name in QUANTIZATIONS},
     log:
@@ -57,7 +62,7 @@ rule sum_ant_statistics:
 rule fit_ant_mir:
     """A whole sweep in one job, since TensorFlow takes longer to start than to train it."""
     input:
-        shard_statistics,
+        STATISTICS,
     output:
         sweep_files("mir"),
     log:
@@ -72,7 +77,7 @@ rule fit_ant_mir:
         mem_mb=growing(solver_memory(SOLVERS["ant"])),
         runtime=growing(10),
     params:
-        model=mir_model,
+        model=lambda wildcards: ANT_SETTINGS.mir_model(wildcards.quantization),
         seed=run_seed,
         code=code("fit_ant_response", solver=SOLVERS["ant"]),
     script:
@@ -81,7 +86,7 @@ rule fit_ant_mir:
 
 rule fit_ant_exact:
     input:
-        shard_statistics,
+        STATISTICS,
     output:
         sweep_files("exact"),
     log:
@@ -104,7 +109,7 @@ rule fit_ant_exact:
 
 rule fit_ant_ccf:
     input:
-        shard_statistics,
+        STATISTICS,
     output:
         ccf=sweep_files("ccf"),
         ccf_symmetric=sweep_files("ccf_symmetric"),

@@ -1,10 +1,10 @@
 # How often experiment 1's intervals hold the truth.
 
+from tapwise.paper.calibration.experiment import estimator_model
 
-rule calibration:
-    input:
-        figure_files("calibration"),
-    localrule: True
+CALIBRATION = config["calibration"]
+CALIBRATION_MODELS = {name: estimator_model(config, name) for name in ("paper", "elbo", "exact")}
+calibration_solver = lambda wildcards: CALIBRATION_MODELS[wildcards.estimator]["solver"]
 
 
 rule replicate_lti:
@@ -26,9 +26,11 @@ rule replicate_lti:
         mem_mb=growing(lambda wildcards: solver_memory(calibration_solver(wildcards))),
         runtime=growing(10),
     params:
-        model=lambda wildcards: calibration_model(wildcards.estimator),
-        replicates=calibration_replicates,
-        pairs=config["calibration"]["pairs"],
+        model=lambda wildcards: CALIBRATION_MODELS[wildcards.estimator],
+        replicates=lambda wildcards: CALIBRATION[
+            "replicates" if wildcards.estimator == "paper" else "comparison_replicates"
+        ],
+        pairs=CALIBRATION["pairs"],
         seed=config["seed"],
         code=lambda wildcards: code("replicate_lti", solver=calibration_solver(wildcards)),
     script:
@@ -37,7 +39,7 @@ rule replicate_lti:
 
 rule summarize_calibration:
     input:
-        expand("results/calibration/{estimator}.nc", estimator=["paper", "elbo", "exact"]),
+        expand("results/calibration/{estimator}.nc", estimator=CALIBRATION_MODELS),
     output:
         summary="results/calibration/summary.nc",
         repeats="results/calibration/repeats.nc",
@@ -52,7 +54,7 @@ rule summarize_calibration:
         mem_mb=growing(500),
         runtime=growing(10),
     params:
-        levels=config["calibration"]["levels"],
+        levels=CALIBRATION["levels"],
         seed=config["seed"],
         code=code("summarize_calibration"),
     script:

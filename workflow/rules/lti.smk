@@ -1,11 +1,6 @@
 # Experiment 1: a fixed response from one noisy observation.
 
-
-rule lti:
-    input:
-        "results/lti/summary.nc",
-        figure_files("lti"),
-    localrule: True
+from tapwise.paper.lti.experiment import model_of
 
 
 rule simulate_lti:
@@ -48,7 +43,7 @@ rule fit_lti:
         mem_mb=growing(solver_memory(SOLVERS["lti"])),
         runtime=growing(10),
     params:
-        model=model_settings(config["lti"]["model"]),
+        model=model_settings(model_of(config)),
         seed=config["seed"],
         code=code("fit_lti", solver=SOLVERS["lti"]),
     script:
@@ -75,7 +70,7 @@ rule evaluate_lti:
         runtime=growing(10),
     params:
         draws=config["lti"]["draws"],
-        model=closed_form(config["lti"]["model"]),
+        model=closed_form(model_of(config)),
         seed=config["seed"],
         code=code("evaluate_lti"),
     script:

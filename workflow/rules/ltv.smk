@@ -2,20 +2,7 @@
 #
 # Training is the longest job, so it and all that it waits for have priority.
 
-
-rule ltv:
-    input:
-        "results/ltv/summary.nc",
-        "results/ltv/replicates.nc",
-        figure_files("ltv"),
-    localrule: True
-
-
-rule ltv_paper:
-    input:
-        PAPER_FIT,
-        "results/report.html",
-    localrule: True
+LTV = config["ltv"]
 
 
 rule simulate_ltv:
@@ -62,7 +49,8 @@ rule train_ltv_amortized:
         mem_mb=growing(12000 if LTV["amortized"]["posterior"] == "dense" else 1500),
         runtime=growing(2880 if LTV["amortized"]["posterior"] == "dense" else 15),
     params:
-        amortized=amortized_settings,
+        amortized=lambda wildcards: LTV["amortized"]
+        | ({} if wildcards.estimator == "amortized" else {"objective": wildcards.estimator}),
         seed=run_seed,
         code=code("train_ltv_amortized"),
     script:
@@ -173,7 +161,9 @@ rule choose_ltv_network:
     input:
         data="{run}/ltv/data.nc",
         ours="{run}/ltv/fits/amortized.nc",
-        paper=paper_fit,
+        paper=lambda wildcards: (
+            if_available("ltv_paper", PAPER_FIT) if wildcards.run == "results" else []
+        ),
     output:
         "{run}/ltv/network.nc",
     log:
@@ -198,7 +188,16 @@ rule choose_ltv_network:
 rule summarize_ltv:
     input:
         data="{run}/ltv/data.nc",
-        fits=ltv_fits,
+        fits=lambda wildcards: [
+            f"{wildcards.run}/ltv/fits/{estimator}.nc"
+            for estimator in (
+                "amortized",
+                *(LTV if wildcards.run == "results" else config["robustness"])["variants"],
+                "gp",
+                "static",
+                "rls",
+            )
+        ],
         network="{run}/ltv/network.nc",
     output:
         "{run}/ltv/summary.nc",

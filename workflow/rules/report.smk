@@ -1,10 +1,36 @@
 # Figures, verdicts and the report.
 
+FIGURES = listed_figures(config)
+REPORT_INPUTS = {
+    "results": lambda wildcards: result_files(*reported()),
+    "figures": lambda wildcards: figure_files(*reported()),
+    "training": "results/training.nc",
+    "claims": "results/claims.csv",
+}
+
 
 rule figures:
     input:
-        figure_files(*EXPERIMENTS, "rician"),
+        REPORT_INPUTS["figures"],
     localrule: True
+
+
+rule ltv_paper:
+    input:
+        PAPER_FIT,
+        "results/report.html",
+    localrule: True
+
+
+for experiment in EXPERIMENTS:
+
+    rule:
+        name:
+            experiment
+        input:
+            result_files(experiment),
+            figure_files(experiment),
+        localrule: True
 
 
 for number in sorted({entry["number"] for entry in FIGURES.values() if "number" in entry}):
@@ -19,7 +45,7 @@ for number in sorted({entry["number"] for entry in FIGURES.values() if "number" 
 
 rule draw_figure:
     input:
-        figure_inputs,
+        lambda wildcards: FIGURES[wildcards.figure]["inputs"],
     output:
         png=report(
             "results/figures/{figure}.png",
@@ -32,6 +58,8 @@ rule draw_figure:
         "results/logs/draw_figure/{figure}.log",
     benchmark:
         "results/benchmarks/draw_figure/{figure}.tsv"
+    wildcard_constraints:
+        figure="|".join(FIGURES),
     conda:
         environment("core")
     threads: 1
@@ -41,7 +69,7 @@ rule draw_figure:
     params:
         figure=lambda wildcards: FIGURES[wildcards.figure],
         code=lambda wildcards: code(
-            "draw_figure", f"tapwise.paper.{FIGURES[wildcards.figure]['experiment']}.figures"
+            "draw_figure", *modules_of([FIGURES[wildcards.figure]["experiment"]], "figures")
         ),
     script:
         "../scripts/draw_figure.py"
@@ -69,8 +97,8 @@ rule check_training:
         runtime=growing(10),
     params:
         models={
-            "lti": closed_form(config["lti"]["model"]),
-            "calibration": closed_form(calibration_model("paper")),
+            "lti": closed_form(model_of(config)),
+            "calibration": closed_form(CALIBRATION_MODELS["paper"]),
             "ant": closed_form(ANT["model"]),
         },
         field=pick(ANT["field"], "sample_rate", "distance", "velocity_anchors"),
@@ -83,8 +111,7 @@ rule check_training:
 
 rule judge_claims:
     input:
-        summaries=expand("results/{experiment}/summary.nc", experiment=EXPERIMENTS),
-        repeats=expand("results/{experiment}/repeats.nc", experiment=EXPERIMENTS),
+        results=REPORT_INPUTS["results"],
         robustness=lambda wildcards: if_available("robustness", "results/robustness/summary.nc"),
     output:
         report("results/claims.csv", caption="../report/claims.rst", category="claims"),
@@ -99,10 +126,9 @@ rule judge_claims:
         mem_mb=growing(500),
         runtime=growing(10),
     params:
-        experiments=EXPERIMENTS,
         solvers=SOLVERS,
         study=robustness_study(),
-        code=code("judge_claims"),
+        code=code("judge_claims", *modules_of(EXPERIMENTS, "claims")),
     script:
         "../scripts/judge_claims.py"
 
@@ -110,19 +136,12 @@ rule judge_claims:
 rule write_report:
     """Runs on the submit host, since a compute node may lack git."""
     input:
-        lti="results/lti/summary.nc",
-        calibration="results/calibration/summary.nc",
-        ant="results/ant/summary.nc",
-        ltv="results/ltv/summary.nc",
-        rician="results/rician/summary.nc",
-        replicates="results/ltv/replicates.nc",
-        training="results/training.nc",
-        claims="results/claims.csv",
-        figures=rules.figures.input,
+        **REPORT_INPUTS,
         template=str(ROOT / "workflow/report/report.html.j2"),
     output:
         page="results/report.html",
         config="results/config.yaml",
+        latex=directory("results/latex"),
     log:
         "results/logs/write_report/all.log",
     benchmark:
@@ -135,12 +154,13 @@ rule write_report:
         mem_mb=growing(500),
         runtime=growing(10),
     params:
+        titles={name: experiment.title for name, experiment in EXPERIMENTS.items()},
         figures=FIGURES,
         changed=changed_sections(config, validated(DEFAULTS)),
         solvers=SOLVERS,
         config=lambda wildcards: yaml.safe_dump(config, sort_keys=False, allow_unicode=True),
         revision=lambda wildcards: revision(ROOT),
         seed=config["seed"],
-        code=code("write_report"),
+        code=code("write_report", *modules_of(EXPERIMENTS, "report")),
     script:
         "../scripts/write_report.py"

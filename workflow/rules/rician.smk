@@ -1,13 +1,6 @@
 # Experiment 4, which is ours: learning a random channel's law.
 
 
-rule rician:
-    input:
-        "results/rician/summary.nc",
-        figure_files("rician"),
-    localrule: True
-
-
 rule learn_rician_law:
     output:
         "results/rician/summary.nc",

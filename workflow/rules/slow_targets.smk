@@ -1,23 +1,31 @@
-# `ltv_paper` and `robustness` are too slow for the default run. It uses their results where they
-# exist, and never starts them, not even when they are out of date.
+# Some targets are outside the default run: `ltv_paper`, `robustness`, and each experiment that is
+# not a default one. That run uses their results where they exist, and never starts them, not even
+# when they are out of date.
 
 import re
 
 PAPER_FIT = "results/ltv/fits/paper.nc"
-# A target counts as requested if the command line names `full`, or the target, its rule or its file.
+# A target counts as requested if a name on the command line ends in one of these.
 SLOW_TARGETS = {
-    "ltv_paper": ("full", "ltv_paper", PAPER_FIT),
-    "robustness": ("full", "robustness", "robustness/summary.nc", "robustness/summary.csv"),
+    "ltv_paper": f"full|ltv_paper|{PAPER_FIT}",
+    "robustness": r"full|robustness|robustness/summary\.(nc|csv)",
+    **{name: f"{name}.*" for name, experiment in EXPERIMENTS.items() if not experiment.is_default},
 }
 
 
 def is_requested(target):
+    if SWEPT_EXPERIMENT:
+        return target == SWEPT_EXPERIMENT
     named = [*workflow.dag_settings.targets, *workflow.dag_settings.forcerun]
-    return any(str(name).endswith(SLOW_TARGETS[target]) for name in named)
+    return any(re.search(f"({SLOW_TARGETS[target]})$", str(name)) for name in named)
 
 
 def only_if_requested(target, inputs):
-    """The inputs of a slow rule. Given one that cannot be made, Snakemake leaves its outputs be."""
+    """The inputs of a slow rule. Given one that cannot be made, Snakemake leaves its outputs be.
+
+    It has no setting for "use this file, but never renew it", and it names the targets only after
+    the rules are defined.
+    """
 
     def chosen(wildcards):
         if not workflow.is_main_process or is_requested(target):
@@ -31,8 +39,13 @@ def if_available(target, path):
     return [path] if is_requested(target) or Path(PREFIX, path).exists() else []
 
 
-def paper_fit(wildcards):
-    return if_available("ltv_paper", PAPER_FIT) if wildcards.run == "results" else []
+def reported():
+    """The experiments that the report holds."""
+    return [
+        name
+        for name, experiment in EXPERIMENTS.items()
+        if experiment.is_default or if_available(name, f"results/{name}/summary.nc")
+    ]
 
 
 def seed_summaries(experiment):
@@ -46,7 +59,7 @@ def robustness_study():
     shared = [name for name in scripts if re.search("_(ant|ltv)", name) and "paper" not in name]
     return {
         "data": pick(config["data"], *SERIES_KEYS),
-        "ant": ANT,
-        "ltv": pick(LTV, "system", "amortized"),
+        "ant": config["ant"],
+        "ltv": pick(config["ltv"], "system", "amortized"),
         "code": [code(name, solver=SOLVERS["ant"]) for name in shared],
     }

@@ -46,6 +46,8 @@ import xarray as xr  # noqa: E402
 from tapwise.core.caller import called_from  # noqa: E402
 from tapwise.core.results import stored_form  # noqa: E402
 from tapwise.errors import TapwiseError  # noqa: E402
+from tapwise.io.saved.netcdf import read  # noqa: E402
+from tapwise.paper.shared.variables import with_long_names  # noqa: E402
 from tapwise.paper.workflow.usage import usage  # noqa: E402
 
 log = logging.getLogger("tapwise.workflow")
@@ -77,6 +79,14 @@ def paths(files: list[dict[str, Any]]) -> list[Path]:
     return [Path(file["path"]) for file in files]
 
 
+def by_experiment(files: list[str]) -> dict[str, dict[str, xr.Dataset]]:
+    """The files results/EXPERIMENT/NAME.nc, by those two names."""
+    results: dict[str, dict[str, xr.Dataset]] = {}
+    for path in map(Path, files):
+        results.setdefault(path.parent.name, {})[path.stem] = read(path)
+    return results
+
+
 def is_current(
     result: xr.Dataset, target: str, settings: dict[str, Any], same_data: bool = True
 ) -> bool:
@@ -96,4 +106,7 @@ def save(snakemake: Any, dataset: xr.Dataset, path: str | None = None) -> None:
     provenance = {"rule": snakemake.rule, "settings": json.dumps(settings)}
     if settings.get("seed") is not None:
         provenance["seed"] = settings["seed"]
-    stored_form.write(dataset.assign_attrs(provenance), path or snakemake.output[0])
+    path = path or snakemake.output[0]
+    if "kind" not in dataset.attrs:  # a result of the library describes its own variables
+        dataset = with_long_names(dataset, Path(path))
+    stored_form.write(dataset.assign_attrs(provenance), path)

@@ -1,4 +1,4 @@
-from job import is_current, running
+from job import by_experiment, is_current, running
 
 from tapwise.core.results.atomic import write_bytes
 from tapwise.io.saved.netcdf import read
@@ -6,12 +6,8 @@ from tapwise.paper.report.verdicts import judge
 
 with running(snakemake):
     params, files = snakemake.params, snakemake.input
-    summaries, repeats = (
-        dict(zip(params.experiments, map(read, paths), strict=True))
-        for paths in (files.summaries, files.repeats)
-    )
     robustness = read(files.robustness[0]) if files.robustness else None
     if robustness is not None and not is_current(robustness, "robustness", {"study": params.study}):
         robustness = None
-    table = judge(summaries, repeats, robustness, params.solvers)
+    table = judge(by_experiment(files.results), robustness, params.solvers)
     write_bytes(snakemake.output[0], table.to_csv(index=False, float_format="%.4g").encode())

@@ -1,13 +1,17 @@
 from pathlib import Path
 
-from job import running
+from job import by_experiment, running
 
 from tapwise.core.results.atomic import write_bytes
-from tapwise.paper.report.page import render
+from tapwise.paper.report.page import Run, render
 
 with running(snakemake):
-    params, page = snakemake.params, Path(snakemake.output.page)
+    params, outputs = snakemake.params, snakemake.output
     template = Path(snakemake.input.template).read_text(encoding="utf-8")
-    run = {key: params[key] for key in ("seed", "changed", "solvers", "revision")}
-    write_bytes(page, render(template, page.parent, params.figures, **run).encode())
-    write_bytes(snakemake.output.config, params.config.encode())
+    run = Run(**{key: params[key] for key in Run._fields})
+    results = by_experiment(snakemake.input.results)
+    page, latex_files = render(template, Path(outputs.page).parent, results, run)
+    for name, text in latex_files.items():
+        write_bytes(Path(outputs.latex, name), text.encode())
+    write_bytes(outputs.config, params.config.encode())
+    write_bytes(outputs.page, page.encode())

@@ -33,6 +33,19 @@ STORED = {
     "phase_std": ("time",),
     "phase_correlation": ("time",),
 }
+LONG_NAMES = {
+    "coefficients": "posterior mean of the paths' spline coefficients",
+    "loadings": "dependence of the coefficients on the errors that all times share",
+    "factor": "banded factor of the coefficients' posterior precision",
+    "level_loadings": "dependence of the output's level on the errors that all times share",
+    "mixing": "weight of each path in each tap, and in the level",
+    "shifts": "Doppler shift of each path",
+    "unseen_factor": "factor of the taps' covariance that the paths leave out",
+    "unfitted_std": "standard deviation of the taps that were not fitted",
+    "phase": "phase that all taps share",
+    "phase_std": "standard deviation of that phase",
+    "phase_correlation": "correlation of that phase's error between neighbouring samples",
+}
 UNITS = {
     "level_loadings": "output",
     "shifts": "cycles / sample",
@@ -48,7 +61,7 @@ def output_variables(values: dict[str, Array], output: int) -> dict[str, Any]:
         f"{name}_{output}": (
             [dim.format(output) for dim in STORED[name]],
             array,
-            {"units": UNITS.get(name, "1")},
+            {"units": UNITS.get(name, "1"), "long_name": LONG_NAMES[name]},
         )
         for name, array in values.items()
     }

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from tapwise import TapwiseError
-from tapwise.paper.shared import earthquakes
+from tapwise.paper.shared import downloads
 from tapwise.paper.shared.earthquakes import fetch
 
 TABLE = np.array([[1.0, -0.5, 2.25], [0.0, 1.5, 3.0]])
@@ -71,7 +71,7 @@ def get(tmp_path, monkeypatch):
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
     server.requests = Counter()
-    monkeypatch.setattr(earthquakes, "RETRY_PAUSES", [0.01] * len(earthquakes.RETRY_PAUSES))
+    monkeypatch.setattr(downloads, "RETRY_PAUSES", [0.01] * len(downloads.RETRY_PAUSES))
     threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
 
     def run(*names, file=None):

@@ -4,7 +4,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from tapwise.paper.workflow.progress import CLEAR_LINE, show_brief_progress
+from tapwise.paper.workflow.progress import CLEAR_LINE, ProgressLine, show_brief_progress
 
 
 class Terminal(io.StringIO):
@@ -46,3 +46,14 @@ def test_a_pipe_gets_plain_lines():
 @pytest.mark.parametrize("option", ["dryrun", "verbose", "printshellcmds"])
 def test_job_descriptions_remain_when_asked_for(option):
     assert printed(io.StringIO(), **{option: True}).count("description") == 2
+
+
+def test_what_snakemake_does_about_a_failed_job_is_shown():
+    stream, logger = io.StringIO(), logging.Logger("snakemake")
+    logger.addHandler(logging.StreamHandler(stream))
+    logger.handlers[0].addFilter(ProgressLine(stream))
+    logger.info("table", extra={"event": "run_info", "stats": {"total": 2}})
+    logger.info("A routine remark.")
+    logger.error("Error in rule.", extra={"event": "job_error", "jobid": 1})
+    logger.info("Trying again.")
+    assert stream.getvalue() == "Error in rule.\nTrying again.\n"

@@ -6,6 +6,7 @@ latency-wait: 60
 rerun-incomplete: true
 retries: 2 # each with twice the time and memory
 slurm-init-seconds-before-status-checks: 5
+slurm-status-command: squeue # sacct never shows a job on a SLURM that keeps no accounts
 # default-resources:
 #   slurm_account: your-account
 #   slurm_partition: your-partition

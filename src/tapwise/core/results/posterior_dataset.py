@@ -87,6 +87,12 @@ DESCRIPTIONS = {
     "residual_power": ("output^2", "the same of what the response leaves unexplained"),
     "record_length": ("samples", "lengths of the records that lie end to end along time"),
 }
+# Text, which has no units.
+LABELS = {
+    "input": "name of the input",
+    "output": "name of the output",
+    "prior": "prior under which each output was fitted",
+}
 
 
 def described(name: str) -> dict[str, str]:
@@ -127,6 +133,8 @@ def posterior_dataset(
     )
     for name in DESCRIPTIONS.keys() & dataset.variables.keys():
         dataset[name].attrs.update(described(name))
+    for name in LABELS.keys() & dataset.variables.keys():
+        dataset[name].attrs["long_name"] = LABELS[name]
     return dataset
 
 

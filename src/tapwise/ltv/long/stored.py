@@ -22,14 +22,15 @@ from tapwise.core.results.quantities import standard_normal
 from tapwise.ltv.engines.subband.history import History, located
 
 TAP_UNITS = "output / input"
+# The axes, the units and the long name of each.
 STORED = {
-    "knot_time": (("knot_{}",), "samples"),
-    "knot_taps": (("knot_{}", "input", "lag"), TAP_UNITS),
-    "knot_std": (("knot_{}", "input", "lag"), TAP_UNITS),
-    "knot_misfit": (("knot_{}", "input", "lag"), TAP_UNITS),
-    "knot_correlation": (("knot_{}",), "1"),
-    "knot_starts_switch": (("knot_{}",), "1"),
-    "error_spectrum": (("input", "bin"), "1"),
+    "knot_time": (("knot_{}",), "samples", "time of each stored response"),
+    "knot_taps": (("knot_{}", "input", "lag"), TAP_UNITS, "impulse response at knot_time"),
+    "knot_std": (("knot_{}", "input", "lag"), TAP_UNITS, "standard deviation of knot_taps"),
+    "knot_misfit": (("knot_{}", "input", "lag"), TAP_UNITS, "error of interpolating knot_taps"),
+    "knot_correlation": (("knot_{}",), "1", "correlation of the errors of neighbouring knots"),
+    "knot_starts_switch": (("knot_{}",), "1", "whether an abrupt change follows the knot"),
+    "error_spectrum": (("input", "bin"), "1", "spectrum of the taps' errors"),
 }
 
 
@@ -45,8 +46,12 @@ def is_long(dataset: xr.Dataset) -> bool:
 def long_variables(values: dict[str, Array], output: int) -> dict[str, Any]:
     """All the `STORED` variables of one output."""
     return {
-        f"{name}_{output}": ([dim.format(output) for dim in dims], values[name], {"units": units})
-        for name, (dims, units) in STORED.items()
+        f"{name}_{output}": (
+            [dim.format(output) for dim in dims],
+            values[name],
+            {"units": units, "long_name": text},
+        )
+        for name, (dims, units, text) in STORED.items()
     }
 
 

@@ -34,7 +34,8 @@ def claims(ant: xr.Dataset) -> Iterator[Claim]:
     yield from _published_errors(ant)
     yield from _published_leads(ant)
     for quantization, precision in PRECISION.items():
-        yield from _at_each_precision(ant.sel(quantization=quantization), precision)
+        ending = "OneBit" if quantization == "one_bit" else ""
+        yield from _at_each_precision(ant.sel(quantization=quantization), precision, ending)
     full = ant.sel(quantization="none")
     mir, ccf = full.sel(estimator="mir"), full.sel(estimator="ccf")
     yield from _misfit(mir, ccf, ant.attrs["shown_pairs"])
@@ -85,7 +86,8 @@ def _of_sweep(ant: xr.Dataset, quantization: str, statistic: str | int) -> tuple
     return f"{statistic} over the sweep", [getattr(sweep, statistic)("pairs") for sweep in sweeps]
 
 
-def _at_each_precision(sweep: xr.Dataset, precision: str) -> Iterator[Claim]:
+def _at_each_precision(sweep: xr.Dataset, precision: str, ending: str) -> Iterator[Claim]:
+    """`ending` is that of the macros' names."""
     mir, ccf, both_ways = (
         sweep.target_error.sel(estimator=name) for name in ("mir", "ccf", "ccf_symmetric")
     )
@@ -95,6 +97,7 @@ def _at_each_precision(sweep: xr.Dataset, precision: str) -> Iterator[Claim]:
         (mir - ccf).mean("pairs"),
         0,
         LEAD,
+        macro=f"MeanGap{ending}",
         method=BOTH,
     )
     by_step = sweep.step_error.sel(estimator="mir") - sweep.step_error.sel(estimator="ccf")
@@ -112,6 +115,7 @@ def _at_each_precision(sweep: xr.Dataset, precision: str) -> Iterator[Claim]:
         mir.min("pairs") - ccf.min("pairs"),
         0,
         LEAD,
+        macro=f"FloorGap{ending}",
         method=BOTH,
     )
     yield Claim(
@@ -120,6 +124,7 @@ def _at_each_precision(sweep: xr.Dataset, precision: str) -> Iterator[Claim]:
         (mir - both_ways).mean("pairs"),
         0,
         LEAD,
+        macro=f"TwoSidedGap{ending}",
         method=BOTH,
         published=NOT_CLAIMED,
     )
@@ -161,6 +166,7 @@ def _misfit(mir: xr.Dataset, ccf: xr.Dataset, shown_pairs: int) -> Iterator[Clai
         mir.map_minimum_error.isel(pairs=-1),
         5,
         USEFUL,
+        macro="MapMinimumError",
         span=SIZE,
     )
 
@@ -172,6 +178,7 @@ def _velocity_and_gain(mir: xr.Dataset, ccf: xr.Dataset, exact: xr.Dataset) -> I
         (mir.velocity_error - ccf.velocity_error).mean("pairs"),
         0,
         LEAD,
+        macro="VelocityGap",
         method=BOTH,
     )
     for sweep, name, published, method in (

@@ -16,6 +16,7 @@ PUBLISHED_CALIBRATION = {
     (50, 0.90): (100.0, 0.089),
     (50, 0.95): (100.0, 0.106),
 }
+IN_LETTERS = {1: "One", 20: "Twenty", 50: "Fifty", 0.90: "Ninety", 0.95: "NinetyFive"}
 CONTRACTION = "More pairs contract it substantially"
 
 
@@ -27,6 +28,7 @@ def claims(calibration: xr.Dataset) -> Iterator[Claim]:
 def _table(paper: xr.Dataset) -> Iterator[Claim]:
     for (pairs, level), (coverage, width) in PUBLISHED_CALIBRATION.items():
         where = f"of {level:.0%} intervals at {pairs} {'pairs' if pairs > 1 else 'pair'}"
+        macro = f"{IN_LETTERS[level]}At{IN_LETTERS[pairs]}"
         yield Claim(
             f"Coverage {where}",
             "percent",
@@ -34,6 +36,7 @@ def _table(paper: xr.Dataset) -> Iterator[Claim]:
             1.5,
             "sampling error of two studies of 100 replicates",
             published=coverage,
+            macro=f"Coverage{macro}",
             span=PERCENT,
         )
         yield Claim(
@@ -43,6 +46,7 @@ def _table(paper: xr.Dataset) -> Iterator[Claim]:
             0.003,
             "rounding, and the noise of stochastic training",
             published=width,
+            macro=f"Width{macro}",
             span=SIZE,
         )
 
@@ -69,6 +73,7 @@ def _in_words(paper: xr.Dataset, elbo: xr.Dataset) -> Iterator[Claim]:
         at(width, pairs=50) / at(width, pairs=1),
         0.5,
         "we ask for a halving; the data allow a factor of 7",
+        macro="WidthRatio",
         span=SIZE,
     )
     yield Claim(

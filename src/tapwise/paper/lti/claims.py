@@ -29,6 +29,7 @@ def _recovery(lti: xr.Dataset) -> Iterator[Claim]:
         _rms(lti.h_mean - lti.h_true, "lag") / _rms(lti.h_true, "lag"),
         0.5,
         "a guess of zero has 1, and we ask for half",
+        macro="TapError",
         span=SIZE,
     )
     yield Claim(
@@ -37,6 +38,7 @@ def _recovery(lti: xr.Dataset) -> Iterator[Claim]:
         (abs(lti.h_mean - lti.h_true) > 2 * lti.h_std).mean("lag"),
         0.2,
         BY_CHANCE,
+        macro="TapsOutsideBand",
         span=SHARE,
     )
     yield Claim(
@@ -45,6 +47,7 @@ def _recovery(lti: xr.Dataset) -> Iterator[Claim]:
         _rms(lti.denoised_mean - lti.clean, "time") / _rms(lti.y - lti.clean, "time"),
         0.5,
         "at least half the noise goes",
+        macro="NoiseLeft",
         span=SIZE,
     )
     lower, upper = lti.magnitude_band.min("bound"), lti.magnitude_band.max("bound")

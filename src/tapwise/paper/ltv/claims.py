@@ -38,6 +38,7 @@ def claims(ltv: xr.Dataset) -> Iterator[Claim]:
         at(ratio, estimator="paper"),
         1,
         MUST_BEAT_STATIC if trained else HOW_TO_TRAIN,
+        macro="TrackingErrorPaper",
         method=PAPERS_NETWORK,
         span=SIZE,
     )
@@ -47,6 +48,7 @@ def claims(ltv: xr.Dataset) -> Iterator[Claim]:
         1 - at(ltv.followed, estimator="paper"),
         0.5,
         "we ask it to follow more than half" if trained else HOW_TO_TRAIN,
+        macro="VariationMissed",
         method=PAPERS_NETWORK,
         span=SIZE,
     )
@@ -59,6 +61,7 @@ def claims(ltv: xr.Dataset) -> Iterator[Claim]:
                 1,
                 MUST_BEAT_STATIC,
                 published=NOT_CLAIMED,
+                macro=f"TrackingError{estimator.title()}",
                 method="our global GP" if estimator == "gp" else "our network",
                 span=SIZE,
             )

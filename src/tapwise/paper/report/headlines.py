@@ -62,7 +62,8 @@ def _error_floor(rows: pd.DataFrame) -> Headline:
         _worst([full.verdict, one_bit.verdict]),
         f"MIR’s lowest error minus CCF’s is {_with_interval(full)}, and at 1 bit "
         f"{_with_interval(one_bit)}. Over the whole sweep the difference is "
-        f"{_with_interval(mean)}. Method: {full.method}; {full.basis}.{advice}",
+        f"{_with_interval(mean)}. These are by {full.method}; the intervals rest on "
+        f"{'the ' if _is_over_seeds(full) else ''}{full.basis}.{advice}",
     )
 
 

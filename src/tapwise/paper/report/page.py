@@ -1,69 +1,82 @@
-"""One self-contained page from a results folder."""
+"""One self-contained page from a results folder, and its tables and numbers as LaTeX."""
 
 import base64
 import json
 from collections.abc import Mapping, Sequence
+from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import jinja2
 import pandas as pd
+import xarray as xr
 
 from tapwise.io.saved.netcdf import read
-from tapwise.paper.report import headlines
-from tapwise.paper.shared.claims import METHODS
+from tapwise.paper.report import headlines, latex, tables
+from tapwise.paper.shared.claims import METHODS, NOT_CLAIMED
+from tapwise.paper.shared.tables import Table
 from tapwise.paper.workflow.costs import rule_costs
 
-EXPERIMENTS = {
-    "lti": "Experiment 1: one noisy observation",
-    "calibration": "Calibration of the intervals",
-    "ant": "Experiment 2: ambient noise",
-    "ltv": "Experiment 3: a time-varying response",
-    "rician": "Experiment 4 (ours): the law of a random channel",
-}
+Results = Mapping[str, Mapping[str, xr.Dataset]]  # by experiment, and by the file's name
 
 
-def render(
-    template: str,
-    results: Path,
-    figures: Mapping[str, Any],
-    *,
-    seed: int,
-    changed: Sequence[str],
-    solvers: Mapping[str, str],
-    revision: Mapping[str, Any] | None,
-) -> str:
+class Run(NamedTuple):
     """`changed` names the config sections that differ from the paper's settings."""
-    summaries = {name: read(results / name / "summary.nc") for name in EXPERIMENTS}
-    claims = pd.read_csv(results / "claims.csv", dtype={"published": str})
-    versions: dict[str, str] = {}
-    shard = sorted((results / "ant/shards").glob("*.nc"))[:1]
-    for path in [results / "ltv/fits/amortized.nc", *shard]:
-        versions |= json.loads(read(path).attrs["versions"])
+
+    seed: int
+    titles: Mapping[str, str]
+    figures: Mapping[str, Any]
+    solvers: Mapping[str, str | None]
+    changed: Sequence[str]
+    revision: Mapping[str, Any] | None
+
+
+def render(template: str, folder: Path, results: Results, run: Run) -> tuple[str, dict[str, str]]:
+    """The page, and the text of each LaTeX file by its name."""
+    claims = pd.read_csv(folder / "claims.csv", dtype={"published": str})
+    summaries = {name: files["summary"] for name, files in results.items()}
+    methods = {name: solver and METHODS[solver] for name, solver in run.solvers.items()}
+    latex_files = {"numbers.tex": latex.macros(claims)}
+
+    def also_as_latex(table: Table) -> Table:
+        """The template calls this for each table that it shows, so that none is left out."""
+        latex_files[f"{table.name}.tex"] = latex.table_source(table)
+        return table
 
     def image(name: str) -> str:
-        return base64.b64encode((results / "figures" / f"{name}.png").read_bytes()).decode()
+        return base64.b64encode((folder / "figures" / f"{name}.png").read_bytes()).decode()
 
-    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
-    environment.filters["number"] = _number
-    return environment.from_string(template).render(
-        experiments=EXPERIMENTS,
-        abstract=headlines.of_abstract(claims, summaries),
-        further=headlines.further(claims, summaries),
-        methods={experiment: METHODS[solver] for experiment, solver in solvers.items()},
-        training=read(results / "training.nc").to_dataframe(),
-        revision=revision,
-        claims=claims.fillna({"basis": ""}).to_dict("records"),
-        figures=figures,
-        image=image,
-        replicates=read(results / "ltv/replicates.nc"),
-        costs=rule_costs(results).drop(index="write_report", errors="ignore"),
-        versions=versions,
-        seed=seed,
-        changed=changed,
-        **summaries,
+    abstract, further = (
+        headlines.of_abstract(claims, summaries),
+        headlines.further(claims, summaries),
     )
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
+    page = environment.from_string(template).render(
+        **run._asdict(),
+        abstract=tables.findings("abstract", "The abstract's three claims", abstract),
+        further=tables.findings("findings", "Further findings", further),
+        tally=claims.verdict[claims.published != NOT_CLAIMED].value_counts(),
+        claims=[
+            tables.claims_of(name, run.titles[name], claims, run.seed)
+            for name in claims.experiment.unique()
+        ],
+        methods=methods,
+        training=tables.training(read(folder / "training.nc"), methods),
+        sections={
+            name: list(import_module(f"tapwise.paper.{name}.report").section(files, methods[name]))
+            for name, files in results.items()
+        },
+        costs=tables.costs(rule_costs(folder).drop(index="write_report", errors="ignore")),
+        versions=_versions(folder),
+        also_as_latex=also_as_latex,
+        image=image,
+    )
+    return page, latex_files
 
 
-def _number(value: Any, form: str = ".3g") -> str:
-    return "–" if pd.isna(float(value)) else format(float(value), form)
+def _versions(folder: Path) -> dict[str, str]:
+    """From a job that used TensorFlow and one that used Numba."""
+    versions: dict[str, str] = {}
+    for path in [folder / "ltv/fits/amortized.nc", *sorted(folder.glob("ant/shards/*.nc"))[:1]]:
+        versions |= json.loads(read(path).attrs["versions"])
+    return versions

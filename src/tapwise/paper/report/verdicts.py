@@ -1,25 +1,17 @@
 """The claims table: each claim's value, its 95% interval, its method and a verdict."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from importlib import import_module
+from importlib.util import find_spec
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from tapwise.paper.ant import claims as ant
-from tapwise.paper.calibration import claims as calibration
-from tapwise.paper.lti import claims as lti
-from tapwise.paper.ltv import claims as ltv
 from tapwise.paper.shared.claims import METHODS, Claim
 from tapwise.paper.shared.repeats import margin
 
-CLAIMS = {
-    "lti": lti.claims,
-    "calibration": calibration.claims,
-    "ant": ant.claims,
-    "ltv": ltv.claims,
-}
 FROM_SEEDS = "the paper ran one seed, and 95% of single seeds lie this near our mean"
 
 
@@ -41,16 +33,15 @@ class Estimate(NamedTuple):
 
 
 def judge(
-    summaries: Mapping[str, xr.Dataset],
-    repeats: Mapping[str, xr.Dataset],
+    results: Mapping[str, Mapping[str, xr.Dataset]],
     robustness: xr.Dataset | None,
-    solvers: Mapping[str, str],
+    solvers: Mapping[str, str | None],
 ) -> pd.DataFrame:
-    """From each experiment's summary, repeats and solver."""
-    repeats = {**repeats, "ltv": ltv.repeats_for(summaries["ltv"], repeats["ltv"])}
+    """For each experiment that has a claims.py, from its `summary` and any `repeats`."""
     tables = [
-        judge_experiment(name, summaries[name], repeats[name], robustness, solvers.get(name))
-        for name in CLAIMS
+        judge_experiment(name, files["summary"], files.get("repeats"), robustness, solvers[name])
+        for name, files in results.items()
+        if find_spec(f"tapwise.paper.{name}.claims")
     ]
     return pd.concat(tables, ignore_index=True)
 
@@ -58,14 +49,14 @@ def judge(
 def judge_experiment(
     name: str,
     summary: xr.Dataset,
-    repeats: xr.Dataset,
+    repeats: xr.Dataset | None,
     robustness: xr.Dataset | None,
     solver: str | None,
 ) -> pd.DataFrame:
     """Where `robustness` has a measure, its mean over the seeds replaces this run's value."""
     rows = []
-    for claim, repeated in zip(CLAIMS[name](summary), CLAIMS[name](repeats), strict=True):
-        estimate = _over_seeds(claim, robustness) or _within_run(claim, repeated.value, repeats)
+    for claim, own in _within_run(import_module(f"tapwise.paper.{name}.claims"), summary, repeats):
+        estimate = _over_seeds(claim, robustness) or own
         method = claim.method.format(solver=solver and METHODS[solver])
         rows.append({"experiment": name, **_row(_tightened(claim, estimate), estimate, method)})
     return pd.DataFrame(rows)
@@ -100,10 +91,20 @@ def _tightened(claim: Claim, estimate: Estimate) -> Claim:
     return claim._replace(limit=limit, reason=FROM_SEEDS) if limit < claim.limit else claim
 
 
-def _within_run(claim: Claim, repeated: Any, repeats: xr.Dataset) -> Estimate:
-    value = float(claim.value)
-    basis = "" if np.isnan(value) else repeats.attrs["basis"]
-    return Estimate(value, margin(repeated, repeats), basis)
+def _within_run(
+    module: Any, summary: xr.Dataset, repeats: xr.Dataset | None
+) -> Iterator[tuple[Claim, Estimate]]:
+    """Each claim of a claims.py, with the interval from the `repeats`, or else its own."""
+    claims = list(module.claims(summary))
+    intervals = [claim.interval for claim in claims]
+    if repeats is not None:
+        if hasattr(module, "repeats_for"):
+            repeats = module.repeats_for(summary, repeats)
+        basis = repeats.attrs["basis"]
+        intervals = [(margin(claim.value, repeats), basis) for claim in module.claims(repeats)]
+    for claim, (half_width, basis) in zip(claims, intervals, strict=True):
+        value = float(claim.value)
+        yield claim, Estimate(value, half_width, "" if np.isnan(value) else basis)
 
 
 def _over_seeds(claim: Claim, robustness: xr.Dataset | None) -> Estimate | None:
@@ -130,4 +131,5 @@ def _row(claim: Claim, estimate: Estimate, method: str) -> dict[str, Any]:
         "basis": estimate.basis,
         "method": method,
         "this_seed": float(claim.value),
+        "macro": claim.macro and f"tapwise{claim.macro}",
     }

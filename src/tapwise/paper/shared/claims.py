@@ -33,6 +33,9 @@ class Claim(NamedTuple):
     span: tuple[float, float] = SIGNED
     is_one_seed: bool = False
     is_lead: bool = False
+    # Half its 95% interval and what that rests on, in an experiment that stores no repeats.
+    interval: tuple[float, str] = (np.nan, "")
+    macro: str = ""  # letters only; a headline number's name in numbers.tex, after "tapwise"
 
     @property
     def key(self) -> str:

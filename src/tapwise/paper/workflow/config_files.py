@@ -3,7 +3,9 @@
 import copy
 import os
 import re
-from collections.abc import Mapping
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +13,7 @@ import yaml
 
 from tapwise.errors import TapwiseError
 
+PATH_KEYS = ("file", "files", "folder", "coordinates", "reference")
 HEADING = """\
 # yaml-language-server: $schema={schema}
 # Your settings. Whatever this file leaves out has the default of the installed tapwise.
@@ -29,6 +32,15 @@ def template(defaults: str, schema: Path) -> str:
     return (
         HEADING.format(schema=schema.as_uri()) + re.sub(r"(?m)^(?!#|$|\w+: \{\}$)", "# ", body)[1:]
     )
+
+
+@contextmanager
+def exiting_on_error() -> Iterator[None]:
+    """For a Snakefile, where an exception would be shown with a traceback."""
+    try:
+        yield
+    except TapwiseError as error:
+        sys.exit(f"Error: {error}")
 
 
 def settings_in(path: Path) -> dict[str, Any]:
@@ -60,8 +72,9 @@ def layered(base: Any, *layers: Any) -> Any:
 def with_absolute_paths(config: dict[str, Any]) -> dict[str, Any]:
     """Snakemake puts a module's prefix before every relative input, users' own files included."""
     config = copy.deepcopy(config)
-    for section in (config["data"], *config["records"].values(), *config["stations"].values()):
-        for key in ("file", "files", "coordinates", "reference"):
-            if section.get(key):
+    sections = [section for section in config.values() if isinstance(section, dict)]
+    for section in (*sections, *config["records"].values(), *config["stations"].values()):
+        for key in PATH_KEYS:
+            if isinstance(section.get(key), str):
                 section[key] = os.path.abspath(os.path.expanduser(section[key]))
     return config

@@ -3,22 +3,20 @@
 from collections.abc import Mapping
 from typing import Any
 
+from tapwise.paper.workflow.config import EXPERIMENTS
+
 SERIES_KEYS = ("signal", "axis", "index")
-# The keys that bear on the paper's claims. None stands for the whole section.
-WATCHED = {
-    "data": SERIES_KEYS,
-    "lti": None,
-    "calibration": None,
-    "ant": None,
-    "ltv": ("system", "paper"),
-}
 
 
 def changed_sections(config: Mapping[str, Any], defaults: Mapping[str, Any]) -> list[str]:
-    def watched(settings: Mapping[str, Any], name: str) -> Any:
-        return _as_problem({key: settings[name][key] for key in WATCHED[name] or settings[name]})
+    ours, papers = _watched(config), _watched(defaults)
+    return [name for name in ours if _as_problem(ours[name]) != _as_problem(papers[name])]
 
-    return [name for name in WATCHED if watched(config, name) != watched(defaults, name)]
+
+def _watched(config: Mapping[str, Any]) -> dict[str, Any]:
+    """By section, the settings that bear on the paper's claims."""
+    by_experiment = {name: each.papers_settings(config) for name, each in EXPERIMENTS.items()}
+    return {"data": {key: config["data"][key] for key in SERIES_KEYS}, **by_experiment}
 
 
 def _as_problem(setting: Any) -> Any:

@@ -7,9 +7,10 @@ from typing import Any
 
 from tapwise.errors import TapwiseError
 from tapwise.io.saved import netcdf
+from tapwise.paper.experiments import NAMES
 from tapwise.paper.workflow.config_files import layered
 
-FOLDERS = ("data", "lti", "calibration", "ltv", "rician", "ant")
+FOLDERS = ("data", *NAMES)
 
 
 def first_full_result(

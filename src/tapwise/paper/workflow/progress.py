@@ -9,8 +9,6 @@ from time import monotonic
 from typing import Any, TextIO
 
 SECONDS_BETWEEN_LINES = 30
-HIDDEN_EVENTS = ("job_info", "group_info", "job_started", "job_finished", "run_info", "progress")
-HIDDEN_MESSAGES = ("Select jobs to execute", "Activating conda environment")
 CLEAR_LINE = "\033[K"
 
 
@@ -31,6 +29,7 @@ class ProgressLine(logging.Filter):
         self._stream, self._shown_at = stream, monotonic()
         self._running: dict[int, str] = {}
         self._done = self._total = 0
+        self._has_failed = False
 
     def filter(self, record: logging.LogRecord) -> bool:
         fields = vars(record)
@@ -39,13 +38,15 @@ class ProgressLine(logging.Filter):
                 self._total = fields.get("stats", {}).get("total", self._total)
             case "job_info":
                 self._running[fields["jobid"]] = fields["rule_name"]
-            case "job_finished" | "job_error":
+            case "job_finished" | "job_error" | "group_error":
                 self._running.pop(fields.get("job_id", fields.get("jobid", -1)), None)
+                self._has_failed |= event != "job_finished"
             case "progress":
                 self._done, self._total = fields["done"], fields["total"]
+        # Snakemake's remarks are routine while jobs run well, but say what it does about a failure.
+        is_routine = event is not None or (self._done < self._total and not self._has_failed)
         # A rule that has a message of its own has something to say.
-        hidden = event in HIDDEN_EVENTS and not fields.get("rule_msg")
-        if hidden or str(record.msg).startswith(HIDDEN_MESSAGES):
+        if record.levelno <= logging.INFO and is_routine and not fields.get("rule_msg"):
             if event in ("job_info", "progress"):
                 self._show()
             return False

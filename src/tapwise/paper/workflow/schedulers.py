@@ -5,7 +5,6 @@ import logging
 import os
 import re
 import shlex
-import subprocess
 import sys
 from typing import Any
 
@@ -13,8 +12,8 @@ STATUS_SCRIPT = "job-status.py"
 LONGEST_WAIT = 30  # seconds; SLURM's executor lets its wait grow to 180
 
 
-def watch_jobs(executor: Any, settings: Any, logger: logging.Logger) -> None:
-    """To be called once the executor exists, and before it submits anything."""
+def watch_jobs(settings: Any, logger: logging.Logger) -> None:
+    """To be called with the executor's `settings`, before it submits anything."""
     if str(getattr(settings, "status_cmd", "")).endswith(STATUS_SCRIPT):
         settings.status_cmd = status_command(settings.status_cmd, settings.submit_cmd)
         if settings.status_cmd is None:
@@ -23,13 +22,14 @@ def watch_jobs(executor: Any, settings: Any, logger: logging.Logger) -> None:
                 "kills will go unnoticed. Give --cluster-generic-status-cmd."
             )
     if hasattr(settings, "status_command"):
-        if not _keeps_accounts():
-            settings.status_command = "squeue"
+        from snakemake_executor_plugin_slurm import Executor
 
-        async def sleep() -> None:
-            await asyncio.sleep(min(executor.next_seconds_between_status_checks, LONGEST_WAIT))
+        Executor.sleep = _sleep_briefly
 
-        executor.sleep = sleep
+
+async def _sleep_briefly(executor: Any) -> None:
+    """SLURM's executor waits longer after each quiet check, and has no setting for the limit."""
+    await asyncio.sleep(min(executor.next_seconds_between_status_checks, LONGEST_WAIT))
 
 
 def status_command(script: str, submit: str) -> str | None:
@@ -39,12 +39,3 @@ def status_command(script: str, submit: str) -> str | None:
     if re.search(r"\bqsub\b", submit) and "SGE_ROOT" not in os.environ:
         return shlex.join([sys.executable, script, "pbs"])
     return None
-
-
-def _keeps_accounts() -> bool:
-    """If SLURM does not, its sacct never shows a job."""
-    try:
-        shown = subprocess.run(["scontrol", "show", "config"], capture_output=True, timeout=30)
-    except (OSError, subprocess.TimeoutExpired):
-        return True
-    return not re.search(rb"AccountingStorageType\s*= (\S*none|\(null\))", shown.stdout)
