@@ -14,6 +14,7 @@ from measure import seconds, show
 from plain import keras_flipout, pair_by_pulse_loop
 
 from tapwise.paper.ant.simulate import simulate_pairs
+from tapwise.paper.lti.experiment import model_of
 from tapwise.paper.lti.simulate import bandpass, observe
 from tapwise.paper.lti.solvers import solve
 from tapwise.paper.ltv.amortized import AmortizedModel
@@ -39,7 +40,7 @@ def pulses() -> tuple[float, float]:
 
 
 def flipout() -> tuple[float, float]:
-    model, statistics = CONFIG["lti"]["model"], valid_statistics(U[None], Y[None], range(len(H)))
+    model, statistics = model_of(CONFIG), valid_statistics(U[None], Y[None], range(len(H)))
     training, optimum = (
         model["training"],
         solve(statistics, model | {"solver": "meanfield"}, pairs=1),

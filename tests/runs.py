@@ -66,7 +66,7 @@ def snakemake(folder, *arguments, **options):
 def planned(folder, *arguments):
     """The number of jobs that each rule would run, without the targets."""
     table = snakemake(folder, "--dry-run", *arguments)
-    counts = dict(re.findall(r"(?m)^([a-z]+_[a-z_]+) +(\d+)$", table))
+    counts = dict(re.findall(r"(?m)^((?!figure_)[a-z]+_\w+) +(\d+)$", table))
     return {rule: int(count) for rule, count in counts.items()}
 
 

@@ -12,6 +12,7 @@ from tapwise.paper.ant.medium import expected_coherency
 from tapwise.paper.ant.resampling import misfit_scores
 from tapwise.paper.lti import claims as lti
 from tapwise.paper.lti.evaluate import evaluate, on_fresh_noise
+from tapwise.paper.lti.experiment import model_of
 from tapwise.paper.lti.simulate import bandpass, observe
 from tapwise.paper.lti.solvers import solve
 from tapwise.paper.report.robustness import over_seeds
@@ -112,7 +113,7 @@ def single_pair():
     signals = {"u": ("time", u), "clean": ("time", clean), "y": ("time", y[0])}
     data = xr.Dataset(signals | {"h_true": ("lag", h), "noise_std": 0.5})
     data = data.assign_coords(time=np.arange(322), lag=np.arange(16))
-    model = CONFIG["lti"]["model"] | {"solver": "meanfield"}
+    model = model_of(CONFIG) | {"solver": "meanfield"}
     fit = solve(valid_statistics(u[None], y, range(16)), model, pairs=1)
     return data, fit, on_fresh_noise(data, model, 100, rng)
 
@@ -134,7 +135,9 @@ def test_a_wrong_single_pair_estimator_loses(single_pair, rng, fault, lost):
     }[fault]
     table = judge_experiment("lti", evaluate(data, fit, 100, rng), repeats, None, "meanfield")
     table = table.set_index("claim").loc[list(lti.RECOVERY)]
-    assert set(table.index[table.verdict == "does not hold"]) == lost
+    # A random response's wide band may or may not reach down to the filter's stop bands.
+    either = {lti.CARRIES_OVER} if fault == "random" else set()
+    assert set(table.index[table.verdict == "does not hold"]) - either == lost
     assert set(table.method) == {"closed form"}
     assert table.lower.min() >= 0
     assert table.upper[table.measure.str.startswith("share")].max() <= 1

@@ -1,14 +1,18 @@
-"""The report's tables and headline numbers, for an article. Tables need booktabs and longtable."""
+"""The report's tables and headline numbers, for an article.
+
+The tables need the packages array, booktabs and longtable.
+"""
 
 import re
+from collections.abc import Iterator
 
 import pandas as pd
 
 from tapwise.paper.shared.tables import Table, number
 
-MOST_ROWS_ON_A_PAGE = 20
-PARAGRAPHS_SHARE = 0.8  # of the line, which a table's paragraph columns share
-NARROW_SHARE = 0.09  # of the line, allowed for each other column
+MOST_LINES_ON_A_PAGE = 20
+# Shares of the line's width: what paragraphs would get alone, and what each other column takes.
+PARAGRAPHS_SHARE, NARROW_SHARE = 0.92, 0.13
 SPECIAL = {
     **{character: "\\" + character for character in "#$%&_{}"},
     "\\": r"\textbackslash{}",
@@ -30,13 +34,11 @@ def escaped(text: str) -> str:
 
 def table_source(table: Table) -> str:
     """A `tabular` to put in a float of your own, or a `longtable` if it needs several pages."""
-    kind = "longtable" if len(table.rows) > MOST_ROWS_ON_A_PAGE else "tabular"
-    paragraphs = table.align.count("p")
-    room = PARAGRAPHS_SHARE - NARROW_SHARE * (len(table.align) - paragraphs)
-    paragraph = rf"p{{{room / max(paragraphs, 1):.2f}\linewidth}}"
+    is_long = len(table.rows) * max(table.align.count("p"), 1) > MOST_LINES_ON_A_PAGE
+    kind = "longtable" if is_long else "tabular"
     lines = [
         f"% {table.caption}",
-        rf"\begin{{{kind}}}{{{table.align.replace('p', paragraph)}}}",
+        rf"\begin{{{kind}}}{{{''.join(_columns(table.align))}}}",
         r"\toprule",
         _row(table.header, table.align),
         r"\midrule" + (r"\endhead" if kind == "longtable" else ""),
@@ -65,6 +67,15 @@ def macros(claims: pd.DataFrame) -> str:
     return "\n".join(lines) + "\n"
 
 
+def _columns(align: str) -> Iterator[str]:
+    """A paragraph in the first column is twice as wide as any other."""
+    weights = [(2 if place == 0 else 1) if kind == "p" else 0 for place, kind in enumerate(align)]
+    room = PARAGRAPHS_SHARE - NARROW_SHARE * weights.count(0)
+    for kind, weight in zip(align, weights, strict=True):
+        width = room * weight / max(sum(weights), 1)
+        yield rf">{{\raggedright\arraybackslash}}p{{{width:.2f}\linewidth}}" if weight else kind
+
+
 def _row(cells: list[str], align: str) -> str:
     return " & ".join(map(_cell, cells, align)) + r" \\"
 
@@ -73,7 +84,7 @@ def _cell(text: str, align: str) -> str:
     main, _, remark = map(escaped, text.partition("\n"))
     lines = [main, rf"{{\footnotesize {remark}}}"] if remark else [main]
     if align == "p":
-        return r"{\raggedright " + "".join(rf"{line}\par" for line in lines) + "}"
+        return r"\newline ".join(lines)
     if remark:
         return rf"\begin{{tabular}}[t]{{@{{}}{align}@{{}}}}" + r"\\".join(lines) + r"\end{tabular}"
     return main

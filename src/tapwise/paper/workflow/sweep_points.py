@@ -2,6 +2,7 @@
 
 import difflib
 import json
+import re
 from collections.abc import Iterator, Mapping
 from functools import reduce
 from typing import Any, NamedTuple
@@ -49,7 +50,7 @@ def _points(
             raise TapwiseError(f"{setting} has the value {label} twice. Give each once.")
         labels.add(label)
         # A folder is named after its value and not its place, so that a new value moves no other.
-        folder = f"{root}/{alias(label.replace('/', ' '))}"
+        folder = f"{root}/{alias(re.sub(r'/|^[.]', ' ', label))}"
         for seed in range(changed["seed"], changed["seed"] + seeds):
             yield Point(value, f"{folder}/seed{seed}", changed | {"seed": seed})
 
