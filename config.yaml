@@ -129,6 +129,24 @@ rician: # experiment 4, which is ours: learning a random channel's law
   burst: 200 # samples for which the input is loud or quiet
   quiet: 0.15 # the quiet input's size, where the loud one's is 1
 
+ant_real: # experiment 5, which is ours: experiment 2 on real noise; only its own target runs it
+  folder: null # a local copy of the Wellington array's files, to use instead of downloading
+  source: https://raw.githubusercontent.com/jpvantassel/swprocess/8909a93dd21c59b2b1c39ac66fb9e2799f38e621/examples
+  timeout: 10 # as under `data`
+  cache: null
+  files: null # your own stations instead, as a pattern such as data/*.mseed
+  coordinates: null # their table or StationXML
+  reference: null # their reference curve
+  units: null # of the coordinates, `metres` or `degrees`, if that is ambiguous
+  channel: null # the vertical one, if it is not recognised
+  samples: 1200 # in a window
+  most_windows: 1000 # later ones are left out
+  taps: 400 # these keys are as under `ant`
+  kept_lags: 200
+  band: [3.0, 10.0]
+  velocity_range: [100.0, 1000.0]
+  velocity_points: 226
+
 robustness: # the target of that name, outside the default run
   seeds: 8 # repeats of experiments 2 and 3, at seed + 1, seed + 2, ...
   variants: [] # as ltv.variants

@@ -83,3 +83,19 @@ def write(stream, folder):
 def write_positions(path, positions=POSITIONS):
     path.write_text("".join(f"XX.{name} {x} {y}\n" for name, (x, y) in positions.items()))
     return path
+
+
+def write_array(folder):
+    """Four stations with their coordinates and true curve. Returns the settings of `ant_real`."""
+    positions = LAYOUTS["four"]
+    write(simulate(0, seconds=800, positions=positions), folder)
+    frequency = np.linspace(1, 12, 45)
+    np.savetxt(folder / "curve.txt", np.transpose([frequency, true_velocity(frequency)]))
+    return {
+        "files": str(folder / "*.mseed"),
+        "coordinates": str(write_positions(folder / "xy.txt", positions)),
+        "reference": str(folder / "curve.txt"),
+        "samples": 600,
+        "taps": 120,
+        "kept_lags": 60,
+    }

@@ -6,4 +6,5 @@ NAMES = (
     "ant",
     "ltv",
     "rician",
+    "ant_real",
 )
