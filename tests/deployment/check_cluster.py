@@ -5,6 +5,7 @@ import subprocess
 import time
 
 import pytest
+import xarray as xr
 import yaml
 from runs import ODD_NAME, TAPWISE, assert_same_results, run, write_record
 
@@ -39,6 +40,18 @@ def test_cluster_gives_the_arrays_of_a_local_run(slurm, finished, tmp_path, prof
     submitted = printed.count("submitted with SLURM jobid") + printed.count("with external jobid")
     assert 10 < submitted < len(list(tmp_path.glob("results/logs/*/*.log"))) / 2
     assert_same_results(tmp_path, finished)
+
+
+def test_sweeps_of_both_large_experiments(slurm, tmp_path):
+    sweeps = {
+        "a": {"target": "ant", "setting": "ant.field.noise_std", "values": [0.1, 3.0]},
+        "b": {"target": "ltv", "setting": "ltv.system.noise_std", "values": [0.1, 0.4]},
+    }
+    (tmp_path / "config.yaml").write_text(yaml.safe_dump({"sweeps": sweeps}))
+    run([*TAPWISE, "reproduce", "sweeps", "--small", "--profile", "slurm"], tmp_path, timeout=1800)
+    ant, ltv = (xr.load_dataset(tmp_path / f"results/sweeps/{name}.nc") for name in sweeps)
+    assert not ant.target_error[0].equals(ant.target_error[1])
+    assert ltv.rmse.sel(estimator="gp").diff("value") > 0
 
 
 def fitting(folder, profile, *names):

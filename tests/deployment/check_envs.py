@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 import yaml
 from runs import ROOT, assert_same_results, copy_project, run
-from stations import BAND, simulate, write, write_positions
+from stations import BAND, simulate, write, write_array, write_positions
 
 NO_CONDA = """\
 This check needs `conda` on the PATH. Install Miniforge, or with micromamba run:
@@ -46,6 +46,8 @@ def project_with_users_data(folder):
     write(simulate(0, seconds=300), project / "seismic")
     write_positions(project / "xy.txt")
     settings = {
+        "ant_real": write_array(project / "array"),
+        "sweeps": {"a": {"target": "rician", "setting": "rician.pole", "values": [0.8]}},
         "records": {"a": {"files": "a.csv", "input": 1, "output": 2, "taps": 4}},
         "stations": {"a": {"files": "seismic/*", "coordinates": "xy.txt", "band": list(BAND)}},
     }
@@ -71,7 +73,9 @@ def test_the_small_config_runs_and_another_python_reruns_nothing(
     assert (project / "results/stations/a/dispersion.png").exists()
     assert_same_results(finished, project)
 
-    snakemake(python, "full")
+    snakemake(python, "full", "ant_real", "sweeps")
+    assert (project / "results/sweeps/a.png").exists()
+    assert (project / "results/latex/ant_real.tex").exists()
     claims = pd.read_csv(project / "results/claims.csv").query("experiment == 'ltv'")
     assert "not run" not in claims.verdict.tolist()
     for other in PYTHONS:

@@ -50,3 +50,9 @@ def test_a_sweep_starts_no_slow_target_and_a_bad_one_starts_nothing(tmp_path):
     printed = snakemake(tmp_path, *with_sweeps(a=ltv | {"values": [0.1, "x"]}), succeeds=False)
     assert "cannot be 'x'" in printed and "Traceback" not in printed
     assert not (tmp_path / "results").exists()
+
+
+def test_a_setting_without_effect_is_pointed_out(tmp_path):
+    idle = {"target": "lti", "setting": "data.timeout", "values": [5, 6]}
+    exact = "lti={model: {solver: exact}}"
+    assert "does not depend on it" in snakemake(copy_project(tmp_path), *with_sweeps(a=idle), exact)

@@ -47,7 +47,7 @@ from tapwise.core.caller import called_from  # noqa: E402
 from tapwise.core.results import stored_form  # noqa: E402
 from tapwise.errors import TapwiseError  # noqa: E402
 from tapwise.io.saved.netcdf import read  # noqa: E402
-from tapwise.paper.shared.variables import with_long_names  # noqa: E402
+from tapwise.paper.shared.variables import long_names_for  # noqa: E402
 from tapwise.paper.workflow.usage import usage  # noqa: E402
 
 log = logging.getLogger("tapwise.workflow")
@@ -94,10 +94,14 @@ def is_current(
     stored = json.loads(result.attrs["settings"])
     if same_data and all(stored.get(key) == value for key, value in settings.items()):
         return True
-    notice = f"The result of {target} is out of date, and is left out. To renew it, run {target}."
+    notify(f"The result of {target} is out of date, and is left out. To renew it, run {target}.")
+    return False
+
+
+def notify(notice: str) -> None:
+    """In the job's log, and on the terminal."""
     log.warning(notice)
     print(notice, file=_terminal, flush=True)
-    return False
 
 
 def save(snakemake: Any, dataset: xr.Dataset, path: str | None = None) -> None:
@@ -108,5 +112,5 @@ def save(snakemake: Any, dataset: xr.Dataset, path: str | None = None) -> None:
         provenance["seed"] = settings["seed"]
     path = path or snakemake.output[0]
     if "kind" not in dataset.attrs:  # a result of the library describes its own variables
-        dataset = with_long_names(dataset, Path(path))
+        dataset = stored_form.with_long_names(dataset, long_names_for(Path(path)))
     stored_form.write(dataset.assign_attrs(provenance), path)

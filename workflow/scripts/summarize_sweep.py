@@ -1,7 +1,7 @@
 import json
 from importlib import import_module
 
-from job import running, save
+from job import notify, running, save
 
 from tapwise.core.results.atomic import write_bytes
 from tapwise.io.saved.netcdf import read
@@ -14,8 +14,11 @@ with running(snakemake):
     if not all(type(value) in (int, float) for value in values):
         values = [value if isinstance(value, str) else json.dumps(value) for value in values]
     runs = list(map(read, snakemake.input))
+    by_value = runs[:: snakemake.params.sweep["seeds"]]
+    if len(by_value) > 1 and all(run.equals(runs[0]) for run in by_value):
+        notify(f"Every value of {setting} gave the same result: {target} does not depend on it.")
     summary = sweeps.joined(runs, values, seeds)
-    summary["value"].attrs = {"units": "1", "long_name": setting}
+    summary["value"].attrs["long_name"] = setting
     save(snakemake, summary.assign_attrs(target=target, setting=setting))
 
     scores = sweeps.scored(

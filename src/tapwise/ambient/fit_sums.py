@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
+from tapwise.ambient import long_names
 from tapwise.ambient.checks import checks, noise_and_station_variables
 from tapwise.ambient.correlate.plan import WindowPlan
 from tapwise.ambient.correlate.responses import ccf_response, mir_response
@@ -63,6 +64,7 @@ def fit_sums(
         lag_time=("lag", sums.lag.values / plan.sample_rate, {"units": "s"}),
     )
     result = result.assign(noise_and_station_variables(fit, sums, frequency))
+    result = stored_form.with_long_names(result, long_names.RESULT)
     found = list(checks(result, fit))
     report(*found)
     result.attrs = {
@@ -129,9 +131,9 @@ def _curve_variables(curves: list[Curve], plan: WindowPlan, *over: str) -> dict[
         "flag_meanings": " ".join(str(flag.name).lower() for flag in Flag),
     }
     return {
-        "velocity": (dims, curve.velocity, {"units": "m/s", "long_name": "phase velocity"}),
-        "velocity_lower": (dims, lower, {"units": "m/s", "long_name": "2.5% bound"}),
-        "velocity_upper": (dims, upper, {"units": "m/s", "long_name": "97.5% bound"}),
+        "velocity": (dims, curve.velocity, {"units": "m/s"}),
+        "velocity_lower": (dims, lower, {"units": "m/s"}),
+        "velocity_upper": (dims, upper, {"units": "m/s"}),
         "resolved": (dims, curve.flags == 0),
         "flags": (dims, curve.flags, meanings),
     }

@@ -58,7 +58,11 @@ def tracked(inputs: Records, outputs: Records, *, plan: LagPlan, options: Option
     dataset = posterior_dataset(
         "track", variables, (inputs, outputs), signals, lags, filters, options
     )
-    dataset.coords["time"] = "time", np.arange(len(result.mean)), {"units": "samples"}
+    dataset.coords["time"] = (
+        "time",
+        np.arange(len(result.mean)),
+        {"units": "samples", "long_name": "time"},
+    )
     _add_side_errors(dataset)
     sizes, errors = np.swapaxes(result.spreads, 0, 1)
     return Tracked(

@@ -11,12 +11,14 @@ import numpy as np
 import xarray as xr
 from scipy import fft, ndimage
 
+from tapwise.ambient import long_names
 from tapwise.ambient.correlate import stacking
 from tapwise.ambient.correlate.plan import WindowPlan
 from tapwise.ambient.correlate.sources import StationMetadata, StationRecords
 from tapwise.ambient.correlate.tones import without_tones
 from tapwise.ambient.correlate.windows import Status, cut_windows
 from tapwise.core.numerics.arrays import Array
+from tapwise.core.results.stored_form import with_long_names
 
 log = logging.getLogger(__name__)
 # Windows are dealt into groups by their time. The scatter between groups measures the error.
@@ -62,7 +64,7 @@ def sum_pairs(
 
     positions = [array.positions[name] for name in names]
     distance, azimuth = array.geometry(positions)
-    return xr.Dataset(
+    summed = xr.Dataset(
         {
             "auto": (("pair", "group", "shift"), sums[0], {"units": "1"}),
             "cross": (("pair", "group", "lag"), sums[1], {"units": "1"}),
@@ -92,6 +94,7 @@ def sum_pairs(
             "responses_removed": int(array.has_responses),
         },
     )
+    return with_long_names(summed, long_names.SUMS)
 
 
 def plan_of(sums: xr.Dataset) -> WindowPlan:

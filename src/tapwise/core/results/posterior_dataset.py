@@ -133,9 +133,7 @@ def posterior_dataset(
     )
     for name in DESCRIPTIONS.keys() & dataset.variables.keys():
         dataset[name].attrs.update(described(name))
-    for name in LABELS.keys() & dataset.variables.keys():
-        dataset[name].attrs["long_name"] = LABELS[name]
-    return dataset
+    return stored_form.with_long_names(dataset, LABELS)
 
 
 def with_drift(dataset: xr.Dataset, rate: float, std: float) -> xr.Dataset:

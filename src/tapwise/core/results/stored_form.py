@@ -8,6 +8,7 @@ import json
 import os
 import platform
 import sys
+from collections.abc import Mapping
 from typing import Any
 
 import xarray as xr
@@ -22,6 +23,14 @@ LIBRARIES = ("numpy", "scipy", "xarray", "numba", "tensorflow", "tensorflow_prob
 def quantity(dims: str, values: Any, units: str = "1") -> tuple[list[str], Any, dict[str, str]]:
     """An xarray variable over the space-separated `dims`."""
     return dims.split(), values, {"units": units}
+
+
+def with_long_names(dataset: xr.Dataset, names: Mapping[str, str]) -> xr.Dataset:
+    """A listed name replaces any that arithmetic has carried over from another variable."""
+    named = dataset.copy()
+    for name in names.keys() & named.variables.keys():
+        named[name].attrs["long_name"] = names[name]
+    return named
 
 
 def flag_names(flags: xr.DataArray) -> list[list[str]]:

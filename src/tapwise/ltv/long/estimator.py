@@ -122,7 +122,7 @@ def _with_rows(dataset: xr.Dataset, hop: int, is_short: bool) -> xr.Dataset:
         step *= 2
     times = np.arange(0, length, 1 if is_short else step)
     outputs = [LongOutput(dataset, output) for output in range(sizes["output"])]
-    dataset.coords["time"] = "time", times, {"units": "samples"}
+    dataset.coords["time"] = "time", times, {"units": "samples", "long_name": "time"}
     for name, rows in (
         ("h_mean", [each.history.at(times) for each in outputs]),
         ("h_std", [each.tap_stds(times) for each in outputs]),

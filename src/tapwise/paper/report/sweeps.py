@@ -9,11 +9,13 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
+from tapwise.core.results.stored_form import quantity
 from tapwise.io.saved.export import as_text
 from tapwise.present.style import COLOURS, legend_below, new_figure, plain_log_axis
 
 Scores = dict[str, xr.DataArray]  # by their names in words
 LINES = tuple(zip(("-", "--", ":", "-."), "os^d", strict=True))
+MOST_TICKS = 6  # so few values are each marked
 LOG_SPAN = 8  # positive values that span more than this factor get a logarithmic axis
 
 
@@ -47,7 +49,7 @@ def _stacked(runs: Sequence[xr.Dataset], axis: str, labels: Sequence[Any]) -> xr
     missing = {name: "" for name, each in runs[0].variables.items() if each.dtype.kind in "OU"}
     options: dict[str, Any] = {"data_vars": "all", "coords": "different", "compat": "equals"}
     stack = xr.concat(indexed, axis, join="outer", fill_value=missing, **options)
-    return stack.assign_coords({axis: list(labels)})
+    return stack.assign_coords({axis: quantity(axis, list(labels))})
 
 
 def scored(
@@ -114,3 +116,5 @@ def _draw_lines(panel: Any, score: xr.DataArray, axes: Sequence[str]) -> None:
     if is_number and 0 < LOG_SPAN * x.min() < x.max():
         panel.set_xscale("log")
         plain_log_axis(panel.xaxis)
+    if is_number and len(x) <= MOST_TICKS:
+        panel.set_xticks(x, [f"{value:g}" for value in x])

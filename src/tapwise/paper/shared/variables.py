@@ -3,8 +3,6 @@
 from importlib import import_module
 from pathlib import Path
 
-import xarray as xr
-
 FOLDERS = Path(__file__).parents[1]
 
 LONG_NAMES = {
@@ -52,14 +50,10 @@ BY_PLACE = {
 }
 
 
-def with_long_names(dataset: xr.Dataset, path: Path) -> xr.Dataset:
-    """For the file at `path`. A listed name replaces any that arithmetic has carried over."""
+def long_names_for(path: Path) -> dict[str, str]:
     names = LONG_NAMES | BY_PLACE.get(path.parent.name, {}) | BY_PLACE.get(path.name, {})
     # Not from the list of experiments, since every job would then rerun when that list grows.
     for folder in path.parts[:-1]:
         if folder.isidentifier() and (FOLDERS / folder / "variables.py").is_file():
             names |= import_module(f"tapwise.paper.{folder}.variables").LONG_NAMES
-    named = dataset.copy()
-    for name in names.keys() & named.variables.keys():
-        named[name].attrs["long_name"] = names[name]
-    return named
+    return names
