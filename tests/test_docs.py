@@ -8,12 +8,14 @@ import numpy as np
 import pytest
 import yaml
 from expect import warns
+from released import todays_config
 from runs import ROOT, copy_project, run
 from stations import simulate, write
 
 import tapwise
 from tapwise.lti import checks
 from tapwise.paper.workflow.config import validated
+from tapwise.paper.workflow.sweep_points import sweep_points
 
 PAGES = [
     ROOT / "README.md",
@@ -127,3 +129,9 @@ def test_links_lead_somewhere(page):
             assert anchor in [
                 re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings
             ]
+
+
+def test_the_examples_of_a_sweep_and_of_real_noise_are_valid():
+    sweep, real = (yaml.safe_load(code) for kind, code in blocks("research.md") if kind == "yaml")
+    assert len(sweep_points(todays_config(sweep))["noise"]) == 3
+    assert todays_config(real)["ant_real"]["band"] == [2, 8]
