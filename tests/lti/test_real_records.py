@@ -132,6 +132,7 @@ def test_groundwater_read_every_two_weeks_under_daily_weather(real_data):
         for name in ("rain", "evap", "head")
     )
     gain = tapwise.fit(pd.concat([rain, evaporation], axis=1).dropna(), head).gain
-    least_squares = [619, -870]  # of one time constant
-    assert np.all(abs(gain.mean - least_squares) < 2 * gain.std)
-    assert np.all(gain.std < 0.3 * abs(gain.mean))
+    # Least squares with one time constant gives these, and has errors of its own.
+    assert gain.mean == pytest.approx([619, -870], rel=0.2)
+    # A fit that passes through all 644 readings has a band of 0.1%.
+    assert np.all((gain.std > 0.02 * abs(gain.mean)) & (gain.std < 0.3 * abs(gain.mean)))

@@ -116,7 +116,7 @@ def test_every_file_has_provenance_units_and_long_names(finished):
 def test_report_is_self_contained_and_shows_the_results(finished):
     page = (finished / "results/report.html").read_text()
     assert len(re.findall('<img src="data:', page)) == page.count("src=") == len(FIGURES)
-    assert page.rindex('class="headline ') < page.index("<img") < page.index('class="verdict ')
+    assert page.rindex('class="headline ') < page.index('class="verdict ') < page.index("<img")
     assert page.count('class="verdict ') == len(pd.read_csv(finished / "results/claims.csv"))
     assert f"{summaries(finished)['ltv'].rmse.sel(estimator='gp').item():.4f}" in page
     assert "not a test of the paper" in page
@@ -140,7 +140,7 @@ def test_every_table_of_the_report_and_its_headline_numbers_are_latex_too(finish
     page, folder = (finished / "results/report.html").read_text(), finished / "results/latex"
     names = re.findall(r"<caption>.*results/latex/(\w+\.tex)", page)
     assert len(set(names)) == page.count("<table>") > 10
-    assert {path.name for path in folder.iterdir()} == {*names, "numbers.tex"}
+    assert {path.name for path in folder.glob("*.tex")} == {*names, "numbers.tex"}
     width = summaries(finished)["calibration"].width.sel(estimator="exact").values[0, 0]
     assert rf"\% & {width:.4f} &" in (folder / "calibration.tex").read_text()
     defined = re.findall(r"newcommand\{\\(.*?)\}\{(.*)\}", (folder / "numbers.tex").read_text())
@@ -186,6 +186,7 @@ def test_the_papers_numbers_come_from_flipout_which_lands_near_the_optimum(finis
 
 def test_a_run_records_its_config_and_commit_and_a_new_commit_refits_nothing(finished, tmp_path):
     shutil.copytree(finished, tmp_path, dirs_exist_ok=True)
+    snakemake(tmp_path)  # for the report, whose template has moved
     assert "at commit" not in (tmp_path / "results/report.html").read_text()
     again = [sys.executable, "-m", "snakemake", "--dry-run", "--configfile", "results/config.yaml"]
     assert "Nothing to be done" in run([*again, "--cores", 2], tmp_path)

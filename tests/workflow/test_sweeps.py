@@ -44,7 +44,7 @@ def test_a_sweep_starts_no_slow_target_and_a_bad_one_starts_nothing(tmp_path):
     ltv = {"target": "ltv", "setting": "ltv.system.noise_std", "values": [0.1]}
     ant = {"target": "ant", "setting": "ant.pairs", "values": [120], "seeds": 2}
     jobs = planned(tmp_path, "full", *with_sweeps(a=ltv, b=ant))
-    assert jobs["sweep_0_0_train_ltv_amortized"] == 1
+    assert jobs["sweep_0_0_summarize_ltv"] == 1
     assert jobs["sweep_1_1_simulate_ant"] == 3
     assert [rule for rule in jobs if "paper" in rule] == ["train_ltv_paper"]
     printed = snakemake(tmp_path, *with_sweeps(a=ltv | {"values": [0.1, "x"]}), succeeds=False)

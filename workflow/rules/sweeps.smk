@@ -3,7 +3,7 @@
 
 rule sweeps:
     input:
-        expand("results/sweeps/{name}.png", name=SWEEP_POINTS),
+        expand("results/sweeps/{name}.{kind}", name=SWEEP_POINTS, kind=["nc", "csv", "png", "pdf"]),
     localrule: True
 
 

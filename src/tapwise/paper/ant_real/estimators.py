@@ -4,6 +4,7 @@ from itertools import combinations
 
 import numpy as np
 from scipy import fft, ndimage
+from scipy.signal.windows import tukey
 
 from tapwise.ambient.correlate import stacking
 from tapwise.core.numerics.arrays import Array
@@ -15,6 +16,7 @@ from tapwise.paper.lti.solvers import solve
 # The paper's model for ambient noise, at the optimum that its training approaches.
 MODEL = {"solver": "meanfield", "weighting": "paper", "noise": "residual", "prior_scale": 1.0}
 SMOOTHED_BINS = 5
+TAPERED_SHARE = 0.1  # of a window, at both ends together
 
 
 def responses(estimator: str, windows: Array, sets: Array, taps: int, kept_lags: int) -> Array:
@@ -24,7 +26,9 @@ def responses(estimator: str, windows: Array, sets: Array, taps: int, kept_lags:
     """
     parts = parts_of(windows.shape[1])
     if estimator.startswith("ccf"):
-        spectra = stacking.whitened_spectra(windows, one_bit=False)
+        # Whitening would blow up the leakage from the windows' ends, which all stations share.
+        tapered = windows * tukey(windows.shape[2], TAPERED_SHARE)
+        spectra = stacking.whitened_spectra(tapered, one_bit=False)
         lags = range(1 - kept_lags, kept_lags)
         stacks = [
             _stack(*pair, windows.shape[2], lags, parts, sets) for pair in combinations(spectra, 2)
