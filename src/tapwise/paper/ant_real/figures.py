@@ -20,6 +20,7 @@ LOOKS: dict[str, dict[str, Any]] = {
 def errors(summary: xr.Dataset) -> Figure:
     figure = new_figure(6.4, "Target-curve error on real noise")
     grid = figure.subplot_mosaic([["all", "all"], ["ccf", "ccf_symmetric"]], height_ratios=[1.3, 1])
+    grid["ccf_symmetric"].sharey(grid["ccf"])
     for estimator, name in ESTIMATORS.items():
         values = summary.target_error.sel(estimator=estimator)
         grid["all"].plot(summary.windows, values, label=name, **LOOKS[estimator])
@@ -32,7 +33,6 @@ def errors(summary: xr.Dataset) -> Figure:
         axes.axhline(0, color=style.BLACK, linewidth=0.8)
         axes.set(title=f"MIR minus {ESTIMATORS[second]}")
     grid["ccf"].set(ylabel="Difference, with 95% interval")
-    grid["ccf_symmetric"].sharey(grid["ccf"])
     for axes in grid.values():
         axes.set(xscale="log", xlabel="Windows")
         plain_log_axis(axes.xaxis)
