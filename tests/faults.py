@@ -1,8 +1,9 @@
 """A generator for each kind of record that engineers bring. Each takes a seed, and gives (u, y)."""
 
 import numpy as np
-from plants import Plant, in_loop
 from scipy import signal
+
+from benchmarks.generators.plants import Plant, in_loop
 
 # Its gain is 1.5.
 RESONANT = Plant(np.array([0, 0, 0.2, 0.1]), np.array([1, -1.5, 0.7]), 2, 5.6)

@@ -2,10 +2,10 @@
 
 import numpy as np
 import obspy
-from noise_field import Lobe, Site
 from scipy.special import j0
 
 import tapwise
+from benchmarks.generators.noise_field import Lobe, Site
 
 START = obspy.UTCDateTime(2024, 3, 1, 10)
 POSITIONS = {"A": (0, 0), "B": (35, 5), "C": (-10, 60), "D": (70, 75), "E": (-45, -20)}

@@ -1,14 +1,15 @@
-"""A quick version of benchmarks/scorecard.py."""
+"""A quick version of benchmarks/scorecards/fit.py."""
 
-import fit_kinds
 import numpy as np
 import pandas as pd
 import pytest
-import scorecard
-import textbook
 from faults import RESONANT, broadband
 from numpy.testing import assert_allclose
 from scipy import signal
+
+from benchmarks.generators import fit_kinds
+from benchmarks.peers import textbook
+from benchmarks.scorecards import fit as scorecard
 
 
 def test_the_textbook_arx_recovers_an_exact_system():

@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 import pytest
-import rooms
 import soundfile
 from expect import only
 from numpy.testing import assert_allclose
 from scipy import signal
 
 import tapwise
+from benchmarks.generators import rooms
 from tapwise.present.plots import draw_result
 
 PATH = np.append(np.zeros(14), [0.6, -0.2, 0.3])

@@ -7,9 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import signal
-from systems import TAPS, random_record, taps_that_matter
 
 import tapwise
+from benchmarks.generators.systems import TAPS, random_record, taps_that_matter
 from tapwise.core.results.quantities import coverage
 
 H = np.concatenate([np.zeros(3), 0.7 ** np.arange(27)])

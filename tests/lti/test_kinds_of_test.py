@@ -1,15 +1,15 @@
 """Each kind of test gives the right value with default settings. Any warning is an error here."""
 
 import numpy as np
-import plants
 import pytest
 from expect import codes, only, warns
 from faults import RESONANT, binary, broadband, hammer, holds, lag, loop, step
 from numpy.testing import assert_allclose
 from scipy import signal
-from systems import taps_that_matter
 
 import tapwise
+from benchmarks.generators import plants
+from benchmarks.generators.systems import taps_that_matter
 from tapwise.core.results.quantities import coverage, fit_percent
 
 seeds = pytest.mark.parametrize("seed", range(3))
@@ -212,7 +212,7 @@ def test_a_complex_resonance(rng):
 @pytest.mark.parametrize("kind", plants.KINDS)
 @pytest.mark.slow
 def test_bands_hold_on_random_plants(kind):
-    """A quick version of benchmarks/fit_against_sippy.py, with limits to suit its few systems."""
+    """A quick version of benchmarks/peers/fit_against_sippy.py, with limits to suit its size."""
     gains, taps = [], []
     for seed in range(12):
         u, y, plant = plants.draw(kind, seed)

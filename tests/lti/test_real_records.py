@@ -1,16 +1,15 @@
 import re
 
 import control
-import measured_plants
 import numpy as np
 import pandas as pd
 import pytest
-import rooms
 import soundfile
 from expect import codes
 from scipy import io
 
 import tapwise
+from benchmarks.generators import measured_plants, rooms
 from tapwise.core.results.quantities import coverage, fit_percent
 
 

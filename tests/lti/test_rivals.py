@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from expect import codes, only, warns
 from faults import binary, broadband, holds, lag, loop, step
-from fit_kinds import disturbance, draw
 from scipy import signal
 
 import tapwise
+from benchmarks.generators.fit_kinds import disturbance, draw
 
 seeds = pytest.mark.parametrize(
     "seed", [0, *(pytest.param(k, marks=pytest.mark.slow) for k in (1, 2))]

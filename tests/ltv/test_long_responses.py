@@ -1,16 +1,15 @@
-"""`track` on responses that go to the subband engine. benchmarks/echo_paths.py has more seeds."""
+"""`track` on responses that go to the subband engine. The echo paths' scorecard has more seeds."""
 
-import echo_kinds
-import echo_paths
 import numpy as np
 import pytest
-import rooms
 import soundfile
 from expect import codes, only, warns
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import linalg, signal
 
 import tapwise
+from benchmarks.generators import echo_kinds, rooms
+from benchmarks.scorecards import echo_paths
 
 SMALL = echo_kinds.Size(16_000, 400)
 

@@ -1,17 +1,16 @@
-"""`track` on radio links, and on the other kinds of benchmarks/track_scorecard.py."""
+"""`track` on radio links, and on the other kinds of benchmarks/scorecards/track.py."""
 
 import numpy as np
 import pandas as pd
 import pytest
-import radio
-import track_kinds
-import track_scorecard
 from expect import codes, only, warns
 from numpy.testing import assert_allclose
-from radio import Path, normal, qpsk
 from scipy import special
 
 import tapwise
+from benchmarks.generators import radio, track_kinds
+from benchmarks.generators.radio import Path, normal, qpsk
+from benchmarks.scorecards import track as track_scorecard
 from tapwise.ltv import model_findings
 from tapwise.ltv.second_opinion import recursive_error_ratio
 from tapwise.present.plots import draw_result

@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
-import track_kinds
 from expect import only
 from numpy.testing import assert_allclose
-from radio import normal, through
-from track_scorecard import beside_truth, decibels, tells_switch
 
 import tapwise
+from benchmarks.generators import track_kinds
+from benchmarks.generators.radio import normal, through
+from benchmarks.scorecards.track import beside_truth, decibels, tells_switch
 from tapwise.ltv.switches import find_switch
 
 

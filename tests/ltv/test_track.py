@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
-from channels import channel_record
 from expect import warns
 from helpers import lag_matrix, noise
 from numpy.testing import assert_allclose
 from scipy import signal
 
 import tapwise
+from benchmarks.generators.channels import channel_record
 from tapwise.core.results.quantities import coverage
 from tapwise.paper.ltv.baselines import (
     best_recursive_least_squares,

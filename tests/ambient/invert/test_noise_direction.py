@@ -5,12 +5,12 @@ import pandas as pd
 import pytest
 import xarray as xr
 from expect import warns
-from noise_field import BAND, Lobe, faulty_record, record
 from numpy.testing import assert_allclose
 from scipy.special import j0
-from small_arrays import pooled, run
 from stations import LAYOUTS, fit, held, site_of, true_velocity, write, write_positions
 
+from benchmarks.generators.noise_field import BAND, Lobe, faulty_record, record
+from benchmarks.scorecards.small_arrays import pooled, run
 from tapwise.ambient.invert.curve import Flag
 
 
@@ -18,7 +18,7 @@ from tapwise.ambient.invert.curve import Flag
 @pytest.mark.parametrize("layout", ["pair", "triple", "line", "ring"])
 @pytest.mark.slow
 def test_bands_hold_on_random_arrays(layout, noise):
-    """The quick version of benchmarks/small_arrays.py."""
+    """The quick version of benchmarks/scorecards/small_arrays.py."""
     scores = pooled([run(layout, noise, seed) for seed in range(2)])
     # Two stations cannot tell where strong noise comes from, and then resolve less.
     assert scores["resolved"] >= (30 if (layout, noise) == ("pair", "strong") else 80)

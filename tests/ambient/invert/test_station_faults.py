@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytest
-import small_arrays
 from expect import warns
-from noise_field import Lobe, record
 from stations import fit, held, site_of
+
+from benchmarks.generators.noise_field import Lobe, record
+from benchmarks.scorecards import small_arrays
 
 
 def assert_right(result):

@@ -5,11 +5,11 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from expect import warns
-from noise_field import BAND, Lobe, Patch, Site, record
-from small_arrays import ACCUSATIONS, pooled, run, runs_saying, scores
 from stations import ring, true_velocity
 
 import tapwise
+from benchmarks.generators.noise_field import BAND, Lobe, Patch, Site, record
+from benchmarks.scorecards.small_arrays import ACCUSATIONS, pooled, run, runs_saying, scores
 from tapwise.ambient.invert import rivals
 from tapwise.ambient.invert.branches import Branch
 from tapwise.ambient.invert.hypotheses import Hypothesis
@@ -46,7 +46,7 @@ def test_a_clock_is_named_beside_a_patch():
 
 @pytest.mark.slow
 def test_bands_hold_over_random_patches():
-    """The quick version of benchmarks/small_arrays.py."""
+    """The quick version of benchmarks/scorecards/small_arrays.py."""
     layouts = ("triple", "line", "ring", "scatter")
     runs = [run(layout, noise, 0, None, True) for layout in layouts for noise in ("even", "strong")]
     assert pooled(runs)["held"] >= 90

@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from noise_field import Lobe, Patch, coherency
 from numpy.testing import assert_allclose
 from scipy import stats
 from scipy.special import ive, jv, jvp
 
+from benchmarks.generators.noise_field import Lobe, Patch, coherency
 from tapwise.ambient.invert.branches import SEARCH_HYPERPARAMETERS
 from tapwise.ambient.model import beam, ground
 from tapwise.ambient.model.coherency import Coherency

@@ -1,16 +1,15 @@
 """Lengths, bulk delays and clocks, through `fit` and `track`. Any warning is an error here."""
 
 import numpy as np
-import plants
 import pytest
-import rooms
-from channels import channel_record
 from expect import codes
 from numpy.testing import assert_allclose
 from scipy import signal
-from systems import random_record
 
 import tapwise
+from benchmarks.generators import plants, rooms
+from benchmarks.generators.channels import channel_record
+from benchmarks.generators.systems import random_record
 from tapwise.core.align.alignment import align
 from tapwise.core.options import Options
 from tapwise.core.records.resampling import resampled

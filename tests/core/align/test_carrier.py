@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-import radio
 from expect import codes, only
 from numpy.testing import assert_allclose
-from radio import normal, qpsk
 
 import tapwise
+from benchmarks.generators import radio
+from benchmarks.generators.radio import normal, qpsk
 from tapwise.core.align.alignment import align
 from tapwise.core.numerics.arrays import rotation
 from tapwise.core.options import Options

@@ -2,10 +2,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from faults import holds, lag
-from fit_kinds import disturbance
 from scipy import linalg
 
 import tapwise
+from benchmarks.generators.fit_kinds import disturbance
 from tapwise.core.screen.input_noise import felt_input
 
 

@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 import soundfile
 from numpy.testing import assert_allclose
-from radio import normal
 
 import tapwise
+from benchmarks.generators.radio import normal
 from tapwise.io.records import read_record
 from tapwise.io.selection import Selection
 

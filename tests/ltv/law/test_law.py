@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 import pytest
-from channel_laws import POLES, channel, holds, static_in_bursts, trial
 from expect import codes, warns
 from numpy.testing import assert_allclose
 from scipy import signal
 
 import tapwise
+from benchmarks.scorecards.channel_laws import POLES, channel, holds, static_in_bursts, trial
 from tapwise.core.results.quantities import coverage
 from tapwise.paper.ltv.simulate import respond
 from tapwise.paper.rician.simulate import Rician, fluctuation

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 import yaml
 from numpy.testing import assert_allclose
-from plain import pair_by_pulse_loop
 
+from benchmarks.speed.plain import pair_by_pulse_loop
 from tapwise.paper.ant.medium import expected_coherency, phase_velocity
 from tapwise.paper.ant.simulate import draw_pulses, simulate_pairs
 from tapwise.paper.shared.seeds import stream

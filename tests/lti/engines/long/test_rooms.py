@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-import rooms
 from expect import warns
 from numpy.testing import assert_allclose
 from scipy import signal
 
 import tapwise
+from benchmarks.generators import rooms
 from tapwise.core.results.quantities import coverage, fit_percent
 
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-import rooms
 from numpy.testing import assert_allclose
 from scipy import linalg
 
+from benchmarks.generators import rooms
 from tapwise.core.numerics.tiles import tap_variances, to_taps, to_tiles
 from tapwise.core.records.signals import Signals, paired_records
 from tapwise.lti.engines.long.equations import Equations

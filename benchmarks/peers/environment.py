@@ -8,7 +8,7 @@ HERE = Path(__file__).parent
 
 
 def peer_folder(name: str) -> Path:
-    return HERE / ".peer" / name
+    return HERE.parent / ".peer" / name
 
 
 def run_peer(name: str, pins: list[str], *arguments: str | Path) -> None:

@@ -6,10 +6,10 @@ back in time, as an offline user could do.
 
 import numpy as np
 import padasip
-from channels import KINDS, channel_record
-from measure import show
 
 import tapwise
+from benchmarks.generators.channels import KINDS, channel_record
+from benchmarks.measure import show
 from tapwise.core.numerics.arrays import Array
 from tapwise.core.results.quantities import coverage
 from tapwise.paper.ltv.baselines import regressors

@@ -1,6 +1,6 @@
 """Wall time, core-seconds and peak memory of each rule in a finished run.
 
-Usage: python benchmarks/workflow_costs.py [RESULTS | --scaling]
+Usage: python -m benchmarks.speed.workflow_costs [RESULTS | --scaling]
 
 --scaling instead runs the simulation and statistics rules at 5,000 and 50,000 pairs.
 """
@@ -11,8 +11,8 @@ import tempfile
 from pathlib import Path
 
 import pandas as pd
-from measure import show
 
+from benchmarks.measure import show
 from tapwise.paper.workflow.costs import rule_costs
 
 

@@ -1,6 +1,6 @@
 """Error, coverage and speed of `tapwise.fit` beside PyPI's impulseest, on random stable systems.
 
-Usage: python benchmarks/fit_against_impulseest.py [white] [coloured]
+Usage: python -m benchmarks.peers.fit_against_impulseest [white] [coloured]
 """
 
 import sys
@@ -8,11 +8,11 @@ import tempfile
 import warnings
 
 import numpy as np
-from measure import seconds, show
-from peers import run_peer
-from systems import TAPS, random_record, taps_that_matter
 
 import tapwise
+from benchmarks.generators.systems import TAPS, random_record, taps_that_matter
+from benchmarks.measure import seconds, show
+from benchmarks.peers.environment import run_peer
 from tapwise.core.numerics.arrays import Array
 from tapwise.core.results.quantities import coverage
 

@@ -1,8 +1,8 @@
 """How near `track` comes to the best possible, on every kind of changing channel and on real links.
 
-    python benchmarks/track_scorecard.py [--seeds 10] [--first 0] [--only PATTERN] [--rows FILE.csv]
+    python -m benchmarks.scorecards.track [--seeds 10] [--first 0] [--only PATTERN] [--rows FILE]
 
-It works as scorecard.py does, and docs/accuracy.md explains the columns.
+It works as fit.py does, and docs/accuracy-track.md explains the columns.
 """
 
 from pathlib import Path
@@ -10,15 +10,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import radio
-import scorecard
-import track_kinds
 from numpy.typing import NDArray as Array
 
 import tapwise
+from benchmarks.generators import radio, track_kinds
+from benchmarks.scorecards import harness
 
 STRONG_SHARE = 0.05  # of the strongest tap's power
 FORGETTING = np.array([0.8, 0.9, 0.95, 0.98, 0.99, 0.997, 1.0])
+MOST_PEER_WORK = 1e7  # samples times taps squared, above which RLS would take minutes
 LINKS = {"link A": "link_a", "link B": "link_b"}
 
 
@@ -47,7 +47,7 @@ def recursive_error(x: Array, y: Array, h: Array) -> float:
 
 def beside_truth(posterior: Any, h: Array) -> tuple[Array, Array, Array]:
     """The mean, the deviation and the truth, on the lags of either."""
-    lags = posterior.lags
+    lags, h = posterior.lags, h[posterior.times]
     if posterior.mean.ndim == 3:
         truth = h[..., None] * (lags == 0)
         return tuple(each.reshape(len(h), -1) for each in (posterior.mean, posterior.std, truth))
@@ -67,20 +67,22 @@ def tells_switch(posterior: Any, switch: int | None) -> bool:
 
 def score_simulated(kind: str, seed: int) -> dict[str, Any]:
     case = track_kinds.draw(kind, seed)
-    posterior, passed, warned, seconds = scorecard.attempt(case.u, case.y, method=tapwise.track)
+    posterior, passed, warned, seconds = harness.attempt(case.u, case.y, method=tapwise.track)
     row = {"kind": kind, "seed": seed, "passed": passed, "seconds": seconds}
     row |= {"false warning": float(warned) if case.is_clean else np.nan}
     if not passed:
-        return row | {"codes": scorecard.codes(posterior)}
+        return row | {"codes": harness.codes(posterior)}
     mean, std, truth = beside_truth(posterior, case.h)
     powers = np.mean(np.abs(truth) ** 2, axis=0)
-    radius = scorecard.BAND_RADIUS_SQUARED**0.5 if np.iscomplexobj(truth) else scorecard.BAND_Z
+    radius = harness.BAND_RADIUS_SQUARED**0.5 if np.iscomplexobj(truth) else harness.BAND_Z
     held = np.mean(np.abs(mean - truth) < radius * std, axis=0)[
         powers > STRONG_SHARE * powers.max()
     ]
     row |= {"held": held.mean(), "least held": held.min(), "error": decibels(mean - truth, truth)}
     row |= {"right verdict": (posterior.log_bayes_factor < 0) == case.is_static}
     row["switch told"] = tells_switch(posterior, case.switch)
+    if case.h.any(0).sum() ** 2 * len(case.y) > MOST_PEER_WORK:
+        return row
     # The peers are told the carrier offset, the leak and the lags that have a tap.
     back = (
         np.exp(-2j * np.pi * case.offset * np.arange(len(case.y)))
@@ -121,7 +123,7 @@ def score_measured(name: str, data: Path) -> dict[str, Any]:
     time = np.arange(len(y))
     hidden = (time % 200 >= 100) & (time % 200 < 120)
     options = {"sample_rate": 240_000}
-    posterior, passed, _, seconds = scorecard.attempt(
+    posterior, passed, _, seconds = harness.attempt(
         u, np.where(hidden, np.nan, y), options, tapwise.track
     )
     row = {"record": name, "passed": passed, "seconds": round(seconds, 1)}
@@ -136,5 +138,5 @@ def score_measured(name: str, data: Path) -> dict[str, Any]:
 
 
 if __name__ == "__main__":
-    card = scorecard.Scorecard(track_kinds.KINDS, score_simulated, by_kind, LINKS, score_measured)
-    scorecard.main(card, seeds=10)
+    card = harness.Scorecard(track_kinds.KINDS, score_simulated, by_kind, LINKS, score_measured)
+    harness.main(card, seeds=10)

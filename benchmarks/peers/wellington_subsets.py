@@ -14,11 +14,11 @@ from pathlib import Path
 import numpy as np
 import obspy
 import pandas as pd
-from measure import show
-from peers import run_peer
-from small_arrays import CODES, pooled, runs_saying, scores
 
 import tapwise
+from benchmarks.measure import show
+from benchmarks.peers.environment import run_peer
+from benchmarks.scorecards.small_arrays import CODES, pooled, runs_saying, scores
 from tapwise.core.numerics.arrays import Array
 
 FOLDER = Path(os.environ["TAPWISE_REAL_DATA"]) / "wellington"

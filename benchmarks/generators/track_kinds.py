@@ -5,11 +5,12 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-import radio
 from numpy.random import Generator
 from numpy.typing import NDArray as Array
-from radio import Path, normal, qpsk, through
 from scipy import signal
+
+from benchmarks.generators import radio, rooms
+from benchmarks.generators.radio import Path, normal, qpsk, through
 
 LENGTH = 5000
 
@@ -170,6 +171,32 @@ def input_spikes(rng: Generator) -> Case:
     return Case(u, y, h, is_clean=False)
 
 
+def small_room(fewest: int, most: int, length: int, rng: Generator) -> Case:
+    """Real taps that are all in use, and turn slowly into others."""
+    taps = int(rng.integers(fewest, most))
+    first, last = rng.standard_normal((2, taps)) * np.exp(-4 * np.arange(taps) / taps)
+    h = first + np.outer(np.linspace(0, 0.5, length), last - first)
+    u = rng.standard_normal(length)
+    return Case(u, through(u, h) + rng.normal(0, 0.02 * np.linalg.norm(first), length), h)
+
+
+def faint_tail(rng: Generator) -> Case:
+    """A direct path whose size swings, and a tail of which no single tap stands out."""
+    taps, time = int(rng.integers(200, 500)), np.arange(12_000)
+    h = np.tile(rng.normal(0, 0.012, taps) * np.exp(-2 * np.arange(taps) / taps), (len(time), 1))
+    h[:, 2] = 1 + 0.1 * np.sin(time / rng.uniform(1500, 3000))
+    u = rng.standard_normal(len(time))
+    return Case(u, through(u, h) + rng.normal(0, 0.02, len(time)), h)
+
+
+def long_record(rng: Generator) -> Case:
+    """A short response under a narrow-band input, which makes it look long at first."""
+    time, taps = np.arange(80_000), rng.standard_normal(12) * 0.7 ** np.arange(12)
+    h = taps * (1 + 0.3 * np.sin(time[:, None] / 4000 + rng.uniform(0, 7, 12)))
+    u = rooms.babble(rng, len(time))
+    return Case(u, through(u, h) + rng.normal(0, 0.01, len(time)), h)
+
+
 KINDS: dict[str, Callable[[Generator], Case]] = {
     "carrier offset": partial(carrier_offset, 0),
     "late, off carrier": partial(carrier_offset, 1000),
@@ -192,6 +219,10 @@ KINDS: dict[str, Callable[[Generator], Case]] = {
     "switch": partial(switch, False, 0.0),
     "switch while drifting": partial(switch, False, 0.3),
     "delay jump": partial(switch, True, 0.0),
+    "small room": partial(small_room, 80, 200, 8000),
+    "small room, short record": partial(small_room, 70, 100, 2000),
+    "faint tail": faint_tail,
+    "long record": long_record,
 }
 
 

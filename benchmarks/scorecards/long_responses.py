@@ -12,15 +12,14 @@ import warnings
 from pathlib import Path
 
 import numpy as np
-import plants
-import rooms
 import soundfile
-from channels import KINDS, channel_record
-from measure import in_new_process, seconds, show
 from scipy import io
-from systems import random_record
 
 import tapwise
+from benchmarks.generators import plants, rooms
+from benchmarks.generators.channels import KINDS, channel_record
+from benchmarks.generators.systems import random_record
+from benchmarks.measure import in_new_process, seconds, show
 from tapwise.cli.app import app
 from tapwise.core.align.alignment import align
 from tapwise.core.numerics.arrays import Array

@@ -1,72 +1,32 @@
 """How often `fit` is right, on every kind of simulated record and on the real ones.
 
-    python benchmarks/scorecard.py [--seeds 20] [--first 0] [--only PATTERN] [--rows FILE.csv]
+    python -m benchmarks.scorecards.fit [--seeds 20] [--first 0] [--only PATTERN] [--rows FILE.csv]
 
 The real records need TAPWISE_REAL_DATA. Only public names are used, so with another checkout's
 `src` on PYTHONPATH this scores that version. Choose constants on seeds from 1,000, and report
 others. docs/accuracy.md explains the columns.
 """
 
-import argparse
-import inspect
-import os
-import re
-import signal
-import time
-import warnings
-from collections.abc import Callable, Iterable
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-import fit_kinds
-import measured_plants
 import numpy as np
 import pandas as pd
-import textbook
-from measure import show
 from numpy.typing import NDArray as Array
-from threadpoolctl import threadpool_limits
 
-import tapwise
+from benchmarks.generators import fit_kinds, measured_plants
+from benchmarks.peers import textbook
+from benchmarks.scorecards.harness import (
+    BAND_RADIUS_SQUARED,
+    BAND_Z,
+    Scorecard,
+    attempt,
+    codes,
+    main,
+)
 
-STALL = 60.0  # seconds of processor time, after which a fit is given up
 FREQUENCIES, DRAWS = 24, 100
-BAND_Z, WRONG_Z = 1.96, 3.3  # a right band misses by the second once in a thousand
-BAND_RADIUS_SQUARED = 3.0  # holds 95% of a complex Gaussian of unit variance
-
-
-class Outcome(NamedTuple):
-    """`posterior` is None if the record was refused, or the fit stalled."""
-
-    posterior: Any
-    passed: bool
-    warned: bool
-    seconds: float
-
-
-def attempt(
-    u: Any, y: Any, options: dict[str, Any] | None = None, method: Callable[..., Any] = tapwise.fit
-) -> Outcome:
-    def give_up(*_: object) -> None:
-        raise TimeoutError
-
-    accepted = inspect.signature(method).parameters
-    options = {name: value for name, value in (options or {}).items() if name in accepted}
-    signal.signal(signal.SIGPROF, give_up)
-    signal.setitimer(signal.ITIMER_PROF, STALL)
-    start = time.process_time()
-    with warnings.catch_warnings(record=True) as issued, threadpool_limits(1):
-        warnings.simplefilter("always")
-        try:
-            posterior = method(u, y, **options)
-        except (tapwise.TapwiseError, TimeoutError):
-            return Outcome(None, False, True, time.process_time() - start)
-        finally:
-            signal.setitimer(signal.ITIMER_PROF, 0)
-    seconds = time.process_time() - start
-    warned = any(issubclass(warning.category, tapwise.TapwiseWarning) for warning in issued)
-    return Outcome(posterior, bool(posterior.to_dataset().passed_checks.all()), warned, seconds)
+WRONG_Z = 3.3  # a right band misses by so much once in a thousand
 
 
 def excited_frequencies(u: Array) -> Array:
@@ -83,11 +43,6 @@ def response(posterior: Any, frequency: Array) -> tuple[Array, Array]:
     errors = posterior.draw(DRAWS, seed=0).reshape(DRAWS, *mean.shape) - mean
     variance = np.mean(np.abs(textbook.spectrum(errors, frequency, lags[0])) ** 2, axis=0)
     return textbook.spectrum(mean, frequency, lags[0]), variance
-
-
-def codes(posterior: Any) -> str:
-    found = getattr(posterior, "findings", ())
-    return " ".join(dict.fromkeys(each.code for each in found if each.severity != "note"))
 
 
 def score_simulated(kind: str, seed: int) -> dict[str, Any]:
@@ -172,37 +127,6 @@ def score_measured(name: str, data: Path) -> dict[str, Any]:
         limit = BAND_RADIUS_SQUARED * (left_variance + right_variance)
         row["agree"] = round(100 * np.mean(np.abs(left - right) ** 2 < limit))
     return row | {"warnings": " | ".join(codes(fit.posterior) for fit in fits)}
-
-
-class Scorecard(NamedTuple):
-    kinds: Iterable[str]
-    score_simulated: Callable[[str, int], dict[str, Any]]
-    by_kind: Callable[[pd.DataFrame], pd.DataFrame]
-    records: Iterable[str]
-    score_measured: Callable[[str, Path], dict[str, Any]]
-
-
-def main(card: Scorecard, seeds: int) -> None:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--seeds", type=int, default=seeds, help="records of each kind")
-    parser.add_argument("--first", type=int, default=0, help="the first seed")
-    parser.add_argument("--only", default="", help="a pattern for the kinds and records to run")
-    parser.add_argument("--rows", type=Path, help="a CSV file for each simulated record's scores")
-    arguments, data = parser.parse_args(), os.environ.get("TAPWISE_REAL_DATA")
-    wanted = re.compile(arguments.only).search
-    numbers = range(arguments.first, arguments.first + arguments.seeds)
-    jobs = [(kind, seed) for kind in filter(wanted, card.kinds) for seed in numbers]
-    names = list(filter(wanted, card.records)) if data else []
-    with ProcessPoolExecutor() as pool:
-        simulated = [pool.submit(card.score_simulated, *job) for job in jobs]
-        measured = [pool.submit(card.score_measured, name, Path(str(data))) for name in names]
-        if jobs:
-            rows = pd.DataFrame(job.result() for job in simulated)
-            show(f"Simulated records, {len(numbers)} of each kind", card.by_kind(rows))
-            if arguments.rows:
-                rows.to_csv(arguments.rows, index=False)
-        if names:
-            show("Real records", [job.result() for job in measured])
 
 
 if __name__ == "__main__":

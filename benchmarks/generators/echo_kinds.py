@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-import rooms
 from numpy.random import Generator
 from numpy.typing import NDArray as Array
 from scipy import io, signal
 
+from benchmarks.generators import rooms
 from tapwise.core.records.resampling import resampled
 
 RATE = 16_000

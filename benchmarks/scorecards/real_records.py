@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 import obspy
-from measure import show
 
 import tapwise
+from benchmarks.measure import show
 from tapwise.core.results.quantities import fit_percent
 
 DATA = Path(os.environ["TAPWISE_REAL_DATA"])

@@ -1,6 +1,6 @@
 """Each tuned path of the reproduction beside a plain version, at the paper's sizes.
 
-Usage: python benchmarks/tuned_paths.py [pulses] [flipout] [dense_step]
+Usage: python -m benchmarks.speed.tuned_paths [pulses] [flipout] [dense_step]
 
 The dense step needs about 8 GB.
 """
@@ -10,9 +10,9 @@ from pathlib import Path
 
 import numpy as np
 import yaml
-from measure import seconds, show
-from plain import keras_flipout, pair_by_pulse_loop
 
+from benchmarks.measure import seconds, show
+from benchmarks.speed.plain import keras_flipout, pair_by_pulse_loop
 from tapwise.paper.ant.simulate import simulate_pairs
 from tapwise.paper.lti.experiment import model_of
 from tapwise.paper.lti.simulate import bandpass, observe
@@ -24,7 +24,7 @@ from tapwise.paper.shared.seeds import stream
 from tapwise.paper.shared.statistics import valid_statistics
 from tapwise.paper.shared.training import seed_tensorflow, tf
 
-CONFIG = yaml.safe_load((Path(__file__).parents[1] / "config.yaml").read_text())
+CONFIG = yaml.safe_load((Path(__file__).parents[2] / "config.yaml").read_text())
 RNG = stream(0, "benchmark")
 SYSTEM, U = CONFIG["lti"]["system"], bursts(RNG)
 H = bandpass(SYSTEM["taps"], SYSTEM["cutoffs"], SYSTEM["width"])

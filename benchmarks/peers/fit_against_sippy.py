@@ -14,13 +14,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from measure import show
-from peers import peer_folder, run_peer
-from plants import KINDS, TRUE_TAPS, Test, draw
 from scipy import signal
-from systems import taps_that_matter
 
 import tapwise
+from benchmarks.generators.plants import KINDS, TRUE_TAPS, Test, draw
+from benchmarks.generators.systems import taps_that_matter
+from benchmarks.measure import show
+from benchmarks.peers.environment import peer_folder, run_peer
 from tapwise.core.numerics.arrays import Array
 from tapwise.core.results.quantities import coverage
 

@@ -1,6 +1,6 @@
 """How well `track` follows long echo paths, and at what cost.
 
-    python benchmarks/echo_paths.py [kinds] [real] [scaling]
+    python -m benchmarks.scorecards.echo_paths [kinds] [real] [scaling]
 
 `kinds` uses the measured room if TAPWISE_REAL_DATA is set, and `real` needs that. speexdsp is
 Debian's libspeexdsp1. It and NLMS are causal, and `track` is not. docs/echo.md has the results.
@@ -16,17 +16,16 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
 
-import echo_kinds
 import numpy as np
 import pandas as pd
-import rooms
-import scorecard
 import soundfile
-from measure import in_new_process, seconds, show
 from numpy.typing import NDArray as Array
-from track_scorecard import decibels, tells_switch
 
 import tapwise
+from benchmarks.generators import echo_kinds, rooms
+from benchmarks.measure import in_new_process, seconds, show
+from benchmarks.scorecards import harness
+from benchmarks.scorecards.track import decibels, tells_switch
 
 SEEDS = range(300, 305)
 PEER_TAPS = 2048
@@ -36,9 +35,9 @@ SPEEX_FRAME, SPEEX_SET_RATE = 128, 24
 
 def score(kind: str, seed: int, size: echo_kinds.Size) -> dict[str, Any]:
     case = echo_kinds.draw(kind, seed, size)
-    posterior, passed, warned, taken = scorecard.attempt(case.u, case.y, method=tapwise.track)
+    posterior, passed, warned, taken = harness.attempt(case.u, case.y, method=tapwise.track)
     truth = case.truth(posterior.times, posterior.lags)
-    is_held = np.abs(posterior.mean - truth) < scorecard.BAND_Z * posterior.std
+    is_held = np.abs(posterior.mean - truth) < harness.BAND_Z * posterior.std
     largest = np.argsort(-np.mean(truth**2, axis=0))[:10]
     whole = slice(posterior.lags[-1], -size.taps)  # where all the input is known
     return {
@@ -110,7 +109,7 @@ def real(data: Path) -> None:
     rows, library = [], ctypes.util.find_library("speexdsp")
     for name in ("speech", "path_change"):
         u, y, echo, hidden = real_pair(data, name)
-        posterior, _, _, taken = scorecard.attempt(
+        posterior, _, _, taken = harness.attempt(
             u, np.where(hidden, np.nan, y), method=tapwise.track
         )
         results = {"track": (echo, posterior.predict(u).mean, taken)}

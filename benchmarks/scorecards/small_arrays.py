@@ -1,6 +1,6 @@
 """Whether the bands of `dispersion` hold, in uneven noise, on uneven ground and with faults.
 
-Usage: python benchmarks/small_arrays.py [RUNS [FIRST_SEED]]
+Usage: python -m benchmarks.scorecards.small_arrays [RUNS [FIRST_SEED]]
 """
 
 import itertools
@@ -13,8 +13,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-from measure import show
-from noise_field import (
+
+import tapwise
+from benchmarks.generators.noise_field import (
     BAND,
     FAULTS,
     LAYOUTS,
@@ -24,8 +25,7 @@ from noise_field import (
     record,
     with_patch,
 )
-
-import tapwise
+from benchmarks.measure import show
 from tapwise.core.findings import findings_of
 from tapwise.core.numerics.arrays import Array
 

@@ -5,10 +5,10 @@ import warnings
 
 import numpy as np
 import pandas as pd
-from measure import show
 from scipy import signal
 
 import tapwise
+from benchmarks.measure import show
 from tapwise.core.numerics.arrays import Array
 from tapwise.core.results.quantities import standard_normal
 from tapwise.paper.rician.simulate import Rician, bursts, tap_covariance

@@ -3,11 +3,11 @@
 from collections.abc import Callable
 
 import numpy as np
-from channels import channel_record
-from measure import in_new_process, seconds, show
 from scipy import signal
 
 import tapwise
+from benchmarks.generators.channels import channel_record
+from benchmarks.measure import in_new_process, seconds, show
 
 
 def time_fit(samples: int) -> float:

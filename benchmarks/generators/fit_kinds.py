@@ -5,12 +5,12 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-import plants
-import rooms
 from numpy.random import Generator
 from numpy.typing import NDArray as Array
-from plants import Plant, process
 from scipy import linalg, signal
+
+from benchmarks.generators import plants, rooms
+from benchmarks.generators.plants import Plant, process
 
 
 class Case(NamedTuple):
@@ -239,6 +239,133 @@ def room(probe: str, rng: Generator) -> Case:
     return Case(u, y, taps[None], first_lag=latency, is_transient=True)
 
 
+def probe(rng: Generator, length: int) -> Array:
+    """White noise, or noise that is weaker at high frequencies."""
+    return signal.lfilter([1], [1, -rng.choice([0, 0.5, 0.8])], rng.standard_normal(length))
+
+
+def heard(rng: Generator, taps: Array, length: int, **options: Any) -> Case:
+    """A stretch from the middle of a noise that went through the `taps`."""
+    u = probe(rng, length + len(taps))
+    y = measured(rng, rooms.played(u, taps)[len(taps) :], 0.01, 0.2)
+    return Case(u[len(taps) :], y, taps[None], options=options)
+
+
+def echo_taps(rng: Generator, latest: int) -> Array:
+    count, taps = int(rng.integers(3, 7)), np.zeros(latest)
+    sizes = rng.choice([-1, 1], count) * 0.7 ** np.arange(count)
+    taps[np.sort(rng.choice(latest, count, replace=False))] = sizes
+    return taps
+
+
+def short_echoes(rng: Generator) -> Case:
+    return heard(rng, echo_taps(rng, int(rng.integers(10, 200))), int(rng.integers(1000, 4000)))
+
+
+def echoes_and_tail(rng: Generator) -> Case:
+    """A few early echoes, and a slow lag beside them."""
+    taps = lag(rng.uniform(40, 200), rng.uniform(2, 6)).taps[:2000]
+    taps[:24] += echo_taps(rng, 24)
+    return heard(rng, taps, 3000)
+
+
+def fir_filter(length_is_given: bool, rng: Generator) -> Case:
+    taps = signal.firwin(2 * int(rng.integers(5, 60)) + 1, rng.uniform(0.1, 0.8))
+    options = {"taps": len(taps) + int(rng.integers(0, 10))} if length_is_given else {}
+    return heard(rng, taps, int(rng.integers(800, 3000)), **options)
+
+
+def few_taps_given(rng: Generator) -> Case:
+    """The user asks for fewer taps than the plant's response lasts."""
+    plant = process(rng, 15, 60)
+    taps = plant.delay + int(plant.time * rng.uniform(0.5, 2))
+    return heard(rng, plant.taps[:1500], 1500, taps=taps)._replace(is_clean=False)
+
+
+def small_room(missing: float, rng: Generator) -> Case:
+    """Dense reflections, with this share of the output lost at random times."""
+    case = heard(rng, rooms.room(rng, int(rng.integers(100, 600)), 50), 4000)
+    return case._replace(y=np.where(rng.random(4000) < missing, np.nan, case.y))
+
+
+def faint_reverberation(rng: Generator) -> Case:
+    """A strong direct path, and a long tail of which no single tap stands out."""
+    taps = rooms.room(rng, int(rng.integers(1500, 4000)), 30) * rng.uniform(0.1, 0.3)
+    taps[10] = 1
+    u = probe(rng, 30_000)
+    return Case(u, rooms.noisy(rng, rooms.played(u, taps), 35), taps[None], is_transient=True)
+
+
+def noisy_room(rng: Generator) -> Case:
+    """A long recording, in noise as loud as the room's sound or louder."""
+    taps, u = rooms.room(rng, int(rng.integers(1000, 3000))), probe(rng, 80_000)
+    y = rooms.noisy(rng, rooms.played(u, taps), rng.uniform(-15, 0))
+    return Case(u, y, taps[None], is_transient=True)
+
+
+def very_short(rng: Generator) -> Case:
+    plant, length = process(rng, 1, 4), int(rng.integers(25, 80))
+    u = binary(rng, length + 50, 2)
+    return Case(u[50:], measured(rng, plant(u)[50:]), plant.taps[None])
+
+
+def many_short(rng: Generator) -> Case:
+    """Each record is cut from the middle of a test of its own."""
+    plant, rows, count = process(rng, 1.5, 5), int(rng.integers(20, 40)), rng.integers(30, 300)
+    u = rng.standard_normal((count, rows + 60))
+    y = plant(u)[:, 60:]
+    y += rng.normal(0, y.std() * rng.uniform(0.02, 0.2), y.shape)
+    return Case(list(u[:, 60:]), list(y), plant.taps[None])
+
+
+def very_long(has_echoes: bool, rng: Generator) -> Case:
+    taps = echo_taps(rng, 60) if has_echoes else process(rng, 5, 100).taps[:2000]
+    return heard(rng, taps, 200_000)
+
+
+def sparse_readings(rng: Generator) -> Case:
+    """A well that is read every two weeks, under daily rain and a yearly swing of evaporation."""
+    length, before = int(rng.integers(4000, 14_000)), 1000
+    days = np.arange(length + before)
+    rain = rng.exponential(4, len(days)) * (rng.random(len(days)) < 0.5)
+    evaporation = (1.6 + 1.4 * np.sin(2 * np.pi * days / 365.25)) * rng.uniform(0.5, 1.5, len(days))
+    taps = np.outer([1, -rng.uniform(0.8, 1.5)], lag(rng.uniform(40, 200), 0.6, 0).taps)
+    y = (rooms.played(rain, taps[0]) + rooms.played(evaporation, taps[1]))[before:]
+    y += disturbance(rng, length, y.std() * rng.uniform(0.1, 0.3), rng.uniform(20, 80))
+    y = np.where(np.arange(length) % 14 == 0, measured(rng, y), np.nan)
+    return Case(np.column_stack([rain, evaporation])[before:], y, taps)
+
+
+def shaker(rng: Generator) -> Case:
+    """Noise through a structure with 8 to 25 light modes, which ring for much of the record."""
+    taps = rooms.structure(rng, int(rng.integers(8, 26)), int(rng.integers(1000, 3000)))
+    return heard(rng, taps, int(rng.integers(2500, 8000)))
+
+
+def softening_hit(rng: Generator) -> Case:
+    """A hit on real metal, whose modes' frequencies rise a little as they die away.
+
+    The truth is the response to this hit, since no other would be right.
+    """
+    count, length, start = int(rng.integers(10, 45)), 8192, int(rng.integers(20, 200))
+    frequency, time = rng.uniform(0.005, 0.35, count), np.arange(length)[:, None]
+    decay = np.exp(-time * 2 * np.pi * frequency * rng.uniform(0.002, 0.01, count))
+    phase = 2 * np.pi * frequency * time - rng.uniform(0, 0.5, count) * (1 - decay)
+    taps = decay * np.sin(phase) @ (rng.choice([-1, 1], count) * 10 ** rng.uniform(-1, 0, count))
+    force = np.pad(np.hanning(5), (start, length - start - 5))
+    y = measured(rng, rooms.played(force, taps), 0.001, 0.01)
+    force += rng.normal(0, 1e-4, length)
+    return Case(force, y, taps[None], is_clean=False, is_transient=True)
+
+
+def long_step(rng: Generator) -> Case:
+    """A step that is logged far faster than the plant needs, under a slow disturbance."""
+    plant, length = lag(rng.uniform(300, 600), 2, int(rng.integers(1, 100))), 5000
+    u = 1.0 * (np.arange(length) >= rng.integers(300, 800))
+    y = plant(u) + disturbance(rng, length, rng.uniform(0.02, 0.1), rng.uniform(100, 1000))
+    return Case(u, measured(rng, y), plant.taps[None])
+
+
 FAULTS = [
     "input spike",
     "input spike, output spike",
@@ -269,6 +396,23 @@ KINDS: dict[str, Callable[[Generator], Case]] = {
     "unstable loop": unstable_loop,
     "room, sweep": partial(room, "sweep"),
     "room, clock drift": partial(room, "pink"),
+    "short echoes": short_echoes,
+    "echoes and tail": echoes_and_tail,
+    "FIR filter": partial(fir_filter, False),
+    "FIR filter, taps given": partial(fir_filter, True),
+    "few taps given": few_taps_given,
+    "small room": partial(small_room, 0.0),
+    "small room, half lost": partial(small_room, 0.52),
+    "faint reverberation": faint_reverberation,
+    "noisy room": noisy_room,
+    "very short": very_short,
+    "many short": many_short,
+    "very long, plant": partial(very_long, False),
+    "very long, echoes": partial(very_long, True),
+    "sparse readings": sparse_readings,
+    "shaker": shaker,
+    "softening hit": softening_hit,
+    "long step": long_step,
 }
 
 
