@@ -244,7 +244,7 @@ def probe(rng: Generator, length: int) -> Array:
     return signal.lfilter([1], [1, -rng.choice([0, 0.5, 0.8])], rng.standard_normal(length))
 
 
-def heard(rng: Generator, taps: Array, length: int, **options: Any) -> Case:
+def heard(rng: Generator, taps: Array, length: int, /, **options: Any) -> Case:
     """A stretch from the middle of a noise that went through the `taps`."""
     u = probe(rng, length + len(taps))
     y = measured(rng, rooms.played(u, taps)[len(taps) :], 0.01, 0.2)

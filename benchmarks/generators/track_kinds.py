@@ -20,6 +20,7 @@ class Case(NamedTuple):
 
     With `paths`, there is an oracle. `is_static` says that nothing changes but for the offset.
     `leak` is the receiver's own level. `switch` is the first sample after an abrupt change.
+    `taps` is passed to `track`.
     """
 
     u: Array
@@ -32,6 +33,7 @@ class Case(NamedTuple):
     is_clean: bool = True
     leak: complex = 0.0
     switch: int | None = None
+    taps: int | None = None
 
 
 def link(rng: Generator, u: Array, paths: list[Path], offset: float = 0, wander: float = 0) -> Case:
@@ -197,6 +199,19 @@ def long_record(rng: Generator) -> Case:
     return Case(u, through(u, h) + rng.normal(0, 0.01, len(time)), h)
 
 
+def long_link(rng: Generator) -> Case:
+    """Fading paths under a signal of 8 samples a symbol, whose correlation is wide."""
+    paths = [Path(4 + 9 * k, 0.4**k, rng.uniform(1e-4, 4e-4)) for k in range(3)]
+    return link(rng, qpsk(rng, 70_000, 8), paths, offset_of(rng) / 4)._replace(paths=None)
+
+
+def wide_link(rng: Generator) -> Case:
+    """Paths between the samples, spread over the many taps that the user asks for."""
+    delays, spread = np.sort(rng.uniform(4, 70, 10)), rng.uniform(3e-4, 1e-3)
+    paths = [Path(delay, 0.8**k, spread) for k, delay in enumerate(delays)]
+    return link(rng, qpsk(rng, LENGTH), paths)._replace(paths=None, taps=80)
+
+
 KINDS: dict[str, Callable[[Generator], Case]] = {
     "carrier offset": partial(carrier_offset, 0),
     "late, off carrier": partial(carrier_offset, 1000),
@@ -223,6 +238,8 @@ KINDS: dict[str, Callable[[Generator], Case]] = {
     "small room, short record": partial(small_room, 70, 100, 2000),
     "faint tail": faint_tail,
     "long record": long_record,
+    "long link": long_link,
+    "wide link, taps given": wide_link,
 }
 
 

@@ -67,7 +67,9 @@ def tells_switch(posterior: Any, switch: int | None) -> bool:
 
 def score_simulated(kind: str, seed: int) -> dict[str, Any]:
     case = track_kinds.draw(kind, seed)
-    posterior, passed, warned, seconds = harness.attempt(case.u, case.y, method=tapwise.track)
+    posterior, passed, warned, seconds = harness.attempt(
+        case.u, case.y, {"taps": case.taps}, tapwise.track
+    )
     row = {"kind": kind, "seed": seed, "passed": passed, "seconds": seconds}
     row |= {"false warning": float(warned) if case.is_clean else np.nan}
     if not passed:

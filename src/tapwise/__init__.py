@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from tapwise.lti.result.posterior import Posterior
     from tapwise.ltv.posterior import TrackPosterior
     from tapwise.ltv.track import track
+    from tapwise.paper.models import fit_flipout, track_amortized
     from tapwise.present.plots import plot
     from tapwise.present.summary import summary
 
@@ -31,11 +32,13 @@ __all__ = [
     "dispersion",
     "export",
     "fit",
+    "fit_flipout",
     "load",
     "plot",
     "read",
     "summary",
     "track",
+    "track_amortized",
 ]
 
 # Imported on first use, so that `tapwise --help` does not wait for SciPy.
@@ -46,11 +49,13 @@ _HOMES = {
     "dispersion": "front.dispersion",
     "export": "front.export",
     "fit": "lti.fit",
+    "fit_flipout": "paper.models",
     "load": "io.saved.posteriors",
     "plot": "present.plots",
     "read": "front.read",
     "summary": "present.summary",
     "track": "ltv.track",
+    "track_amortized": "paper.models",
 }
 
 

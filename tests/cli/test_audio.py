@@ -10,7 +10,6 @@ from scipy import signal
 
 import tapwise
 from benchmarks.generators import rooms
-from tapwise.present.plots import draw_result
 
 PATH = np.append(np.zeros(14), [0.6, -0.2, 0.3])
 PAIR = ("in.wav", "out.wav")
@@ -76,7 +75,9 @@ def test_a_room_is_handed_over_as_wav_csv_and_a_plot(cli, rng):
     assert_allclose(taps, posterior.mean, rtol=1e-6, atol=np.finfo(np.float32).tiny)
     assert_allclose(table.lag_seconds, posterior.lags / rate)
     assert_allclose(table.upper, posterior.mean + 1.959964 * posterior.std, atol=1e-9)
-    assert [axes.get_ylabel() for axes in draw_result(posterior.to_dataset()).axes].count("dB") == 2
+    assert [axes.get_ylabel() for axes in tapwise.plot(posterior.to_dataset()).axes].count(
+        "dB"
+    ) == 2
     assert "Trim them" in cli("fit", *PAIR, "--no-trim")[1]
 
 

@@ -13,7 +13,6 @@ from benchmarks.generators.radio import Path, normal, qpsk
 from benchmarks.scorecards import track as track_scorecard
 from tapwise.ltv import model_findings
 from tapwise.ltv.second_opinion import recursive_error_ratio
-from tapwise.present.plots import draw_result
 
 
 def error_and_held(posterior, h):
@@ -70,7 +69,7 @@ def test_each_path_has_its_own_shift_and_the_scattering_function_shows_it(rng):
     assert_allclose(power.sum("frequency") * 1e3 / 5000, squares, atol=1e-9)
     assert any(
         axes.get_title("left") == "Scattering function"
-        for axes in draw_result(posterior.to_dataset()).axes
+        for axes in tapwise.plot(posterior.to_dataset()).axes
     )
 
 

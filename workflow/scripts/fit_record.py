@@ -6,7 +6,7 @@ from tapwise.core.results.atomic import write_bytes
 from tapwise.front.analysis import analyse
 from tapwise.io.records import read_record
 from tapwise.io.selection import Selection
-from tapwise.present.summary import summarize
+from tapwise.present.summary import summary
 
 with running(snakemake):
     options = dict(snakemake.params.record)
@@ -17,5 +17,5 @@ with running(snakemake):
     result = analyse([read_record(paths(snakemake.params.files), selection)], **options)
     save(snakemake, result)
     write_bytes(
-        snakemake.output.summary, f"{summarize(result)}\n{result.attrs['warnings']}\n".encode()
+        snakemake.output.summary, f"{summary(result)}\n{result.attrs['warnings']}\n".encode()
     )

@@ -8,7 +8,7 @@ from tapwise.front.dispersion import reference_curve
 from tapwise.io.saved.daily_sums import add_sums
 from tapwise.io.saved.export import write_result
 from tapwise.io.saved.netcdf import read
-from tapwise.present.summary import summarize
+from tapwise.present.summary import summary
 
 with running(snakemake):
     reference = reference_curve(next(iter(paths(snakemake.params.reference)), None))
@@ -17,5 +17,5 @@ with running(snakemake):
     save(snakemake, result)
     write_result(result, Path(snakemake.output.table))
     write_bytes(
-        snakemake.output.summary, f"{summarize(result)}\n{result.attrs['warnings']}\n".encode()
+        snakemake.output.summary, f"{summary(result)}\n{result.attrs['warnings']}\n".encode()
     )

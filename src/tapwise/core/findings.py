@@ -86,12 +86,6 @@ class FindingType(NamedTuple):
         return Finding(self.code, self.severity, message, cure, channel, values)
 
 
-UNCLASSIFIED = FindingType(
-    "unclassified",
-    "warning",
-    "{text}",
-    meaning="A warning or a note in a file from before format 5, which has no codes.",
-)
 _gathering: ContextVar[tuple[list[Finding], bool]] = ContextVar("gathering")
 
 
@@ -148,13 +142,4 @@ def as_json(findings: Iterable[Finding]) -> str:
 
 
 def findings_of(dataset: xr.Dataset | xr.DataArray) -> tuple[Finding, ...]:
-    """An older file does not say which warning failed a check, so then all count as failures."""
-    if "findings" in dataset.attrs:
-        return tuple(Finding(**fields) for fields in json.loads(dataset.attrs["findings"]))
-    severity: Severity = "warning" if np.all(getattr(dataset, "passed_checks", True)) else "failure"
-    severities: dict[str, Severity] = {"warnings": severity, "notes": "note"}
-    return tuple(
-        UNCLASSIFIED._replace(severity=severity)(text=text)
-        for name, severity in severities.items()
-        for text in dataset.attrs.get(name, "").splitlines()
-    )
+    return tuple(Finding(**fields) for fields in json.loads(dataset.attrs.get("findings", "[]")))

@@ -23,8 +23,7 @@ from tapwise.core.findings import Finding, report, with_findings
 from tapwise.core.options import Options
 from tapwise.core.records.decimation import decimated
 from tapwise.core.records.signals import Paired, Records
-from tapwise.core.results.posterior_dataset import with_carrier, with_drift
-from tapwise.core.results.units import with_units
+from tapwise.core.results.posterior_dataset import with_carrier, with_drift, with_units
 from tapwise.core.screen.cleaning import cleaned
 from tapwise.core.screen.screening import Screening
 

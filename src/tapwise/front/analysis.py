@@ -13,8 +13,8 @@ from tapwise.core.records.decimation import decimated
 from tapwise.core.records.signals import Paired, paired_records
 from tapwise.core.records.timing.timed_signals import common_rate
 from tapwise.io.records import Record
+from tapwise.io.saved.posteriors import dataset_of
 from tapwise.lti.fit import FitMethod
-from tapwise.lti.result.posterior import Posterior, stored
 from tapwise.ltv.posterior import TrackPosterior
 from tapwise.ltv.track import TrackMethod
 
@@ -25,7 +25,7 @@ def analyse(
     """The dataset to write. The `given` options are those of `tapwise.fit`."""
     paired, options = _paired(records), Options(holdout=holdout, **given)
     if method == "fit":
-        return stored(Posterior(pipeline.analyse(FitMethod(options), paired)))
+        return dataset_of(pipeline.analyse(FitMethod(options), paired))
     return pipeline.analyse(TrackMethod(options), paired)
 
 

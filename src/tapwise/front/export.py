@@ -6,9 +6,9 @@ from typing import Any
 
 from tapwise.core.results.atomic import write_bytes
 from tapwise.errors import TapwiseError
-from tapwise.front.results import dataset_of
 from tapwise.io.saved.frequency_response import frequency_response_file
 from tapwise.io.saved.inversion import disba_curve, swprepost_target
+from tapwise.io.saved.posteriors import dataset_of
 
 # Each form, and the call whose result it holds.
 FORMS = {"frf": "fit", "swprepost": "dispersion", "disba": "dispersion"}

@@ -5,7 +5,6 @@ import numpy as np
 from tapwise.core.diagnostics import common_checks, tap_tests
 from tapwise.core.diagnostics.residual_tests import ResidualTests
 from tapwise.core.findings import Finding, FindingType
-from tapwise.core.screen.quantisation import coarse_step
 from tapwise.lti.dead_zone import dead_zone
 from tapwise.lti.engines.interface import Response, Task
 from tapwise.lti.feedback import Loop
@@ -67,26 +66,22 @@ RESPONSE_CHANGES = FindingType(
     "The response of {channel!r} differs by {share:.0%} between parts of the record.",
     "If the system changes in time, use track. If it is not linear, use a smaller input.",
 )
-# Modes have no length, so only what is shown of them is short.
-TAPS_TRUNCATED = common_checks.CUT_SHORT._replace(code="taps-truncated", severity="warning")
+TAPS_TRUNCATED = FindingType(
+    "taps-truncated",
+    "warning",
+    "The response of {channel!r} has not died away by lag {last_lag}. The taps show only its "
+    "beginning. The gain, the predictions and the frequency response include the rest.",
+    "To see all of it, use more taps ({option.taps}), or decimate ({option.decimate}).",
+)
 RECORD_LEVELS = FindingType(
     "record-levels", "note", "Each record of {channel!r} has its own level."
 )
 TREND = FindingType("trend", "note", "{channel!r} has a linear trend of {slope:.3g} per sample.")
-LOAD_STEP = FindingType(
-    "load-step",
-    "note",
-    "{channel!r} makes a step that the input does not explain, near row {row} (counting from 1). "
-    "It was fitted as a change of load.",
-)
 BANDS_WIDENED = FindingType(
     "bands-widened",
     "note",
     "The response of {channel!r} differs between parts of the record by more than noise explains. "
     "Its bands were made about {factor:.1f} times as wide.",
-)
-QUANTISED = FindingType(
-    "quantised", "note", "{channel!r} is quantised in steps of {step:.3g}; the bands allow for it."
 )
 
 
@@ -100,7 +95,8 @@ def checks(task: Task, response: Response, loop: Loop) -> list[Finding]:
 
 
 def _symptoms(task: Task, response: Response, loop: Loop) -> list[Finding]:
-    name, alignment, engine, taps = task.name, task.alignment, response.engine, response.taps
+    name, alignment, engine = task.name, task.alignment, response.engine
+    taps = response.taps.head(task.options.taps or response.taps.mean.shape[1])
     if loop in ("unexcited", "unmodelled"):
         return [
             UNEXCITED_LOOP(name) if loop == "unexcited" else common_checks.UNMODELLED_FEEDBACK(name)
@@ -149,21 +145,15 @@ def _symptoms(task: Task, response: Response, loop: Loop) -> list[Finding]:
 
 
 def notes(task: Task, response: Response) -> list[Finding]:
-    """What the model allowed for. None of it is a reason for doubt."""
+    """Notes on what the model allowed for, and the engine's own findings."""
     name, scale, found = task.name, task.signals.y.scale[task.output], []
     if response.has_record_levels and len(task.signals.lengths) > 1:
         found.append(RECORD_LEVELS(name))
     if response.trend is not None and not response.integrates.any():
         found.append(TREND(name, slope=response.trend * scale))
-    if response.load is not None:
-        since_starts = response.load - task.signals.starts
-        found.append(LOAD_STEP(name, row=int(since_starts[since_starts >= 0][-1]) + 1))
-    elif response.wanders:
-        found.append(common_checks.SLOW_DRIFT(name))
+    found += response.findings
     if response.widening >= 1.05:
         found.append(BANDS_WIDENED(name, factor=response.widening))
-    if response.engine.models_quantisation and (step := coarse_step(task.signals, task.output)):
-        found.append(QUANTISED(name, step=step * scale))
     return found
 
 
@@ -179,7 +169,7 @@ def _check_fluctuation(
 
 
 def _check_tail(name: str, response: Response, lags: range) -> list[Finding]:
-    taps = response.taps
+    taps = response.taps.head(len(lags))
     if response.integrates.any() or response.is_extrapolated:
         return [INTEGRATOR(name) if response.integrates.any() else NOT_SETTLED(name)]
     missing = np.abs(taps.gain - taps.mean.sum(1))

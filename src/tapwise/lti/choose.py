@@ -17,7 +17,7 @@ from tapwise.core.results.base_posterior import LARGEST_MATRIX
 from tapwise.errors import TapwiseError
 from tapwise.lti.engines.dense import DenseEngine
 from tapwise.lti.engines.interface import Engine, PoleSet, Response, Task
-from tapwise.lti.engines.kernel.engine import KernelEngine, driven_by
+from tapwise.lti.engines.kernel.engine import KernelEngine
 from tapwise.lti.engines.long.engine import LongEngine
 from tapwise.lti.engines.long.response import modes_needed
 from tapwise.lti.engines.poles import settings as poles_settings
@@ -59,8 +59,6 @@ class Competition(DenseEngine):
             return poles
         if not suffices and not is_adequate(task, poles):
             poles = POLES.with_free_taps(task, problem, hints, draft, poles)
-        if not problem.has_few_events and _modes_need_more_lags(task, poles, draft):
-            return KERNEL.finish(task, kernel)
         if not _kernel_may_win(task, problem, draft, poles):
             return poles
         return _averaged(poles, KERNEL.finish(task, kernel))
@@ -231,15 +229,6 @@ def _is_diffuse(response: Response) -> bool:
     return (
         response.taps.mean.size > USUAL_LAGS and modes_needed(response.taps) > SETTINGS.most_modes
     )
-
-
-def _modes_need_more_lags(task: Task, poles: Response, kernel: Response) -> bool:
-    """Whether the modes, cut off at the user's length, simulate far worse than the kernel."""
-    if not task.length_is_given or task.is_excited_too_early(task.lags):
-        return False
-    y, rows = task.signals.y.values[task.output], task.signals.rows(task.output, task.lags)
-    errors = [y - driven_by(task.signals, fit.taps.mean, task.lags) for fit in (poles, kernel)]
-    return bool(np.var(errors[0][rows]) > 2 * np.var(errors[1][rows]))
 
 
 def _kernel_may_win(task: Task, problem: PoleProblem, kernel: Response, poles: Response) -> bool:

@@ -14,6 +14,7 @@ from tapwise.core.pipeline import Attempt, Method, analyse
 from tapwise.core.records.timing.indexes import paired_by_index
 from tapwise.errors import TapwiseError
 from tapwise.lti.choose import ENGINES, Estimator, fallback_is_better
+from tapwise.lti.engines.interface import Engine
 from tapwise.lti.fitted import Fit
 from tapwise.lti.result.posterior import Posterior
 from tapwise.lti.second_opinions import begins_before, input_lead
@@ -117,10 +118,12 @@ def fit(
 class FitMethod(Method[Fit]):
     refines_drift = True
 
-    def __init__(self, options: Options) -> None:
+    def __init__(self, options: Options, engine: Engine | None = None) -> None:
+        """Unless an `engine` is given, the prior and the record choose it."""
         if options.prior not in ENGINES:
             raise TapwiseError(f"Unknown prior {options.prior!r}. Choose {', '.join(ENGINES)}.")
         super().__init__(options)
+        self._engine = engine
 
     def useful_lengths(self, alignment: Alignment) -> list[int]:
         """The common length; but a late or long response also shows after the input has ended."""
@@ -131,7 +134,7 @@ class FitMethod(Method[Fit]):
         return [min(left + beyond, right + early, max(left, right)) for left, right in pairs]
 
     def plan(self, alignment: Alignment) -> Estimator:
-        self._estimator = Estimator(alignment, self.options)
+        self._estimator = Estimator(alignment, self.options, self._engine)
         return self._estimator
 
     def revise(self, attempt: Attempt[Fit]) -> Attempt[Fit]:
@@ -145,7 +148,7 @@ class FitMethod(Method[Fit]):
         if not (lead := input_lead(*attempt.screening.records)):
             return attempt
         alignment = replace(alignment, first_lag=-lead - 2)
-        estimator = Estimator(alignment, self.options)
+        estimator = Estimator(alignment, self.options, self._engine)
         with suppress(TapwiseError):  # the record is too short
             # One fit of the records as they were screened decides, since screening takes several.
             if not _rows_late(estimator(*attempt.screening.records)):

@@ -51,7 +51,7 @@ class Fit:
 
     @cached_property
     def _widened(self) -> list[Response]:
-        """Only the fit that is kept needs its bands compared with the record's scatter."""
+        """The responses, with bands that allow for the record's scatter and the input's noise."""
         with threadpool_limits(self.task.threads):
             responses = [
                 with_scatter_floor(replace(self.task, output=output), response)
@@ -63,6 +63,10 @@ class Fit:
         ratio = 1 + calibration_excess(np.concatenate(given.arrays), noise)
         return [replace(response, taps=response.taps.inflated(ratio)) for response in responses]
 
+    @property
+    def _absorbs_noise(self) -> bool:
+        return any(response.parameters for response in self.responses)
+
     def rules_out(self, inputs: Records) -> bool:
         return False
 
@@ -73,10 +77,7 @@ class Fit:
         )
         if "instant" in other.loops and self.loops != other.loops and not is_causal:
             return False
-        if not (
-            self.engine.has_exact_evidence
-            or np.prod(self.noise / other.noise) < SETTINGS.surely_less_noise
-        ):
+        if self._absorbs_noise and np.prod(self.noise / other.noise) >= SETTINGS.surely_less_noise:
             return False
         return (
             sum(r.score for r in self.responses) - sum(r.score for r in other.responses)
@@ -98,7 +99,7 @@ class Fit:
 
     @cached_property
     def baseline(self) -> Array:
-        """Not an integrator's, whose slope only says at which input it would stand still."""
+        """The fitted level and drift per sample; zero for an integrating output."""
         signals = self.task.signals
         baselines = [r.simulation.baseline * (not r.integrates.any()) for r in self.responses]
         return signals.y.scale * np.column_stack(baselines)[signals.times]
@@ -106,10 +107,10 @@ class Fit:
     @property
     def error_floor(self) -> Array:
         drift = np.var(self.baseline, axis=0) * [response.wanders for response in self.responses]
-        return drift + self.noise * self.engine.absorbs_noise
+        return drift + self.noise * self._absorbs_noise
 
     def hidden_rows(self, u: Array, y: Array) -> Array:
-        if self.engine.absorbs_noise:
+        if self._absorbs_noise:
             return held_out.last_quarter_or_samples(u, y)
         return held_out.last_quarter_or_blocks(u, y)
 

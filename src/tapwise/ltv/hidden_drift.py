@@ -6,15 +6,15 @@ from tapwise.core.align.alignment import Alignment
 from tapwise.core.align.drift import CLEAR_SHARE, Drift, find_drift
 from tapwise.core.align.survey import innovations
 from tapwise.core.constants import STRONG_EVIDENCE, SUSPECT_Z
-from tapwise.ltv.choose import AnyTracked
-from tapwise.ltv.long.tracked import LongTracked
+from tapwise.ltv.engines.interface import Tracked
+from tapwise.ltv.law.estimate import has_every_row
 from tapwise.ltv.settings import SETTINGS
 
 
-def hidden_drift(fitted: AnyTracked, alignment: Alignment) -> Drift | None:
+def hidden_drift(fitted: Tracked, alignment: Alignment) -> Drift | None:
     """A drift that is worth a second fit, if there is one."""
-    known, is_long = alignment.drift, isinstance(fitted, LongTracked)
-    if isinstance(fitted, LongTracked) and (left := fitted.solutions[0].drift_left).rate:
+    known, is_long = alignment.drift, not has_every_row(fitted.dataset)
+    if (left := fitted.drift_left).rate:
         return Drift(known.rate + left.rate, left.std)
     cuts = [switch.middle for found in fitted.switches for switch in found]
     varies = fitted.dataset.log_bayes_factor.values[0] > STRONG_EVIDENCE
@@ -41,9 +41,9 @@ def hidden_drift(fitted: AnyTracked, alignment: Alignment) -> Drift | None:
     return found if found.rate and is_new else None
 
 
-def is_better(second: AnyTracked, first: AnyTracked) -> bool:
-    """By the evidence for each sample, since the two may use different ones."""
-    if type(second) is not type(first):
+def is_better(second: Tracked, first: Tracked) -> bool:
+    """Whether `second` has more evidence per sample. Different engines' cannot be compared."""
+    if second.task.engine is not first.task.engine:
         return False
     new, old = (
         sum(

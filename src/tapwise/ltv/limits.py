@@ -2,15 +2,18 @@
 
 import numpy as np
 
+from tapwise.core.align.alignment import Alignment
 from tapwise.core.caller import option
+from tapwise.core.options import Options
 from tapwise.core.records.signals import Records
 from tapwise.errors import TapwiseError
-from tapwise.ltv.engines.spline.knots import SPAN
 from tapwise.ltv.settings import SETTINGS
+
+VALUES_PER_END = 9  # for each pair of taps: a spline has knots beyond a record's ends
 
 
 def check_size(inputs: Records, outputs: Records, taps: int | None) -> None:
-    """Before any work."""
+    """Raise a `TapwiseError` if the records or the taps are too many."""
     unknowns = (taps or 1) * len(inputs.names)
     if unknowns > SETTINGS.most_long_taps:
         raise TapwiseError(
@@ -32,12 +35,20 @@ def check_size(inputs: Records, outputs: Records, taps: int | None) -> None:
 
 
 def most_short_taps(inputs: Records, outputs: Records) -> int:
-    """The spline's, times inputs. Each record also pays for the knots beyond its ends."""
+    """Upper limit on taps × inputs for a result with a row for every sample."""
     counts = np.arange(1, SETTINGS.most_taps + 1)
-    values = (sum(inputs.lengths) + SPAN**2 * counts * len(inputs.lengths)) * counts
+    values = (sum(inputs.lengths) + VALUES_PER_END * counts * len(inputs.lengths)) * counts
     return int(np.sum(values * len(outputs.names) <= SETTINGS.most_values))
 
 
 def fits_long_engine(inputs: Records, outputs: Records) -> bool:
     channels = max(len(inputs.names), len(outputs.names))
     return sum(inputs.lengths) * channels <= SETTINGS.most_long_samples
+
+
+def short_reach(alignment: Alignment, options: Options) -> tuple[int, int]:
+    """The most lags that can be fitted tap by tap, and that can have a row for every sample."""
+    inputs, outputs = alignment.source.inputs, alignment.source.outputs
+    near = options.taps or max(most_short_taps(inputs, outputs) // len(inputs.names), 1)
+    channels = len(inputs.names) * len(outputs.names)
+    return near, SETTINGS.most_values // (sum(inputs.lengths) * channels)

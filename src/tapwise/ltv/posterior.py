@@ -9,13 +9,31 @@ from tapwise.core.caller import option
 from tapwise.core.numerics.arrays import Array
 from tapwise.core.records.signals import whole_number
 from tapwise.core.results.base_posterior import BasePosterior, require_room
+from tapwise.core.results.inputs import PaddedInput, lags_of
+from tapwise.core.results.layout import require, require_all_or_none, require_layout, require_shared
 from tapwise.core.results.posterior_dataset import carrier_turns
-from tapwise.core.results.predictor import PaddedInput
 from tapwise.errors import TapwiseError
-from tapwise.ltv.law.estimate import with_law
+from tapwise.lti.engines.taps import Taps
+from tapwise.lti.result.posterior import Posterior, from_taps
+from tapwise.ltv.choose import opened
+from tapwise.ltv.law.estimate import DIMENSIONS, has_every_row
 from tapwise.ltv.law.law import Law
-from tapwise.ltv.long.stored import LongOutput, is_from_subbands, is_long
-from tapwise.ltv.stored_output import StoredOutput
+
+LAYOUT = {
+    "time": "time",
+    "record": "record_length",
+    "time output input lag": "h_mean h_std",
+    "output input lag": "fluctuation_std",
+    "output": "log_evidence log_bayes_factor knot_spacing output_level_std",
+    "output noise_lag": "noise_filter",
+}
+LAW = [{" ".join(("output", *axes)): name} for name, axes in DIMENSIONS.items()]
+POWERS = {"block": "block", "output block": "output_power residual_power"}
+# What a frozen response keeps.
+LASTING = (
+    "input_level input_autocovariance input_units output_units noise_std noise_order noise_filter "
+    "passed_checks drift_ppm drift_ppm_std carrier_offset carrier_leak"
+)
 
 
 class TrackPosterior(BasePosterior):
@@ -35,7 +53,14 @@ class TrackPosterior(BasePosterior):
     """
 
     def __init__(self, dataset: xr.Dataset) -> None:
-        super().__init__(dataset if is_long(dataset) else with_law(dataset))
+        require_shared(dataset)
+        require_layout(dataset, LAYOUT)
+        if has_every_row(dataset):
+            require_layout(dataset, *LAW, {"doppler_edge": "doppler_edges"})
+        require_all_or_none(dataset, POWERS)
+        require("engine" in dataset.attrs, "it lacks the attribute engine")
+        super().__init__(dataset)
+        self._outputs = [opened(dataset, output) for output in range(dataset.sizes["output"])]
 
     @property
     def times(self) -> Array:
@@ -80,13 +105,54 @@ class TrackPosterior(BasePosterior):
         >>> print(posterior.law.mean[0].round(1))
         1.5
         """
-        if is_long(self._data):
+        if not has_every_row(self._data):
             raise TapwiseError(
                 "A long response has no law, which would need a covariance between all its taps. "
                 f"Use mean, std and draw; or track at most 256 taps ({option.taps}, "
                 f"{option.decimate})."
             )
         return Law(self._data)
+
+    def at(self, time: int) -> Posterior:
+        """The response frozen at one sample, as if it stayed that way.
+
+        Parameters
+        ----------
+        time : int
+            Any sample, counted as `times` does. It need not be one that has a row.
+
+        Returns
+        -------
+        Posterior
+            With this result's findings, units and noise. Its gain, step response, frequency
+            response and exports are those of that moment.
+
+        Examples
+        --------
+        >>> u, noise = np.random.default_rng(0).standard_normal((2, 500))
+        >>> posterior = tapwise.track(u, np.linspace(1, 2, 500) * u + 0.01 * noise, taps=2)
+        >>> print(posterior.at(250).gain.mean.round(1))
+        1.5
+        """
+        data, time = self._data, whole_number(time, "time", 0)
+        ends = np.cumsum(data.record_length.values)
+        if time >= ends[-1]:
+            raise TapwiseError(f"time counts samples from 0, and there are {ends[-1]:,}.")
+        record = int(np.searchsorted(ends, time, "right"))
+        since_start = time - int(ends[record] - data.record_length[record])
+        taps = [output.frozen(record, since_start) for output in self._outputs]
+        if offset := float(data.carrier_offset) / self._sample_rate:
+            turn = np.exp(2j * np.pi * offset * since_start)
+            taps = [Taps.finite(turn * h.mean, turn * h.spread, is_factor=True) for h in taps]
+        levels, stds = zip(
+            *(each.level(record, since_start) for each in self._outputs), strict=True
+        )
+        rest = data[[name for name in LASTING.split() if name in data]].assign(
+            output_level=data.output_level.copy(data=np.array(levels)),
+            output_level_std=data.output_level_std.copy(data=np.array(stds)),
+            carrier_offset_std=data.carrier_offset_std.copy(data=0.0),  # it is in the taps' error
+        )
+        return from_taps(taps, lags_of(data), rest, data.h_mean.attrs["units"])
 
     def draw(self, count: int, *, seed: int | np.random.Generator | None = None) -> Array:
         """Draw whole histories of the response from the posterior, at its `times`.
@@ -112,20 +178,16 @@ class TrackPosterior(BasePosterior):
         """
         mean, rng = self._data.h_mean.values, np.random.default_rng(seed)
         require_room(whole_number(count, "count", 1), mean.size, "Ask for fewer draws.")
-        drawn = [self._output(k).errors(count, rng) for k in range(self._data.sizes["output"])]
+        drawn = [output.errors(count, rng) for output in self._outputs]
         errors = np.stack(drawn, axis=1)
         if offset := float(self._data.carrier_offset) / self._sample_rate:
-            errors = (errors.T * carrier_turns(self._data, offset)).T
+            errors = (errors.T * carrier_turns(self._data, offset, self.times)).T
         values = mean + np.moveaxis(errors, 3, 0).reshape(count, *mean.shape)
         return self._shaped(xr.DataArray(values, dims=("draw", *self._data.h_mean.dims)))
 
-    def _output(self, output: int) -> StoredOutput | LongOutput:
-        return (LongOutput if is_from_subbands(self._data) else StoredOutput)(self._data, output)
-
     def _gap_variance(self, padded: PaddedInput, output: int) -> Array:
-        if is_from_subbands(self._data):
-            return LongOutput(self._data, output).gap_variance(padded)
-        return super()._gap_variance(padded, output)
+        variance = self._outputs[output].gap_variance(padded)
+        return super()._gap_variance(padded, output) if variance is None else variance
 
     def _padded_inputs(self, u: Any) -> tuple[list[PaddedInput], bool]:
         padded_inputs, is_list = super()._padded_inputs(u)
@@ -139,16 +201,16 @@ class TrackPosterior(BasePosterior):
         return padded_inputs, is_list
 
     def _output_mean(self, padded: PaddedInput, output: int) -> Array:
-        return self._output(output).simulated(padded)
+        return self._outputs[output].simulated(padded)
 
     def _output_variance(self, padded: PaddedInput, output: int) -> Array:
-        return self._output(output).variance(padded)
+        return self._outputs[output].variance(padded)
 
     def _output_factor(self, padded: PaddedInput, output: int) -> Array:
-        return self._output(output).output_factor(padded)
+        return self._outputs[output].output_factor(padded)
 
     def _tap_means(self, padded: PaddedInput, output: int, times: Array) -> Array:
-        return self._output(output).tap_means(padded.record, times)
+        return self._outputs[output].tap_means(padded.record, times)
 
-    def _tap_covariance(self, padded: PaddedInput, output: int, time: int) -> Array:
-        return self._output(output).tap_covariance(padded.record, time)
+    def _tap_root(self, padded: PaddedInput, output: int, time: int) -> Array:
+        return self._outputs[output].tap_root(padded.record, time)

@@ -1,34 +1,24 @@
 """`tapwise.track`: the posterior of a response that changes in time."""
 
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from tapwise.core.align.alignment import Alignment
 from tapwise.core.align.drift import Drift
-from tapwise.core.diagnostics.common_checks import CUT_SHORT
 from tapwise.core.options import Options
 from tapwise.core.pipeline import Attempt, Method, analyse
 from tapwise.core.records.signals import Paired
 from tapwise.core.records.timing.indexes import paired_by_index
-from tapwise.ltv.choose import (
-    AnyTracked,
-    Estimator,
-    estimator_for,
-    for_cut_short,
-    for_plan,
-    is_short_after_all,
-    short_plan,
-)
-from tapwise.ltv.estimator import tracked
+from tapwise.errors import TapwiseError
+from tapwise.ltv.choose import ENGINES, Estimator, first_willing
+from tapwise.ltv.engines.interface import Tracked, TrackEngine
 from tapwise.ltv.hidden_drift import hidden_drift, is_better
 from tapwise.ltv.limits import check_size, most_short_taps
-from tapwise.ltv.long.tracked import LongTracked
 from tapwise.ltv.posterior import TrackPosterior
 from tapwise.ltv.settings import SETTINGS
-from tapwise.ltv.tracked import Tracked
 
 
 def track(
@@ -95,7 +85,11 @@ def track(
     return TrackPosterior(analyse(TrackMethod(options), paired_by_index(u, y, sample_rate)))
 
 
-class TrackMethod(Method[AnyTracked]):
+class TrackMethod(Method[Tracked]):
+    def __init__(self, options: Options, engines: Sequence[TrackEngine] = ENGINES) -> None:
+        super().__init__(options)
+        self._engines = engines
+
     def longest_response(self, paired: Paired) -> int:
         inputs, outputs = paired.inputs, paired.outputs
         return self.options.taps or max(most_short_taps(inputs, outputs) // len(inputs.names), 1)
@@ -104,7 +98,7 @@ class TrackMethod(Method[AnyTracked]):
         check_size(paired.inputs, paired.outputs, self.options.taps)
 
     def useful_lengths(self, alignment: Alignment) -> list[int]:
-        """The input's, so that `predict` takes the input as it was."""
+        """The input's lengths, so that `predict` takes the input as it was."""
         return alignment.source.inputs.lengths
 
     def slip(self, paired: Paired) -> float:
@@ -112,18 +106,22 @@ class TrackMethod(Method[AnyTracked]):
         return float(any(map(np.iscomplexobj, paired.outputs.arrays)))
 
     def plan(self, alignment: Alignment) -> Estimator:
-        return estimator_for(alignment, self.options)
+        asked = range(alignment.first_lag, alignment.first_lag + (self.options.taps or 1))
+        for shown in (None, asked):  # if no engine wants the records, any that can take them does
+            if estimator := first_willing(self._engines, alignment, self.options, shown):
+                return self._suited(estimator, alignment)
+        raise TapwiseError("No engine can track these records. Use a longer one, or fewer taps.")
 
-    def revise(self, attempt: Attempt[AnyTracked]) -> Attempt[AnyTracked]:
+    def revise(self, attempt: Attempt[Tracked]) -> Attempt[Tracked]:
         """A switch of the taps can pass for a clock drift, so after a failure that is doubted."""
-        attempt = self._with_final_lags(self._with_hidden_drift(attempt))
+        attempt = self._with_final_plan(self._with_hidden_drift(attempt))
         if attempt.has_failed and attempt.alignment.drift.rate:
             alignment = attempt.alignment.with_drift(Drift())
-            second = self._with_final_lags(self.estimate(alignment, self.plan(alignment)))
+            second = self._with_final_plan(self.estimate(alignment, self.plan(alignment)))
             return attempt if second.has_failed else second
         return attempt
 
-    def _with_hidden_drift(self, attempt: Attempt[AnyTracked]) -> Attempt[AnyTracked]:
+    def _with_hidden_drift(self, attempt: Attempt[Tracked]) -> Attempt[Tracked]:
         """Where the fit points to another clock drift, that is tried as a rival."""
         alignment, fitted = attempt.alignment, attempt.screening.fitted
         drift = hidden_drift(fitted, alignment) if self.options.drift else None
@@ -134,39 +132,32 @@ class TrackMethod(Method[AnyTracked]):
         second = self.estimate(alignment, self.plan(alignment))
         return second if is_better(second.screening.fitted, fitted) else attempt
 
-    def _with_final_lags(self, attempt: Attempt[AnyTracked]) -> Attempt[AnyTracked]:
-        attempt = self._with_missed_lags(attempt)
-        alignment, fitted = attempt.alignment, attempt.screening.fitted
-        if isinstance(fitted, Tracked):
-            is_cut = any(finding.code == CUT_SHORT.code for finding in attempt.findings)
-            if not (is_cut and (longer := for_cut_short(fitted, alignment, self.options))):
-                return attempt
-            second = self.estimate(alignment, longer)
-            is_long = len(second.screening.fitted.lags) > SETTINGS.most_sparse_taps
-            return _with_first_lag_noted(second) if is_long and not second.has_failed else attempt
-        if is_short_after_all(fitted, alignment, self.options):
-            plan = short_plan(alignment, self.options)
-            return self.estimate(alignment, partial(tracked, plan=plan, options=self.options))
-        return _with_first_lag_noted(attempt)
-
-    def _with_missed_lags(self, attempt: Attempt[AnyTracked]) -> Attempt[AnyTracked]:
-        """Strong taps hide weak ones until they are tracked, so the lags may grow after a fit."""
+    def _with_final_plan(self, attempt: Attempt[Tracked]) -> Attempt[Tracked]:
+        """After the engine's own revisions, or from another engine if the result calls for one."""
         for _ in range(SETTINGS.growth_rounds):
-            if not isinstance(fitted := attempt.screening.fitted, Tracked):
+            fitted, alignment = attempt.screening.fitted, attempt.alignment
+            if not (plan := fitted.task.engine.revise(fitted, alignment)):
                 break
-            # A few more lags at the far ends of a path's tails would change nothing.
-            missed, alignment = fitted.missed_lags(), attempt.alignment
-            if len(missed) <= len(fitted.plan.needed) // SETTINGS.most_direct_taps * 4:
-                break
-            plan = fitted.plan.covering(missed, alignment, self.options)
-            attempt = self.estimate(alignment, for_plan(plan, alignment, self.options))
-        return attempt
+            estimator = Estimator(fitted.task.engine, plan, self.options)
+            attempt = self.estimate(alignment, self._suited(estimator, alignment))
+        fitted, alignment = attempt.screening.fitted, attempt.alignment
+        if not fitted.suits(attempt.findings) and (
+            other := self._other_than(fitted.task.engine, alignment, fitted.lags)
+        ):
+            second = self.estimate(alignment, other)
+            is_no_cure = attempt.has_failed and second.has_failed
+            if second.screening.fitted.suits(second.findings) and not is_no_cure:
+                attempt = second
+        moved = attempt.screening.fitted.realigned(attempt.alignment)
+        return attempt if moved is attempt.alignment else replace(attempt, alignment=moved)
 
+    def _suited(self, estimator: Estimator, alignment: Alignment) -> Estimator:
+        """The `estimator`, or another engine's if its plan does not suit its own."""
+        engine, plan = estimator.engine, estimator.plan
+        return (not plan.suits and self._other_than(engine, alignment, plan.lags)) or estimator
 
-def _with_first_lag_noted(attempt: Attempt[AnyTracked]) -> Attempt[AnyTracked]:
-    """The subband engine chooses its own, and not the alignment's."""
-    fitted = attempt.screening.fitted
-    if not isinstance(fitted, LongTracked) or fitted.plan.has_fixed_start:
-        return attempt
-    is_far = fitted.lags.start > SETTINGS.most_taps or fitted.plan.peak < 0
-    return replace(attempt, alignment=attempt.alignment.with_first_lag(fitted.lags.start, is_far))
+    def _other_than(
+        self, engine: TrackEngine, alignment: Alignment, shown: range
+    ) -> Estimator | None:
+        others = [other for other in self._engines if other is not engine]
+        return first_willing(others, alignment, self.options, shown)

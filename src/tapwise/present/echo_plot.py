@@ -23,7 +23,7 @@ CHANGES = ("abrupt-change", "delay-jump")
 def echo_page(result: xr.Dataset) -> Figure:
     labels, remark = channel_labels(result, MOST_CHANNELS)
     outputs = list(dict.fromkeys(output for output, _ in labels))
-    has_passed = np.all(result.get("passed_checks", True))
+    has_passed = np.all(result.passed_checks)
     title = "Response over time" if has_passed else "Unreliable response (it failed a check)"
     heights = [2.4, 1.6] * len(labels) + [1.6, 1.3] * len(outputs)
     figure = style.new_figure(1.0 + sum(heights), f"{title}, with 95% bands{remark}")

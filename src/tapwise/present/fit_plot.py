@@ -28,7 +28,7 @@ def fit_page(result: xr.Dataset) -> Figure:
     record = sum(record_heights(result))
     heights = [record + MARGIN] if record else []
     heights += [RESPONSE_HEIGHT] * len(groups)
-    has_passed = np.all(result.get("passed_checks", True))
+    has_passed = np.all(result.passed_checks)
     title = "Estimated response" if has_passed else "Unreliable response (it failed a check)"
     shown = sum(map(len, groups))
     remark = f" ({shown} of {len(labels)} channels)" if shown < len(labels) else ""
@@ -90,5 +90,5 @@ def _shown_lags(result: xr.Dataset, steps: np.ndarray) -> int:
     """
     left = np.abs(steps - steps[:, -1:]) > SETTLED * np.abs(steps).max(1, keepdims=True)
     count = max(round(1.3 * np.flatnonzero(left.any(0)).max(initial=0)), 32)
-    is_endless = np.isinf(result.get("gain", 0.0)).any()
+    is_endless = np.isinf(result.gain).any()
     return min(count, int(result.record_length.max())) if is_endless else count

@@ -19,8 +19,9 @@ FIRST_ORDER_DRAWS = 100
 FAILURES_THAT_SPARE_MODES = {"not-settled", "residual-follows-input", "poor-held-out-fit"}
 
 
-def response_rows(result: xr.Dataset) -> Rows:
-    if not result.get("passed_checks", True):
+def response_rows(every_output: xr.Dataset, output: int) -> Rows:
+    result = every_output.isel(output=output)
+    if not result.passed_checks:
         rows = [("response", "not reliable: it failed a check (see the warning)")]
         failures = {
             finding.code
@@ -31,27 +32,28 @@ def response_rows(result: xr.Dataset) -> Rows:
             rows += [("", "but the output rings clearly in these modes"), *ringing]
         return rows
     channels = [result.isel(input=index) for index in range(result.sizes["input"])]
-    rows = [("gain", _gain(channel)) for channel in channels if "gain" in channel]
-    return rows + [("delay", _delay(channel)) for channel in channels] + _mode_rows(result)
+    simple = _first_order(every_output, output) if "gain" in result else {}
+    rows = [("first order", text) for text in simple.values()]
+    rows += [("gain", _gain(channel)) for channel in channels if "gain" in channel]
+    rows += [("delay", _delay(each, k not in simple)) for k, each in enumerate(channels)]
+    return rows + _mode_rows(result)
 
 
-def first_order_rows(result: xr.Dataset, output: int) -> Rows:
-    """For each input whose response is close to that of one lag and a dead time."""
-    rows, posterior, drawn = [], with_every_axis(result), None
+def _first_order(result: xr.Dataset, output: int) -> dict[int, str]:
+    """A text for each input whose response is close to that of one lag and a dead time."""
+    texts, posterior, drawn = {}, with_every_axis(result), None
     for source, taps in enumerate(posterior.mean[output]):
         channel, step = result.isel(output=output, input=source), np.cumsum(taps)
         gain, std = (values[output, source] for values in (posterior.gain.mean, posterior.gain.std))
-        if not channel.get("passed_checks", True) or not could_be_first_order(step, gain, std):
+        if not could_be_first_order(step, gain, std):
             continue
         drawn = posterior.draw(FIRST_ORDER_DRAWS, seed=0) if drawn is None else drawn
         if model := first_order(posterior.lags, step, drawn[:, output, source].cumsum(1)):
             lag, dead = (_time(channel, *time, like=model.time_constant[0]) for time in model)
             size = f"{plus_minus(gain, std)} {gain_unit(channel)}".strip()
-            source_name = f", from {channel.input.item()}" if result.sizes["input"] > 1 else ""
-            rows.append(
-                ("first order", f"gain {size}, time constant {lag}, dead time {dead}{source_name}")
-            )
-    return rows
+            name = f", from {channel.input.item()}" if result.sizes["input"] > 1 else ""
+            texts[source] = f"gain {size}, time constant {lag}, dead time {dead}{name}"
+    return texts
 
 
 def resonances(result: xr.Dataset, most_damping: float) -> Array:
@@ -116,18 +118,21 @@ def _gain(channel: xr.Dataset) -> str:
     if np.isfinite(channel.gain_std):
         return f"{with_band(channel, 'gain')}{units}, from {source}"
     step, unit = time_unit(channel, 10)
-    slope = with_band(channel.isel(lag=-1), "h_mean", 1 / step)
+    last = channel.isel(lag=-1, whole_lag=-1, missing_dims="ignore")
+    slope = with_band(last, "whole_mean" if "whole_mean" in last else "h_mean", 1 / step)
     return f"infinite: it integrates, at {slope}{units} per {one(unit)}, from {source}"
 
 
-def _delay(channel: xr.Dataset) -> str:
+def _delay(channel: xr.Dataset, needs_dead_time: bool) -> str:
+    """The first lag that responds, and the range of the dead time unless another row has it."""
     delay = float(channel.delay)
     if np.isnan(delay):
         return f"none stands out, from {channel.input.item()}"
     step, unit = time_unit(channel, delay)
     timed = f" ({delay * step:.4g} {unit})" if unit != "samples" and delay else ""
     found = f"{delay:g} samples{timed}, from {channel.input.item()}"
-    if "delay_lower" not in channel or channel.delay_lower == channel.delay_upper == 0:
+    has_range = needs_dead_time and "delay_lower" in channel
+    if not has_range or channel.delay_lower == channel.delay_upper == 0:
         return found
     # A response that first shows at a sample began in the interval before it.
     earliest, latest = float(channel.delay_lower), float(channel.delay_upper)

@@ -7,8 +7,7 @@ import matplotlib
 import xarray as xr
 from matplotlib.figure import Figure
 
-from tapwise.front.results import dataset_of
-from tapwise.ltv.long.stored import is_from_subbands
+from tapwise.io.saved.posteriors import dataset_of
 from tapwise.present import style
 from tapwise.present.dispersion_plot import dispersion_page
 from tapwise.present.echo_plot import echo_page
@@ -46,12 +45,13 @@ def plot(result: Any, path: str | os.PathLike[str] | None = None) -> Figure:
     if path is not None:
         style.figure_format(path)
     with matplotlib.rc_context():
-        figure = draw_result(dataset_of(result))
+        figure = _page(dataset_of(result))
         if path is not None:
             style.save_figure(figure, path)
     return figure
 
 
-def draw_result(result: xr.Dataset) -> Figure:
+def _page(result: xr.Dataset) -> Figure:
     pages = {"fit": fit_page, "track": track_page, "dispersion": dispersion_page}
-    return (echo_page if is_from_subbands(result) else pages[result.attrs["kind"]])(result)
+    # Only a long response is stored with the power of what it leaves over time.
+    return (echo_page if "residual_power" in result else pages[result.attrs["kind"]])(result)

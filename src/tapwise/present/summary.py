@@ -7,11 +7,9 @@ import xarray as xr
 
 from tapwise.core.constants import STRONG_EVIDENCE
 from tapwise.core.findings import findings_of
-from tapwise.front.results import dataset_of
-from tapwise.ltv.law.estimate import with_law
-from tapwise.ltv.long.stored import is_from_subbands, is_long
+from tapwise.io.saved.posteriors import dataset_of
 from tapwise.present.dispersion_rows import dispersion_rows
-from tapwise.present.fit_rows import first_order_rows, response_rows, with_band
+from tapwise.present.fit_rows import response_rows, with_band
 from tapwise.present.law_rows import law_rows
 from tapwise.present.units import SLOWEST_IN_HZ, one, signal_unit, time_unit
 
@@ -51,19 +49,20 @@ def summary(result: Any, *, warnings: bool = False) -> str:
     ...
     """
     dataset = dataset_of(result)
-    found = [f"Warning: {f}" for f in findings_of(dataset) if warnings and f.severity != "note"]
-    return Text("\n".join([summarize(dataset), *map(printable, dict.fromkeys(found))]))
+    lines = (
+        dispersion_rows(dataset) if dataset.attrs["kind"] == "dispersion" else _posterior(dataset)
+    )
+    found = findings_of(dataset)
+    remarks = [f"Note: {finding}" for finding in found if finding.severity == "note"]
+    remarks += [
+        f"Warning: {finding}" for finding in found if warnings and finding.severity != "note"
+    ]
+    return Text(printable("\n".join([*lines, *dict.fromkeys(remarks)])))
 
 
 def printable(text: object) -> str:
     """Without control characters, which a name from a file could use to drive the terminal."""
     return "".join(c if c.isprintable() or c == "\n" else "?" for c in str(text))
-
-
-def summarize(result: xr.Dataset) -> str:
-    lines = dispersion_rows(result) if result.attrs["kind"] == "dispersion" else _posterior(result)
-    notes = [f"Note: {finding}" for finding in findings_of(result) if finding.severity == "note"]
-    return printable("\n".join(lines + list(dict.fromkeys(notes))))
 
 
 def variation_verdict(log_bayes_factor: float) -> str:
@@ -82,32 +81,29 @@ def _rate(result: xr.Dataset) -> str:
 
 
 def _posterior(result: xr.Dataset) -> list[str]:
-    has_law = result.attrs["kind"] == "track" and not is_long(result)
-    result = with_law(result) if has_law else result
     rate, lags = result.attrs.get("sample_rate"), result.lag.values
     lines = [f"{len(lags)} taps, lags {lags[0]} to {lags[-1]}{_rate(result)}; ± is a 95% band"]
     for index in range(result.sizes["output"]):
         output = result.isel(output=index)
-        rows = first_order_rows(result, index) if result.attrs["kind"] == "fit" else []
-        rows += response_rows(output)
-        if result.get("carrier_offset", 0.0):
+        rows = response_rows(result, index)
+        if result.carrier_offset:
             unit = "Hz" if rate else "cycles per sample"
             rows.append(("carrier", f"off by {with_band(result, 'carrier_offset')} {unit}"))
         colour = (
             f"autoregressive of order {int(output.noise_order)}" if output.noise_order else "white"
         )
-        if is_from_subbands(result):
+        if "residual_power" in output:
             colour = "measured at each time and frequency"
             left = np.nansum(output.output_power) / np.nansum(output.residual_power)
             rows.append(("explained", f"{10 * np.log10(left):.1f} dB of the output"))
         noise = f"{float(output.noise_std):.3g} {signal_unit(output, 'output')}".strip()
         rows.append(("noise", f"std {noise}, {colour}"))
-        if result.attrs["kind"] == "fit":
+        if "prior" in output:
             rows.append(("prior", str(output.prior.item())))
-        else:
+        if "log_bayes_factor" in output:
             factor = float(output.log_bayes_factor)
             rows.append(("verdict", f"{variation_verdict(factor)} (log Bayes factor {factor:.1f})"))
-            rows += law_rows(output) if has_law and factor >= STRONG_EVIDENCE else []
+            rows += law_rows(output) if "law_mean" in output and factor >= STRONG_EVIDENCE else []
         if "held_out_fit" in output:
             fit = float(output.held_out_fit)
             rows.append(("held-out fit", "too few samples" if np.isnan(fit) else f"{fit:.1f}%"))

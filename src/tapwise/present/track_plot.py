@@ -10,9 +10,8 @@ from matplotlib.ticker import MaxNLocator
 from tapwise.core.constants import BAND_Z, STRONG_EVIDENCE
 from tapwise.core.findings import findings_of
 from tapwise.core.numerics.arrays import Array, rotation
-from tapwise.ltv.law.estimate import with_law
+from tapwise.ltv.choose import opened
 from tapwise.ltv.law.scattering import scattering_function
-from tapwise.ltv.stored_output import StoredOutput
 from tapwise.present.labels import channel_labels
 from tapwise.present.law_plot import POWER_RANGE, doppler_spectrum, power_profile
 from tapwise.present.style import COLOURS, band, mean_with_band, new_figure, signed_image
@@ -27,10 +26,10 @@ Line = tuple[str, Array, Array]  # a label, and the mean and the deviation over 
 
 def track_page(result: xr.Dataset) -> Figure:
     labels, remark = channel_labels(result, MOST_CHANNELS)
-    result, is_complex = with_law(result), np.iscomplexobj(result.h_mean)
+    is_complex = np.iscomplexobj(result.h_mean)
     varying = [at for at in labels if result.log_bayes_factor[at[0]] >= STRONG_EVIDENCE]
     count = len(labels) * (1 + is_complex) + len(varying)
-    has_passed = np.all(result.get("passed_checks", True))
+    has_passed = np.all(result.passed_checks)
     title = "Response over time" if has_passed else "Unreliable response (it failed a check)"
     figure = new_figure(1.0 + 2.8 * count, f"{title}, with 95% bands{remark}")
     rows, scattering = iter(figure.subplots(count, 2, squeeze=False)), None
@@ -63,12 +62,12 @@ def track_page(result: xr.Dataset) -> Figure:
 def _lines(result: xr.Dataset, output: int, source: int) -> tuple[str, list[Line]]:
     """The largest taps without the carrier offset; or under a radio's narrow band, its gain."""
     channel, rate = result.isel(output=output, input=source), result.attrs.get("sample_rate", 1.0)
-    lengths, offset = result.record_length.values, float(result.get("carrier_offset", 0.0)) / rate
+    lengths, offset = result.record_length.values, float(result.carrier_offset) / rate
     back = np.hstack([rotation(-offset, length) for length in lengths]) if offset else 1.0
     bands = [found.values for found in findings_of(result) if found.code == "input-narrow-band"]
     if bands and np.iscomplexobj(channel.h_mean) and result.sizes["input"] == 1:
         middle = (bands[0]["lowest"] + bands[0]["highest"]) / 2 / rate
-        mean, std = StoredOutput(result, output).gain_at(result.lag.values, middle)
+        mean, std = opened(result, output).gain_at(middle)
         return "Gain in mid-band", [("", mean, std)]
     means, stds = channel.h_mean.values.T, channel.h_std.values.T
     powers = np.mean(np.abs(means) ** 2, axis=1)
@@ -99,7 +98,7 @@ def _sizes(axes: Any, time: Array, lines: list[Line]) -> None:
 
 
 def _carrier_remark(result: xr.Dataset) -> str:
-    offset = float(result.get("carrier_offset", 0.0))
+    offset = float(result.carrier_offset)
     unit = "Hz" if "sample_rate" in result.attrs else "cycles per sample"
     return f", without the carrier\noffset of {offset:.4g} {unit}" if offset else ""
 

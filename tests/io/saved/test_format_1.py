@@ -10,8 +10,6 @@ from stations import true_velocity
 
 import tapwise
 from tapwise.io.saved import netcdf
-from tapwise.present.plots import draw_result
-from tapwise.present.summary import summarize
 
 FOLDER = Path(__file__).parent / "format_1"
 NAMES = ["fit", "track", "fit_complex_two_by_two", "dispersion"]
@@ -30,8 +28,8 @@ def test_all_that_was_stored_is_read_and_can_be_shown(name):
     for variable in stored.variables:
         xr.testing.assert_equal(result[variable].variable, stored[variable].variable)
     assert stored.attrs.keys() <= result.attrs.keys()
-    assert ("Phase velocity" if name == "dispersion" else "taps") in summarize(result)
-    assert draw_result(result).axes
+    assert ("Phase velocity" if name == "dispersion" else "taps") in tapwise.summary(result)
+    assert tapwise.plot(result).axes
 
 
 @pytest.mark.parametrize("kind", ["fit", "track"])

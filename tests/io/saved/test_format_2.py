@@ -9,8 +9,6 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 import tapwise
-from tapwise.present.plots import draw_result
-from tapwise.present.summary import summarize
 
 FOLDER = Path(__file__).parent / "format_2"
 
@@ -22,8 +20,8 @@ def test_all_that_was_stored_is_read_and_can_be_shown(name):
     result = tapwise.load(FOLDER / f"{name}.nc").to_dataset()
     for variable in stored.variables:
         xr.testing.assert_equal(result[variable].variable, stored[variable].variable)
-    assert "taps" in summarize(result)
-    assert draw_result(result).axes
+    assert "taps" in tapwise.summary(result)
+    assert tapwise.plot(result).axes
 
 
 @pytest.mark.parametrize(("name", "time_constant"), [("fit_modes", 10), ("fit_factored", 250)])

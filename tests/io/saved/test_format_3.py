@@ -8,8 +8,6 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 import tapwise
-from tapwise.present.plots import draw_result
-from tapwise.present.summary import summarize
 
 FOLDER = Path(__file__).parent / "format_3"
 
@@ -21,8 +19,8 @@ def test_all_that_was_stored_is_read_and_can_be_shown(path):
     result = tapwise.load(path).to_dataset()
     for variable in stored.variables:
         xr.testing.assert_equal(result[variable].variable, stored[variable].variable)
-    assert "taps" in summarize(result)
-    assert draw_result(result).axes
+    assert "taps" in tapwise.summary(result)
+    assert tapwise.plot(result).axes
 
 
 def test_a_long_response_keeps_its_tiles_and_its_drift():

@@ -17,8 +17,6 @@ from tapwise.ambient.fit_sums import fit_sums
 from tapwise.io.saved import netcdf
 from tapwise.io.saved.daily_sums import add_sums
 from tapwise.io.saved.export import write_result
-from tapwise.present.plots import draw_result
-from tapwise.present.summary import summarize
 
 FOLDER = Path(__file__).parent / "format_4"
 
@@ -32,8 +30,8 @@ def test_a_curve_keeps_its_pairs_its_direction_and_its_faults():
     assert held(result) > 0.9
     assert result["reversed"].values.tolist() == [False, True, False]
     assert result.pair_velocity.shape == (3, 100)
-    assert "Noise: about even" in summarize(result)
-    assert draw_result(result).axes
+    assert "Noise: about even" in tapwise.summary(result)
+    assert tapwise.plot(result).axes
 
 
 def test_a_days_sums_can_be_fitted():

@@ -15,8 +15,7 @@ from stations import held
 import tapwise
 from tapwise.core.findings import findings_of
 from tapwise.io.saved import netcdf
-from tapwise.present.plots import draw_result
-from tapwise.present.summary import summarize
+from tapwise.io.saved.upgrade import upgrade
 
 FOLDER = Path(__file__).parent / "format_5"
 
@@ -28,8 +27,8 @@ def test_all_that_was_stored_is_read_and_can_be_shown(name):
     assert stored.format_version == 5
     for variable in stored.variables:
         xr.testing.assert_equal(result[variable].variable, stored[variable].variable)
-    assert "taps" in summarize(result)
-    assert draw_result(result).axes
+    assert "taps" in tapwise.summary(result)
+    assert tapwise.plot(result).axes
 
 
 def test_a_fit_keeps_its_findings_and_its_held_out_score():
@@ -65,7 +64,7 @@ def test_an_older_files_texts_are_its_findings(path):
     texts = [
         line for name in ("warnings", "notes") for line in stored.attrs.get(name, "").splitlines()
     ]
-    assert [(finding.code, str(finding)) for finding in findings_of(stored)] == [
+    assert [(finding.code, str(finding)) for finding in findings_of(upgrade(stored))] == [
         ("unclassified", text) for text in texts
     ]
 

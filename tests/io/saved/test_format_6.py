@@ -13,8 +13,6 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 import tapwise
-from tapwise.present.plots import draw_result
-from tapwise.present.summary import summarize
 
 FOLDER = Path(__file__).parent / "format_6"
 
@@ -27,8 +25,8 @@ def test_all_that_was_stored_is_read_and_can_be_shown(name):
     assert stored.format_version == 6
     for variable in stored.variables:
         xr.testing.assert_equal(result[variable].variable, stored[variable].variable)
-    assert "taps" in summarize(result)
-    assert draw_result(result).axes
+    assert "taps" in tapwise.summary(result)
+    assert tapwise.plot(result).axes
     assert_allclose(posterior.draw(2000, seed=0).std(0), posterior.std, rtol=0.1)
 
 

@@ -12,7 +12,6 @@ from benchmarks.scorecards.channel_laws import POLES, channel, holds, static_in_
 from tapwise.core.results.quantities import coverage
 from tapwise.paper.ltv.simulate import respond
 from tapwise.paper.rician.simulate import Rician, fluctuation
-from tapwise.present.plots import draw_result
 
 
 @pytest.mark.parametrize("is_complex", [False, True])
@@ -162,7 +161,7 @@ def test_the_command_shows_the_law(cli, rng):
     assert abs(stored.rice_factor - 1.35 / 0.147) < 3 * stored.rice_factor_std
     assert f"time {stored.coherence_time.item() / 10:.3g} s" in printed
     assert "steady over fluctuating" in printed and "at lag" in printed
-    assert any("Doppler" in axes.get_xlabel() for axes in draw_result(stored).axes)
+    assert any("Doppler" in axes.get_xlabel() for axes in tapwise.plot(stored).axes)
 
 
 @pytest.mark.slow

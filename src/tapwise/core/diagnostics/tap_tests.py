@@ -14,6 +14,7 @@ ONSET_SHARE = 0.1
 TAIL_SHARE = 0.03
 WEAKEST_EXCITATION = 1e-6
 MOST_MISSED_SHARE = 0.75
+DelayBand = tuple[int, int, int] | None
 
 
 def significant(mean: Array, std: Array) -> Array:
@@ -51,7 +52,7 @@ def is_cut_short(mean: Array, std: Array) -> bool:
     return bool(np.any(sizeable & (power > 4 * np.mean(std[:, tail] ** 2, axis=1))))
 
 
-def delay_band(mean: Array, std: Array, *, sizeable: bool = False) -> tuple[int, int, int] | None:
+def delay_band(mean: Array, std: Array, *, sizeable: bool = False) -> DelayBand:
     """The indices at which one input's response likely has, may have, and surely has begun.
 
     If `sizeable`, small taps do not count: in audio, a converter's filter rings ahead of the onset.

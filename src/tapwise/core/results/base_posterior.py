@@ -17,7 +17,8 @@ from tapwise.core.findings import Finding, findings_of
 from tapwise.core.numerics.arrays import Array, rotation
 from tapwise.core.records.signals import whole_number
 from tapwise.core.results import stored_form
-from tapwise.core.results.predictor import PaddedInput, Predictor
+from tapwise.core.results.inputs import PaddedInput
+from tapwise.core.results.predictor import Predictor
 from tapwise.errors import TapwiseError
 
 LARGEST_MATRIX = 2**26
@@ -49,10 +50,11 @@ class BasePosterior(Predictor):
         """R (time, any) such that R·Rᴴ is the covariance of the output."""
 
     @abstractmethod
-    def _tap_covariance(self, padded: PaddedInput, output: int, time: int) -> Array: ...
+    def _tap_root(self, padded: PaddedInput, output: int, time: int) -> Array:
+        """R (tap, any) such that R·Rᴴ is the covariance of the taps at that time."""
 
     def _turned(self, values: Array) -> Array:
-        """By the carrier offset, along their first axis, which is time from a record's start."""
+        """`values` (time from a record's start, ...), rotated by the carrier offset."""
         offset = float(self._data.carrier_offset) / self._sample_rate
         return (values.T * rotation(offset, len(values))).T if offset else values
 
@@ -165,7 +167,7 @@ class BasePosterior(Predictor):
         >>> posterior.to_dataset().h_mean.dims
         ('output', 'input', 'lag')
         """
-        return self._data.copy()
+        return self._data.copy(deep=True)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a NetCDF file that `tapwise.load` reads back. The file is whole or absent.
@@ -184,7 +186,11 @@ class BasePosterior(Predictor):
         >>> tapwise.load("response.nc").lags
         array([0, 1, 2, 3])
         """
-        stored_form.write(self._data, path)
+        stored_form.write(self._stored(), path)
+
+    def _stored(self) -> xr.Dataset:
+        """What a file holds. It shares its arrays with the posterior."""
+        return self._data
 
     def output_covariance(self, u: Any, *, output: int = 0) -> Array:
         """The covariance across time that the taps' uncertainty gives the noise-free output.
@@ -296,10 +302,10 @@ class BasePosterior(Predictor):
         segment = padded.values[:, padded.lead + first :][:, :window] * taper / linalg.norm(taper)
         frequency, spectra = self._spectrum(self._turned(segment.T))
         sent = (frequency - float(self._data.carrier_offset)) / self._sample_rate
-        delays = np.exp(-2j * np.pi * np.outer(sent, self.lags))
+        delays = np.exp(-2j * np.pi * np.outer(sent, padded.lags))
         rows = (spectra[:, :, None] * delays[:, None, :]).reshape(len(frequency), -1)
         mean = rows @ self._tap_means(padded, output, np.array([time]))[0]
-        spread = np.sum((rows @ self._tap_covariance(padded, output, time)) * rows.conj(), 1).real
+        spread = np.sum(np.abs(rows @ self._tap_root(padded, output, time)) ** 2, axis=1)
         return frequency, np.abs(mean) ** 2 + spread
 
     def _spectrum(self, columns: Array) -> tuple[Array, Array]:

@@ -7,9 +7,11 @@ import numpy as np
 import xarray as xr
 
 from tapwise.core.align.carrier import Carrier
+from tapwise.core.findings import with_findings
 from tapwise.core.numerics.arrays import Array
 from tapwise.core.options import Options
-from tapwise.core.records.signals import Records, Signals
+from tapwise.core.records.signal_units import per
+from tapwise.core.records.signals import Paired, Records, Signals
 from tapwise.core.results import stored_form
 
 TAP_UNITS = "output / input"
@@ -19,6 +21,9 @@ DESCRIPTIONS = {
     "h_std": (TAP_UNITS, "posterior standard deviation of the impulse response"),
     "h_covariance": (SQUARED_TAP_UNITS, "posterior covariance; taps run input by input"),
     "h_factor": (TAP_UNITS, "F such that the posterior covariance is F times its adjoint"),
+    "whole_mean": (TAP_UNITS, "h_mean, continued beyond the taps that were asked for"),
+    "whole_std": (TAP_UNITS, "standard deviation of whole_mean"),
+    "whole_factor": (TAP_UNITS, "as h_factor, for whole_mean"),
     "tile_std": (TAP_UNITS, "deviations of independent cosine tiles that add to h_factor's part"),
     "drift_ppm": ("ppm", "how much faster the output's clock runs; 0 if no drift was found"),
     "drift_ppm_std": ("ppm", "standard deviation of drift_ppm; 0 if no drift was found"),
@@ -109,7 +114,9 @@ def posterior_dataset(
     noise_filters: list[Any],
     options: Options,
 ) -> xr.Dataset:
+    """A result's own `variables`, with the coordinates and all else that every result has."""
     inputs, outputs = records
+    reach = variables["whole_mean"][1].shape[-1] if "whole_mean" in variables else len(lags)
     longest = max(map(len, noise_filters))
     shared = {
         "noise_order": ("output", [len(a) - 1 for a in noise_filters]),
@@ -118,7 +125,7 @@ def posterior_dataset(
             np.array([np.pad(a, (0, longest - len(a))) for a in noise_filters]),
         ),
         "input_level": ("input", signals.u.level),
-        "input_autocovariance": (("input", "shift"), signals.input_autocovariance(len(lags))),
+        "input_autocovariance": (("input", "shift"), signals.input_autocovariance(reach)),
     }
     dataset = xr.Dataset(
         {**variables, **shared},
@@ -131,9 +138,7 @@ def posterior_dataset(
             "offset": int(signals.offset),
         },
     )
-    for name in DESCRIPTIONS.keys() & dataset.variables.keys():
-        dataset[name].attrs.update(described(name))
-    return stored_form.with_long_names(dataset, LABELS)
+    return with_defaults(with_descriptions(dataset))
 
 
 def with_drift(dataset: xr.Dataset, rate: float, std: float) -> xr.Dataset:
@@ -150,14 +155,58 @@ def with_carrier(dataset: xr.Dataset, carrier: Carrier, sample_rate: float | Non
     for name, value in values.items():
         dataset[name] = (), (sample_rate or 1) * value, described(name) | units
     if carrier.offset and "time" in dataset.dims:
-        turns = carrier_turns(dataset, carrier.offset)
+        turns = carrier_turns(dataset, carrier.offset, dataset.time.values)
         dataset["h_mean"] = dataset.h_mean.copy(data=dataset.h_mean * xr.Variable("time", turns))
     return dataset
 
 
-def carrier_turns(dataset: xr.Dataset, cycles_per_sample: float) -> Array:
-    """The rotation at each of the dataset's times."""
-    lengths, times = dataset.record_length.values, dataset.time.values
+def carrier_turns(dataset: xr.Dataset, cycles_per_sample: float, times: Array) -> Array:
+    """The carrier's rotation at `times`, which count along all of the dataset's records."""
+    lengths = dataset.record_length.values
     firsts = np.cumsum(lengths) - lengths
     since_start = times - firsts[np.searchsorted(firsts, times, "right") - 1]
     return np.exp(2j * np.pi * cycles_per_sample * since_start)
+
+
+def with_defaults(dataset: xr.Dataset) -> xr.Dataset:
+    """With no drift, no carrier offset and no findings, unless it has them."""
+    if "drift_ppm" not in dataset:
+        dataset = with_drift(dataset, 0.0, 0.0)
+    if "carrier_offset" not in dataset:
+        dataset = with_carrier(dataset, Carrier(), dataset.attrs.get("sample_rate"))
+    return dataset if "findings" in dataset.attrs else with_findings(dataset, [])
+
+
+def with_descriptions(dataset: xr.Dataset) -> xr.Dataset:
+    """With the unit and the long name of each variable that has none yet."""
+    for name in DESCRIPTIONS.keys() & dataset.variables.keys():
+        dataset[name].attrs = described(name) | dataset[name].attrs
+    return stored_form.with_long_names(dataset, LABELS)
+
+
+def with_units(dataset: xr.Dataset, paired: Paired) -> xr.Dataset:
+    """With each channel's own unit as a variable, and in CF's `units` if the channels agree."""
+    sides = {"input": paired.inputs, "output": paired.outputs}
+    shared = {role: side.units[0] for role, side in sides.items() if len(set(side.units)) == 1}
+    actual: dict[str, str] = {}
+    for role, unit in shared.items():
+        actual |= {role: unit, f"{role}^2": f"({unit})^2"} if unit else {}
+    if len(actual) == 2 * len(sides):
+        ratio = per(shared["output"], shared["input"])
+        actual |= {TAP_UNITS: ratio, SQUARED_TAP_UNITS: f"({ratio})^2"}
+    dataset = in_units(dataset, actual)
+    for role, side in sides.items():
+        meaning = {"long_name": f"unit of each {role}; empty if it is not known"}
+        dataset[f"{role}_units"] = role, list(side.units), meaning
+    return dataset.assign_attrs(time_unit=paired.time_unit) if paired.sample_rate else dataset
+
+
+def in_units(dataset: xr.Dataset, actual: Mapping[str, str]) -> xr.Dataset:
+    """With the `actual` units for general ones, and each mean's deviation named as CF asks."""
+    dataset = dataset.copy()
+    for name, variable in dataset.variables.items():
+        if variable.attrs.get("units") in actual:
+            variable.attrs["units"] = actual[variable.attrs["units"]]
+        if (spread := f"{str(name).removesuffix('_mean')}_std") in dataset:
+            variable.attrs["ancillary_variables"] = spread
+    return dataset

@@ -126,3 +126,9 @@ def part_of(response: FrequencyResponse, kept: Array | slice) -> FrequencyRespon
     """At only the frequencies that `kept` selects."""
     parts = response.mean, response.magnitude_band, response.phase, response.phase_band
     return FrequencyResponse(response.frequency[kept], *(part[..., kept] for part in parts))
+
+
+def root_of(covariance: Array) -> Array:
+    """R such that R·Rᴴ is the `covariance`, which may be singular."""
+    variances, axes = np.linalg.eigh(covariance)
+    return axes * np.sqrt(variances.clip(min=0))

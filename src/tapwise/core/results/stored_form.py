@@ -16,7 +16,7 @@ import xarray as xr
 from tapwise.core.results.atomic import write_bytes
 from tapwise.version import __version__
 
-FORMAT_VERSION = 8
+FORMAT_VERSION = 9
 LIBRARIES = ("numpy", "scipy", "xarray", "numba", "tensorflow", "tensorflow_probability", "obspy")
 
 

@@ -6,6 +6,7 @@ import xarray as xr
 
 from tapwise.core.findings import findings_of, with_findings
 from tapwise.errors import TapwiseError
+from tapwise.io.saved.upgrade import upgrade
 
 SUMMED = ("auto", "cross", "skew", "ccf", "count", "windows", "power", "tonal")
 
@@ -38,4 +39,4 @@ def _with_directions(sums: xr.Dataset) -> xr.Dataset:
             "These daily sums are older than format 4, and lack the noise's direction. "
             "Compute them again."
         )
-    return sums
+    return upgrade(sums)

@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from tapwise.core.results.stored_form import FORMAT_VERSION
@@ -30,7 +31,7 @@ def read(path: str | os.PathLike[str]) -> xr.Dataset:
             f"{path} is not a NetCDF file from tapwise, or is cut short. Compute it again."
         ) from error
     version = dataset.attrs.get("format_version")
-    if version is None:
+    if not isinstance(version, int | np.integer):
         raise TapwiseError(f"{path} was not written by tapwise. Open it with xarray instead.")
     if version > FORMAT_VERSION:
         raise TapwiseError(

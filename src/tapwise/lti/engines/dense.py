@@ -1,15 +1,20 @@
-"""The choice of lags for the engines that give every pair of taps a covariance."""
+"""What the engines share that give every pair of taps a covariance."""
 
 import numpy as np
+from scipy import signal
 from threadpoolctl import threadpool_limits
 
 from tapwise.core.align.alignment import Alignment
 from tapwise.core.constants import ROWS_PER_TERM, USUAL_LAGS
-from tapwise.core.noise.baseline import fullest_baseline
+from tapwise.core.diagnostics.decomposition import Decomposition
+from tapwise.core.noise.baseline import fitted_baseline, fullest_baseline
 from tapwise.core.noise.lag_moments import LagMoments
+from tapwise.core.numerics.arrays import Array
+from tapwise.core.numerics.gaussian import Gaussian
 from tapwise.core.options import Options
 from tapwise.core.records.signals import Records, Signals
-from tapwise.lti.engines.interface import Engine, Task
+from tapwise.lti.engines.interface import Engine, Response, Task
+from tapwise.lti.engines.taps import Taps
 
 SHORTEST_CHOSEN = 16  # taps; so few cost nothing, and show that the response has died away
 
@@ -49,3 +54,33 @@ def likely_length(signals: Signals, lags: range) -> int:
         peaks = np.flatnonzero(scores > 20 + 2 * np.log(len(scores))) // inputs
         longest = max(longest, int(kept) + 1, int(peaks.max(initial=0)) + 1)
     return min(len(lags), max(SHORTEST_CHOSEN, longest * 3 // 2 + 4, 1 - 2 * lags.start))
+
+
+def finite_response(
+    engine: Engine, task: Task, moments: LagMoments, noise_filter: Array, posterior: Gaussian
+) -> Response:
+    """The response whose taps from the task's first lag on have this `posterior`, unscored."""
+    signals, mean = task.signals, posterior.mean.reshape(task.inputs, -1)
+    lags, (has_levels, has_trend) = task.lags[: mean.shape[1]], moments.baseline
+    early, late = max(-lags[0], 0), max(lags[0], 0)
+    full = sum(map(signal.convolve, signals.u.values, mean))
+    driven = np.pad(full, (late, early))[early:][: signals.u.values.shape[1]]
+    left, rows = signals.y.values[task.output] - driven, signals.rows(task.output, lags)
+    baseline = fitted_baseline(signals, left, rows, moments.baseline)
+    decomposition = Decomposition(driven, baseline, signals.has_input(lags), noise_filter)
+    level = moments.output_level(posterior, noise_filter) if signals.offset else (0.0, 0.0)
+    start = signals.starts[signals.lengths.argmax()]
+    return Response(
+        engine=engine,
+        prior=engine.priors[0],
+        score=0.0,
+        taps=Taps.finite(mean, posterior.covariance),
+        decomposition=decomposition,
+        simulation=decomposition,
+        noise_variance=moments.noise_variance(posterior),
+        level=level[0],
+        level_variance=level[1],
+        has_record_levels=has_levels,
+        trend=baseline[start + 1] - baseline[start] if has_trend else None,
+        integrates=np.zeros(task.inputs, bool),
+    )

@@ -68,20 +68,12 @@ class Engine(ABC):
     """The values of `fit`'s `prior` that ask for this engine."""
     is_finite = True
     """The response ends with the last tap. Modes go on beyond it."""
-    has_exact_evidence = True
-    """If not, a higher score counts only together with a smaller residual."""
     is_tested_for_feedback = True
     """If not, the engine's own checks must look for a controller."""
-    models_quantisation = False
-    """The bands allow for a sensor that reads in coarse steps."""
     models_noise_bursts = False
     """The bands allow for noise that comes and goes with the input."""
     finds_slow_tails = False
     """Unless the length is given, it grows until even a weak, slow tail has died away."""
-    absorbs_noise = False
-    """It has so many parameters that they fit a part of the noise."""
-    ignores_pre_ringing = False
-    """Small taps ahead of the onset, as an audio converter's filter makes, are no dead time."""
 
     @abstractmethod
     def plan(
@@ -94,8 +86,13 @@ class Engine(ABC):
         """The posterior, if the input does not depend on the output's noise."""
 
     def checks(self, task: Task, response: "Response", tests: ResidualTests) -> list[Finding]:
-        """What only this engine can get wrong. `lti/checks.py` has the checks that all get."""
+        """Findings of what only this engine can get wrong. `lti/checks.py` has those of all."""
         return []
+
+    def delay_bands(self, response: "Response", length: int) -> list[tap_tests.DelayBand]:
+        """Where each input's response begins, among its first `length` lags."""
+        taps = response.taps.head(length)
+        return list(map(tap_tests.delay_band, taps.mean, taps.std))
 
     def fit_closed_loop(self, task: Task, first_lag: int) -> "Response | None":
         """The plant under feedback, from `first_lag` on. None if the engine cannot fit that."""
@@ -140,10 +137,11 @@ class Response:
         start: What came before each record, as in `poles.problem.Structure`.
         relies_on_extra_taps: The modes miss much, which free taps make up for.
         is_extrapolated: The record is too short to tell where the response settles.
-        parameters: How many the long engine has in effect fitted.
+        parameters: How many were in effect fitted, if so many that they take up some of the noise.
+            The score is then only approximate.
         ringing_time: The slowest light resonance's time constant, if such modes explain most.
         widening: By about what factor the record's own scatter has widened the bands.
-        load: When an unmeasured step entered the plant, on the time axis of `Signals`.
+        findings: What the engine noticed or allowed for while it fitted.
         persistence: The share of the baseline's last departure that lasts over another record.
     """
 
@@ -163,11 +161,10 @@ class Response:
     wanders: bool = False
     is_extrapolated: bool = False
     relies_on_extra_taps: bool = False
-    has_converged: bool = True
     parameters: float = 0.0
     ringing_time: float = 0.0
     widening: float = 1.0
-    load: int | None = None
+    findings: tuple[Finding, ...] = ()
     persistence: float = 1.0
     modes: Array = field(default_factory=lambda: np.zeros((6, 0)))
     model: LowOrderModel | None = None

@@ -27,6 +27,15 @@ class Taps:
     gain_variance: Array
     tiles: Array | None = None
 
+    @classmethod
+    def finite(cls, mean: Array, spread: Array, *, is_factor: bool = False) -> "Taps":
+        """Taps that end at their last lag, so that the gain is their sum."""
+        if is_factor:
+            variance = np.sum(np.abs(spread.reshape(*mean.shape, -1).sum(1)) ** 2, axis=1)
+        else:
+            variance = np.einsum("ikil->i", spread.reshape(*mean.shape, *mean.shape)).real
+        return cls(mean, spread, is_factor, mean.sum(1), variance.clip(min=0))
+
     @cached_property
     def std(self) -> Array:
         squares = np.sum(np.abs(self.spread) ** 2, 1) if self.is_factor else self.spread.diagonal()
@@ -52,7 +61,7 @@ class Taps:
         return replace(self, spread=spread, gain_variance=ratio * self.gain_variance, tiles=tiles)
 
     def covariance(self, length: int) -> Array:
-        """With zeros added up to `length` lags."""
+        """The matrix, with zeros added up to `length` lags."""
         if self.is_factor:
             factor = self.factor(length)
             return factor @ factor.conj().T
@@ -61,7 +70,7 @@ class Taps:
         return np.pad(blocks, [(0, 0), (0, length - present)] * 2).reshape(inputs * length, -1)
 
     def factor(self, length: int) -> Array:
-        """With zeros added up to `length` lags."""
+        """An F with the covariance F·Fᴴ, with zeros added up to `length` lags."""
         factor, (inputs, present) = self.spread, self.mean.shape
         if not self.is_factor:
             powers, basis = linalg.eigh(self.spread)
@@ -80,6 +89,15 @@ class Taps:
         factor = self.factor(present).reshape(inputs, present, -1)[:, source] * is_kept[..., None]
         spread = factor.reshape(inputs * length, -1)
         return replace(self, mean=self.mean[:, source] * is_kept, spread=spread, is_factor=True)
+
+    def head(self, length: int) -> "Taps":
+        """The first `length` lags, with the gain of them all."""
+        inputs, present = self.mean.shape
+        if present <= length:
+            return self
+        kept = np.tile(np.arange(present) < length, inputs)
+        spread = self.spread[kept] if self.is_factor else self.spread[kept][:, kept]
+        return replace(self, mean=self.mean[:, :length], spread=spread)
 
     def padded_mean(self, length: int) -> Array:
         return np.pad(self.mean, [(0, 0), (0, length - self.mean.shape[1])])

@@ -12,11 +12,15 @@ from scipy import linalg
 from tapwise.core.constants import DRAWS
 from tapwise.core.numerics.arrays import Array, batches
 from tapwise.core.numerics.tiles import to_taps
+from tapwise.core.records.signals import whole_number
 from tapwise.core.results.base_posterior import require_room
+from tapwise.core.results.layout import require, require_all_or_none, require_layout
 from tapwise.core.results.quantities import standard_normal
 from tapwise.lti.result.frequency import gaussian_bands, sampled_bands
 
 CURE = "Use draws from the posterior, or decimate."
+DENSE, FACTORED = {"output tap other_tap": "h_covariance"}, {"output tap component": "h_factor"}
+TILED = {"output input tile_frame tile_frequency": "tile_std"}
 
 
 class Covariance(ABC):
@@ -29,7 +33,7 @@ class Covariance(ABC):
 
     @abstractmethod
     def step_std(self, inputs: int) -> Array:
-        """Of the taps' running sum: (output, input, lag)."""
+        """The deviation of the taps' running sum: (output, input, lag)."""
 
     def dense(self, output: int) -> Array:
         root = self.root(output)
@@ -39,13 +43,20 @@ class Covariance(ABC):
     def spectrum_bands(
         self, spectra: Array, cycles: Array, quantiles: Array
     ) -> tuple[Array, Array]:
-        """Of magnitude and phase. `spectra` holds the mean's, and then any draws', at `cycles`."""
+        """The bands of magnitude and phase. `spectra` has the mean's, and then any draws'."""
         return sampled_bands(spectra[0], spectra[1:], quantiles)
 
     def errors(self, output: int, count: int, rng: np.random.Generator) -> Array:
         """Draws about the mean: (tap, count)."""
         root = self.root(output)
         return root @ standard_normal(rng, (root.shape[1], count), root)
+
+    def draws(self, mean: Array, count: int, seed: int | np.random.Generator | None) -> Array:
+        """Responses (count, output, input, lag) about this `mean`."""
+        require_room(whole_number(count, "count", 1), mean.size, "Ask for fewer draws.")
+        rng = np.random.default_rng(seed)
+        errors = [self.errors(output, count, rng) for output in range(len(mean))]
+        return mean + np.moveaxis(np.array(errors), 2, 0).reshape(count, *mean.shape)
 
     def columns(self, output: int, height: int) -> Iterator[Array]:
         """Parts (tap, any) of a root, each narrow enough to be made `height` tall."""
@@ -163,8 +174,14 @@ class Dense(Covariance):
 
 
 def covariance_of(dataset: xr.Dataset) -> Covariance:
+    """The covariance of the shown taps, in whichever form it is stored."""
+    is_factored = "h_factor" in dataset or "tile_std" in dataset
+    require_layout(dataset, FACTORED if is_factored else DENSE)
+    require_all_or_none(dataset, TILED)
+    values = dataset.h_factor.values if is_factored else dataset.h_covariance.values
+    taps = dataset.sizes["input"] * dataset.sizes["lag"]
+    fits = values.shape[1] == taps and (is_factored or values.shape[2] == taps)
+    require(fits, "its covariance is not that of its taps")
     if "tile_std" in dataset:
-        return Tiled(Factored(dataset.h_factor.values), dataset.tile_std.values)
-    if "h_factor" in dataset:
-        return Factored(dataset.h_factor.values)
-    return Dense(dataset.h_covariance.values)
+        return Tiled(Factored(values), dataset.tile_std.values)
+    return Factored(values) if is_factored else Dense(values)

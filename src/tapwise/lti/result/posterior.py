@@ -1,7 +1,5 @@
 """The posterior of a time-invariant response."""
 
-import os
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,17 +8,30 @@ from scipy import signal
 
 from tapwise.core.constants import USUAL_LAGS
 from tapwise.core.numerics.arrays import Array, batches
-from tapwise.core.records.signals import whole_number
 from tapwise.core.results import stored_form
 from tapwise.core.results.base_posterior import LARGEST_MATRIX, BasePosterior, require_room
-from tapwise.core.results.posterior_dataset import described
-from tapwise.core.results.predictor import PaddedInput
+from tapwise.core.results.inputs import PaddedInput
+from tapwise.core.results.layout import require_all_or_none, require_layout, require_shared
+from tapwise.core.results.posterior_dataset import (
+    SQUARED_TAP_UNITS,
+    TAP_UNITS,
+    described,
+    in_units,
+    with_defaults,
+    with_descriptions,
+)
 from tapwise.core.results.quantities import Estimate, FrequencyResponse, band_quantiles
-from tapwise.errors import TapwiseError
+from tapwise.lti.engines.taps import Taps
 from tapwise.lti.result.covariance import covariance_of
 from tapwise.lti.result.frequency import even_grid, spectra_at
-from tapwise.lti.result.state_space import to_control
-from tapwise.lti.result.variables import MODE_VARIABLES, MOST_DENSE_STORED_TAPS
+from tapwise.lti.result.system import system_of
+from tapwise.lti.result.variables import (
+    LAYOUT,
+    MODE_VARIABLES,
+    MOST_DENSE_STORED_TAPS,
+    OPTIONAL_LAYOUTS,
+    tap_variables,
+)
 
 if TYPE_CHECKING:
     import control
@@ -33,7 +44,8 @@ class Posterior(BasePosterior):
     """A fixed impulse response with its uncertainty. `tapwise.fit` and `tapwise.load` make these.
 
     The taps are Gaussian. Arrays have the axes (output, input, lag), but lack `output` if `y` was
-    one-dimensional, and `input` if `u` was.
+    one-dimensional, and `input` if `u` was. If the response outlasts the `taps` that were asked
+    for, `mean`, `std`, `draw` and `step_response` show its beginning, and all else uses the whole.
 
     Examples
     --------
@@ -45,17 +57,12 @@ class Posterior(BasePosterior):
     """
 
     def __init__(self, dataset: xr.Dataset) -> None:
-        self._covariance = covariance_of(dataset)
-        if "gain" not in dataset:  # as in format 1, whose responses are finite
-            std = self._covariance.step_std(dataset.sizes["input"])[..., -1]
-            gains = {"gain": dataset.h_mean.values.sum(2), "gain_std": std}
-            dataset = dataset.assign(
-                {
-                    name: (("output", "input"), values, described(name))
-                    for name, values in gains.items()
-                }
-            )
+        require_shared(dataset)
+        require_layout(dataset, LAYOUT)
+        require_all_or_none(dataset, *OPTIONAL_LAYOUTS)
         super().__init__(dataset)
+        self._covariance = covariance_of(dataset)
+        self._system = system_of(dataset, self._covariance)
 
     @property
     def gain(self) -> Estimate:
@@ -127,22 +134,23 @@ class Posterior(BasePosterior):
         >>> tapwise.fit(u, y).to_control().nstates
         1
         """
-        return to_control(self._data)
+        return self._system.to_control(self._data)
 
     def to_dataset(self) -> xr.Dataset:
-        return self._with_covariance(LARGEST_MATRIX)
+        return self._with_covariance(LARGEST_MATRIX).copy(deep=True)
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        stored_form.write(stored(self), path)
+    def _stored(self) -> xr.Dataset:
+        return self._with_covariance(LARGEST_STORED_COVARIANCE)
 
     def _with_covariance(self, most_values: int) -> xr.Dataset:
+        """The stored form, with the matrix beside a factor if it has at most so many values."""
         if "h_factor" not in self._data:
-            return self._data.copy()
+            return self._data
         outputs, taps, _ = self._data.h_factor.shape
         dataset = self._data.drop_vars("h_covariance", errors="ignore")
         if self._covariance.is_long:  # as many taps as a kernel would have had
             most_taps = (
-                MOST_DENSE_STORED_TAPS if self._data.attrs["taps_were_given"] else USUAL_LAGS
+                MOST_DENSE_STORED_TAPS if self._data.attrs.get("taps_were_given") else USUAL_LAGS
             )
             most_values = min(outputs * most_taps**2, LARGEST_MATRIX)
         if outputs * taps**2 > most_values:
@@ -174,7 +182,7 @@ class Posterior(BasePosterior):
         >>> posterior.draw(100, seed=0).shape
         (100, 4)
         """
-        return self._labelled(self._draws(count, seed), "draw")
+        return self._labelled(self._covariance.draws(self._data.h_mean.values, count, seed), "draw")
 
     def step_response(self) -> Estimate:
         """The response to a unit step at lag 0, as an `Estimate` in the shape and units of `mean`.
@@ -226,23 +234,19 @@ class Posterior(BasePosterior):
         >>> abs(posterior.frequency_response([0, 0.5]).mean).round(2)
         array([1.5, 0.5])
         """
-        quantiles, rate, covariance = band_quantiles(level), self._sample_rate, self._covariance
-        responses = self._data.h_mean.values[None]
+        quantiles, rate, system = band_quantiles(level), self._sample_rate, self._system
+        responses, covariance, lags = system.mean[None], system.covariance, np.array(system.lags)
         if not covariance.is_long:
-            responses = np.concatenate([responses, self._draws(draws, seed)])
+            responses = np.concatenate([responses, covariance.draws(system.mean, draws, seed)])
         if frequency is None:
-            cycles, spectra = even_grid(responses, self.lags)
+            cycles, spectra = even_grid(responses, lags)
             frequency = cycles * rate
         else:
             frequency = np.atleast_1d(np.asarray(frequency, float))
             cycles = frequency / rate
-            spectra = spectra_at(responses, self.lags, cycles)
-        if self._integrates.any():  # the last tap goes on for ever: a geometric series
-            turn = np.exp(-2j * np.pi * np.where(cycles == 0, 1e-12, cycles))
-            # The same output's other inputs end in a faint rate. Cut off, it would cause ripples.
-            is_beside = np.any(self._integrates[..., None], 1, keepdims=True) & (cycles != 0)
-            tails = responses[..., -1:] * (self._integrates[..., None] | is_beside)
-            spectra = spectra + tails * turn ** (self.lags[-1] + 1) / (1 - turn)
+            spectra = spectra_at(responses, lags, cycles)
+        if system.ratio.any():
+            spectra = spectra + system.tail_spectra(responses, cycles)
         mean = spectra[0]
         magnitudes, turns = covariance.spectrum_bands(spectra, cycles, quantiles)
         # A late first lag turns the phase by more than half a cycle from one frequency to the next.
@@ -275,42 +279,22 @@ class Posterior(BasePosterior):
         """
         self._check_index("output", output)
         self._check_index("input", input)
-        if self.lags[0] < 0:
-            raise TapwiseError("A scipy.signal system is causal. Fit again with first_lag=0.")
-        # SciPy drops leading coefficients below 1e-14, whatever the units; setting them avoids it.
-        system = signal.dlti([1.0], np.eye(1, self.lags[-1] + 1)[0], dt=1 / self._sample_rate)
-        system.num = self._data.h_mean.values[output, input].copy()
-        return system
+        return self._system.to_scipy(output, input, 1 / self._sample_rate)
 
-    @cached_property
-    def _integrates(self) -> Array:
-        return np.isinf(self._data.gain_std.values)
+    @property
+    def _reach(self) -> range:
+        return self._system.lags
 
     def _labelled(self, values: Array, *leading: str) -> Array:
         return self._shaped(xr.DataArray(values, dims=(*leading, "output", "input", "last")))
 
-    def _draws(self, count: int, seed: int | np.random.Generator | None) -> Array:
-        mean, rng = self._data.h_mean.values, np.random.default_rng(seed)
-        require_room(whole_number(count, "count", 1), mean.size, "Ask for fewer draws.")
-        errors = [self._covariance.errors(output, count, rng) for output in range(len(mean))]
-        return mean + np.moveaxis(np.array(errors), 2, 0).reshape(count, *mean.shape)
-
-    def _respond(self, padded: PaddedInput, output: int, taps: Array) -> Array:
-        """The output (time, any) of the responses `taps` (input · lag, any)."""
-        total, start = padded.convolved(taps), padded.lead - padded.lags[0]
-        last_taps = taps.reshape(len(padded.values), len(padded.lags), -1)[:, -1]
-        for source in np.flatnonzero(self._integrates[output]):  # its last tap goes on for ever
-            older = np.pad(np.cumsum(padded.values[source]), (len(padded.lags), 0))
-            total += np.outer(older[start : start + padded.length], last_taps[source])
-        return total
-
     def _baseline(self, padded: PaddedInput, output: int) -> tuple[Array, Array]:
-        """Its mean and deviation (time): as fitted over a fitted record, or as it was left."""
+        """The level's mean and deviation over time: a fitted record's own, or else the last."""
         fitted, time = self._data.isel(output=output), np.arange(padded.length)
         mean, std = (
             np.full(padded.length, fitted[f"output_level{end}"].item()) for end in ("", "_std")
         )
-        integrates = self._integrates[output].any()
+        integrates = np.isinf(fitted.gain_std.values).any()
         if padded.fitted_as is not None:
             fitted = fitted.isel(record=padded.fitted_as)
             length = int(fitted.record_length)
@@ -321,8 +305,8 @@ class Posterior(BasePosterior):
         return mean + fitted.trend.item() * time if integrates else mean, std
 
     def _output_mean(self, padded: PaddedInput, output: int) -> Array:
-        taps = self._data.h_mean.values[output].reshape(-1, 1)
-        return self._respond(padded, output, taps)[:, 0] + self._baseline(padded, output)[0]
+        taps = self._system.mean[output].reshape(-1, 1)
+        return self._system.output(padded, output, taps)[:, 0] + self._baseline(padded, output)[0]
 
     def _output_variance(self, padded: PaddedInput, output: int) -> Array:
         variance = self._baseline(padded, output)[1] ** 2
@@ -331,34 +315,39 @@ class Posterior(BasePosterior):
             time, length = np.arange(padded.length), int(self._data.record_length.max())
             later = (time * (time - length)).clip(min=0) * (2 * np.pi * std) ** 2
             variance += later * np.abs(self._output_mean(padded, output)) ** 2
-        if len(padded.lags) <= MOST_LAGS_SUMMED_DIRECTLY and not self._integrates[output].any():
-            root = self._covariance.root(output)
+        if len(padded.lags) <= MOST_LAGS_SUMMED_DIRECTLY and not self._system.ratio[output].any():
+            root = self._system.covariance.root(output)
             for times in batches(padded.length, len(root)):
                 variance[times] += np.sum(np.abs(padded.rows(times) @ root) ** 2, axis=1)
             return variance
-        for part in self._covariance.columns(output, padded.values.size):
-            variance += np.sum(np.abs(self._respond(padded, output, part)) ** 2, axis=1)
+        for part in self._system.covariance.columns(output, padded.values.size):
+            variance += np.sum(np.abs(self._system.output(padded, output, part)) ** 2, axis=1)
         return variance
 
     def _output_factor(self, padded: PaddedInput, output: int) -> Array:
-        root = self._covariance.root(output)
+        root = self._system.covariance.root(output)
         require_room(padded.length, root.shape[1], "Use a shorter input.")
         level = self._baseline(padded, output)[1]
-        return np.column_stack([self._respond(padded, output, root), level])
+        return np.column_stack([self._system.output(padded, output, root), level])
 
     def _tap_means(self, padded: PaddedInput, output: int, times: Array) -> Array:
-        mean = self._data.h_mean.values[output].ravel()
+        mean = self._system.mean[output].ravel()
         return np.broadcast_to(mean, (len(times), len(mean)))
 
-    def _tap_covariance(self, padded: PaddedInput, output: int, time: int) -> Array:
-        return self._covariance.dense(output)
+    def _tap_root(self, padded: PaddedInput, output: int, time: int) -> Array:
+        return self._system.covariance.root(output)
+
+
+def from_taps(taps: list[Taps], lags: range, rest: xr.Dataset, unit: str = TAP_UNITS) -> Posterior:
+    """A result from each output's `taps`, in this `unit`, which no engine of `fit` has made.
+
+    The `rest` gives the channels' names, their levels and the noise.
+    """
+    dataset = rest.assign_coords(lag=np.array(lags)).assign(tap_variables(taps, lags))
+    dataset = with_defaults(with_descriptions(dataset.assign_attrs(stored_form.provenance("fit"))))
+    return Posterior(in_units(dataset, {TAP_UNITS: unit, SQUARED_TAP_UNITS: f"({unit})^2"}))
 
 
 def with_every_axis(dataset: xr.Dataset) -> Posterior:
-    """One whose arrays have `output` and `input` axes, however the signals were shaped."""
+    """A posterior whose arrays have `output` and `input` axes, however the signals were shaped."""
     return Posterior(dataset.assign_attrs(input_is_vector=0, output_is_vector=0))
-
-
-def stored(posterior: Posterior) -> xr.Dataset:
-    """What a file holds: as `to_dataset`, but without a large covariance that has a factor."""
-    return posterior._with_covariance(LARGEST_STORED_COVARIANCE)

@@ -9,6 +9,7 @@ import xarray as xr
 from tapwise.core.align.alignment import Alignment
 from tapwise.core.constants import ROUTINE_LAGS
 from tapwise.core.diagnostics import tap_tests
+from tapwise.core.diagnostics.tap_tests import DelayBand
 from tapwise.core.numerics.arrays import Array
 from tapwise.core.records.resampling import slope
 from tapwise.core.records.signals import signature
@@ -21,20 +22,61 @@ from tapwise.lti.result.overview import overview
 MODE_QUANTITIES = ("frequency", "damping", "time_constant")
 MODE_VARIABLES = [*MODE_QUANTITIES, *(f"{name}_std" for name in MODE_QUANTITIES)]
 MOST_DENSE_STORED_TAPS = 4096
-FEWEST_PARAMETERS = 100
 CHANNEL = ("output", "input")
+LAYOUT = {
+    "output input lag": "h_mean h_std",
+    "output input": "gain gain_std",
+    "output": "output_level_std",
+}
+OPTIONAL_LAYOUTS = [
+    {
+        "output input whole_lag": "whole_mean whole_std",
+        "output whole_tap whole_component": "whole_factor",
+    },
+    {"output input": "delay_lower delay_upper"},
+    {"output mode": " ".join(f"mode_{name}" for name in MODE_VARIABLES)},
+    {
+        "output": "model_order",
+        "output state other_state": "model_transition",
+        "output state": "model_entry",
+        "output input state": "model_readout",
+        "output input": "model_delay",
+    },
+    {
+        "record": "record_length record_signature",
+        "output record": "record_level record_level_std",
+        "output": "trend",
+        "sample": "sample",
+        "sample output": "measured simulated",
+    },
+    {
+        "": "input_is_hit",
+        "sample output": "baseline",
+        "sample input": "input_lowest input_highest",
+        "record_frequency": "record_frequency",
+        "record_frequency input": "input_power",
+        "record_frequency output": "coherence",
+    },
+]
 
 
 def fit_dataset(responses: list[Response], task: Task) -> xr.Dataset:
     signals, alignment, first = task.signals, task.alignment, task.lags.start
     responses = [replace(r, taps=_at_the_start(r.taps, alignment)) for r in responses]
-    lags = range(first, first + max(response.taps.mean.shape[1] for response in responses))
-    units = signals.y.scale[:, None] / signals.u.scale
+    length = max(response.taps.mean.shape[1] for response in responses)
+    whole = [response.taps.continued(length, response.integrates) for response in responses]
+    lags = range(first, first + min(length, task.options.taps or length))
+    shown, units = (
+        [taps.head(len(lags)) for taps in whole],
+        signals.y.scale[:, None] / signals.u.scale,
+    )
     given = zip(alignment.source.inputs.arrays, signals.lengths, strict=True)
+    bands = [response.engine.delay_bands(response, len(lags)) for response in responses]
     variables = {
-        **_taps(responses, units, lags, dense=task.length_is_given),
+        **_taps(shown, units, len(lags), dense=task.length_is_given),
+        **(_whole(whole, units, length) if length > len(lags) else {}),
         **_gain(responses, units, int(signals.lengths.max())),
-        **_delays(responses, lags),
+        **_delays(bands, lags),
         **baseline_variables(responses, signals),
         **_modes_and_model(responses, units),
         **overview(responses, signals),
@@ -51,10 +93,21 @@ def fit_dataset(responses: list[Response], task: Task) -> xr.Dataset:
     )
 
 
-def _at_the_start(taps: Taps, alignment: Alignment) -> Taps:
-    """Lags and phases are those at the record's start, and the fit fixes them at its middle.
+def tap_variables(taps: list[Taps], lags: range) -> dict[str, Any]:
+    """The variables that follow from each output's finite `taps`, in the user's units."""
+    gains = {
+        "gain": (CHANNEL, [each.gain for each in taps]),
+        "gain_std": (CHANNEL, np.sqrt([each.gain_variance for each in taps])),
+    }
+    bands = [list(map(tap_tests.delay_band, each.mean, each.std)) for each in taps]
+    units = np.ones((len(taps), len(taps[0].mean)))
+    return _taps(taps, units, len(lags), dense=False) | gains | _delays(bands, lags)
 
-    Between the two lies half a record of the drift's and the carrier's errors.
+
+def _at_the_start(taps: Taps, alignment: Alignment) -> Taps:
+    """The taps, widened by half a record of the drift's and the carrier's errors.
+
+    A result gives lags and phases at the record's start, and the fit fixes them at its middle.
     """
     half = max(alignment.inputs.lengths) / 2
     if alignment.drift.rate:
@@ -81,10 +134,9 @@ def _stacked(arrays: list[Array], fill: float = 0.0) -> Array:
     return stack
 
 
-def _taps(responses: list[Response], units: Array, lags: range, dense: bool) -> dict[str, Any]:
-    """If `dense`, the covariance is stored whole however long the response is."""
-    taps = [response.taps.continued(len(lags), response.integrates) for response in responses]
-    scales = units.repeat(len(lags), axis=1)[..., None]
+def _taps(taps: list[Taps], units: Array, length: int, dense: bool) -> dict[str, Any]:
+    """The taps' moments. If `dense`, the covariance is stored whole however long they are."""
+    scales = units.repeat(length, axis=1)[..., None]
     moments: dict[str, Any] = {
         "h_mean": (
             (*CHANNEL, "lag"),
@@ -97,17 +149,30 @@ def _taps(responses: list[Response], units: Array, lags: range, dense: bool) -> 
         tile_std = np.sqrt(_stacked(tiles)) * units[..., None, None]
         moments["tile_std"] = ((*CHANNEL, "tile_frame", "tile_frequency"), tile_std)
     elif dense or scales.shape[1] <= ROUTINE_LAGS or not any(output.is_factor for output in taps):
-        covariance = np.array([output.covariance(len(lags)) for output in taps])
+        covariance = np.array([output.covariance(length) for output in taps])
         covariance *= scales
         covariance *= scales.mT
         return moments | {"h_covariance": (("output", "tap", "other_tap"), covariance)}
-    factor = _stacked([output.factor(len(lags)) for output in taps]) * scales
+    factor = _stacked([output.factor(length) for output in taps]) * scales
     return moments | {"h_factor": (("output", "tap", "component"), factor)}
 
 
+def _whole(taps: list[Taps], units: Array, length: int) -> dict[str, Any]:
+    """The response beyond the taps that the user asked for."""
+    mean, std = (_stacked([getattr(each, name) for each in taps]) for name in ("mean", "std"))
+    factor = _stacked([each.factor(length) for each in taps]) * units.repeat(length, 1)[..., None]
+    return {
+        "whole_mean": ((*CHANNEL, "whole_lag"), mean * units[..., None]),
+        "whole_std": ((*CHANNEL, "whole_lag"), std * units[..., None]),
+        "whole_factor": (("output", "whole_tap", "whole_component"), factor),
+    }
+
+
 def _gain(responses: list[Response], units: Array, samples: int) -> dict[str, Any]:
-    """Beside an input that is integrated, the others have a doubtful rate too. Their gains' bands
-    allow for what that adds up to over a record of so many `samples`.
+    """The gain and its deviation, which are infinite for an input that is integrated.
+
+    Beside such an input, the others have a doubtful rate too. Their gains' bands allow for what
+    that adds up to over a record of so many `samples`.
     """
     integrates = np.array([response.integrates for response in responses])
     rates = np.array([response.taps.mean[:, -1].real for response in responses])
@@ -121,20 +186,10 @@ def _gain(responses: list[Response], units: Array, samples: int) -> dict[str, An
     }
 
 
-def _delays(responses: list[Response], lags: range) -> dict[str, Any]:
-    table = np.full((3, len(responses), len(responses[0].integrates)), np.nan)
-    for output, response in enumerate(responses):
-        for source, (mean, std) in enumerate(
-            zip(response.taps.mean, response.taps.std, strict=True)
-        ):
-            band = tap_tests.delay_band(mean, std, sizeable=response.engine.ignores_pre_ringing)
-            if band is None and response.parameters > FEWEST_PARAMETERS:
-                # Frequencies that the input lacks leave every tap open, but not where they begin.
-                band = tap_tests.delay_band(mean, 0 * std, sizeable=True)
-            if band:
-                table[:, output, source] = [lags[index] for index in band]
+def _delays(bands: list[list[DelayBand]], lags: range) -> dict[str, Any]:
+    table = [[[lags[k] for k in band] if band else [np.nan] * 3 for band in row] for row in bands]
     names = ("delay", "delay_lower", "delay_upper")
-    return {name: (CHANNEL, values) for name, values in zip(names, table, strict=True)}
+    return {name: (CHANNEL, np.array(table, float)[..., k]) for k, name in enumerate(names)}
 
 
 def _modes_and_model(responses: list[Response], units: Array) -> dict[str, Any]:

@@ -96,7 +96,7 @@ def _spectra(residual: Array, x: Array, root: Array, noise: float, size: int) ->
 def drawn_shares(prior: Array, measured: Measurement, is_complex: bool) -> tuple[Array, Array]:
     """The posterior median of each band's share, and draws (draw, band). Each sums to one."""
     half = len(prior) // 2
-    trials = prior.clip(min=SETTINGS.least_share / len(prior))[:, None] * np.exp(LOG_RATIOS)
+    trials = prior.clip(min=SETTINGS.least_doppler_share / len(prior))[:, None] * np.exp(LOG_RATIOS)
     spread = trials / measured.directions**0.5 + measured.floor[:, None]
     std = spread / np.sqrt(measured.cells[:, None])
     logs = -0.5 * ((measured.shares[:, None] - trials) / std) ** 2 - np.log(std)
@@ -112,3 +112,8 @@ def drawn_shares(prior: Array, measured: Measurement, is_complex: bool) -> tuple
         shares[:, :half] = shares[:, : half - 1 : -1]
     shares /= shares.sum(1, keepdims=True)
     return shares[0], shares[1:]
+
+
+def unmeasured(edges: Array, shares: Array, length: int) -> Measurement:
+    """In place of a measurement: these `shares`, as loosely as `length` samples fix them."""
+    return Measurement(shares, 0 * shares, length * np.diff(edges), 1.0)

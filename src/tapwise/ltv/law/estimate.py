@@ -1,4 +1,4 @@
-"""The law's stored variables: from a fit, or from what an older file holds."""
+"""The law's stored variables: from an engine's own estimate, or from the taps' rows."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -6,14 +6,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from tapwise.core.constants import BAND_LEVEL, EXCERPT_ROWS
+from tapwise.core.constants import BAND_LEVEL
 from tapwise.core.numerics.arrays import Array
 from tapwise.core.results.posterior_dataset import described
 from tapwise.core.results.quantities import band_quantiles
-from tapwise.ltv.engines.spline.solved import Averages, Solved
 from tapwise.ltv.law import doppler, spectrum
-from tapwise.ltv.settings import SETTINGS
-from tapwise.ltv.tuning import noise
+from tapwise.ltv.law.scattering import own_taps
 
 MATRIX, BANDS, BOUNDS = ("tap", "other_tap"), ("doppler_band",), ("bound",)
 DIMENSIONS = {
@@ -47,8 +45,9 @@ class LawEstimate:
     drawn_shares: Array
 
     def among_all_taps(self, active: Array, unseen: Array, unfitted: Array) -> "LawEstimate":
-        """From that of the `active` taps. The mean gets their `unseen` covariance, and each tap's
-        `unfitted` deviation.
+        """The law of all taps, from this one of the `active` taps.
+
+        The mean's error gets their `unseen` covariance, and each tap's `unfitted` deviation.
         """
         place = np.eye(len(unfitted))[:, active]
         matrices = self.mean_covariance + unseen, self.covariance, self.covariance_std, self.white
@@ -80,93 +79,6 @@ class LawEstimate:
         return dict(zip(DIMENSIONS, values, strict=True))
 
 
-def estimated(solved: Solved, averages: Averages, edges: Array, *, varies: bool) -> LawEstimate:
-    """From the mean and covariance that the taps really had.
-
-    The prior's own are tuned to the taps' changes from knot to knot. They are far off if its shape
-    in time is wrong, and cannot tell the mean from a fluctuation that outlasts the record.
-    """
-    design, prior, white = solved.design, solved.fluctuation, solved.white_covariance
-    slow = averages.spread + averages.error - averages.mean_error
-    slow += SETTINGS.least_variance * averages.error.trace().real * np.eye(len(slow))
-    covariance = slow + white
-    spacing, widths = solved.solution.knots.spacing, np.diff(edges)
-    tracked = spectrum.spline_shares(edges, spacing, prior.time_scale, prior.damping)
-    if not prior.shared:
-        tracked = _shares_of_paths(solved, averages.mean, edges)
-    expected = (slow.trace() * tracked + white.trace() * widths).real / covariance.trace().real
-
-    signals, measured = design.signals, _as_tuned(edges, expected, design.usable.sum())
-    if varies:
-        records = _about_the_mean(solved, averages.mean)
-        measured = doppler.measure(records, covariance, solved.noise_variance, edges, expected)
-    shares, draws = doppler.drawn_shares(expected, measured, signals.is_complex)
-
-    cell = spectrum.cell_length(edges, shares)
-    # The record's average strays from the law's mean, and takes that much variance with it. A
-    # fluctuation too fast to follow may still last some samples, which the fit ignores.
-    length, repeats = signals.lengths.sum(), np.clip(cell, 1, max(design.taps / 2, 1)) - 1
-    strays = (
-        min(spectrum.density_near_zero(edges, shares) / length, 1.0) * slow
-        + 2 * repeats * white / length
-    )
-    covariance = covariance + strays
-    std = _covariance_std(solved, covariance, cell)
-    mean_covariance = averages.mean_error + strays
-    return LawEstimate(averages.mean, mean_covariance, covariance, std, white, shares, draws)
-
-
-def _shares_of_paths(solved: Solved, mean: Array, edges: Array) -> Array:
-    """Each has a spectrum of its own, so the tracked taps' periodogram stands for the prior's."""
-    lengths = solved.design.lengths
-    times = np.arange(min(lengths.max(), SETTINGS.most_doppler_values // len(mean)))
-    bins, powers = spectrum.periodogram(solved.tap_means(int(lengths.argmax()), times) - mean)
-    shares = spectrum.regrouped(bins, powers.sum(1), edges).clip(min=0) + 1e-200
-    return shares / shares.sum()
-
-
-def _about_the_mean(solved: Solved, mean: Array) -> list[tuple[Array, Array]]:
-    """Each record's residual and lagged inputs, both zero at unusable rows."""
-    design, records = solved.design, []
-    for start, length in zip(design.signals.starts, design.signals.lengths, strict=True):
-        at = start + np.arange(min(length, SETTINGS.most_doppler_values // len(mean)))
-        x, y = design.tap_rows(at), design.signals.y.values[design.output, at]
-        usable = design.usable[at]
-        records.append(((y - x @ mean - solved.solution.level) * usable, x * usable[:, None]))
-    return records
-
-
-def _as_tuned(edges: Array, shares: Array, length: int) -> doppler.Measurement:
-    """In place of a measurement: the prior's spectrum, as loosely as `length` samples fix one."""
-    return doppler.Measurement(shares, 0 * shares, length * np.diff(edges), 1.0)
-
-
-def _covariance_std(solved: Solved, covariance: Array, cell: float) -> Array:
-    """Each `cell` of samples gives one noisy look at the taps, so the spread is Wishart's."""
-    design, x = solved.design, noise.usable_inputs(solved.design)
-    powers, weights = np.abs(x) ** 2, design.weights[design.usable] ** 2
-    weights = weights / solved.static.noise_variance
-    blur = len(x) / (cell * weights @ powers)
-    # Quiet passages show less, and within a short cell the taps disturb each other's measurement.
-    signal = powers @ covariance.diagonal().real
-    seen = cell * signal / (cell * signal + design.taps / weights)
-    looks = seen.sum() ** 2 / (cell * (seen @ seen) + 1e-300)
-    blur += signal.mean() / (cell * powers.mean(0) + 1e-300) * (1 - 1 / cell)
-    std = wishart_std(covariance + np.diag(blur), looks)
-    # An input of constant size cannot tell a tap's own variance from the noise.
-    shifts = np.repeat(design.signals.u.level / design.signals.u.scale, len(design.lags))
-    shifts = shifts[design.support]
-    powers = (
-        np.abs(x + shifts * (np.abs(shifts) < SETTINGS.least_level)) ** 2
-    )  # centring is no change of size
-    columns = np.column_stack([powers, np.ones(len(x))]) * weights[:, None]
-    information = columns.T @ columns * (1.0 if np.iscomplexobj(x) else 0.5)
-    widest = np.append(powers.mean(0), 1) * weights.mean()
-    errors = np.linalg.inv(information + np.diag(widest**2)).diagonal()[:-1] ** 0.5
-    errors *= max(len(x) / EXCERPT_ROWS, 1.0) ** 0.5  # the white part rests on no more rows
-    return np.maximum(std, np.sqrt(np.outer(errors, errors)) * (1 + np.eye(len(errors))) / 2)
-
-
 def wishart_std(covariance: Array, looks: float) -> Array:
     variances = covariance.diagonal().real
     spread = np.outer(variances, variances) + (0 if np.iscomplexobj(covariance) else covariance**2)
@@ -186,28 +98,40 @@ def stacked(per_output: list[dict[str, Any]], edges: Array) -> dict[str, Any]:
     return found | {"doppler_edges": ("doppler_edge", edges, described("doppler_edges"))}
 
 
-def with_law(dataset: xr.Dataset) -> xr.Dataset:
-    """An older file gets the law of its tracked taps, with its tuned prior's spectrum."""
-    if "law_mean" in dataset:
+def has_every_row(dataset: xr.Dataset) -> bool:
+    return bool(dataset.sizes["time"] == dataset.record_length.values.sum())
+
+
+def with_law(dataset: xr.Dataset, shares: list[Array] | None = None) -> xr.Dataset:
+    """With the law that the taps' rows show, unless it has one, or lacks rows for some samples.
+
+    Each output's Doppler spectrum is the rows' periodogram, unless its `shares` are given.
+    """
+    if "law_mean" in dataset or not has_every_row(dataset):
         return dataset
-    edges, per_output = spectrum.band_edges(int(dataset.record_length.max())), []
-    for output in (dataset.isel(output=k) for k in range(dataset.sizes["output"])):
-        path = output.h_mean.values.reshape(output.sizes["time"], -1)
-        errors = np.mean(output.h_std.values**2, axis=0).ravel()
-        unseen = np.minimum(errors, output.fluctuation_std.values.ravel() ** 2)
-        covariance = np.atleast_2d(np.cov(path.T, bias=True)) + np.diag(unseen)
-        tuned = int(output.knot_spacing), float(output.time_scale), float(output.damping)
-        shares = spectrum.spline_shares(edges, *tuned)
-        looks = max(len(path) / spectrum.cell_length(edges, shares), 1.0)
-        as_tuned = _as_tuned(edges, shares, len(path))
-        law = LawEstimate(
-            path.mean(0),
-            (covariance + np.diag(errors)) / looks,
-            covariance,
-            wishart_std(covariance + np.diag(errors), looks),
-            0 * covariance,
-            shares,
-            doppler.drawn_shares(shares, as_tuned, np.iscomplexobj(path))[1],
-        )
-        per_output.append(law.variables(edges, np.ones(len(errors))))
-    return dataset.assign(stacked(per_output, edges))
+    edges = spectrum.band_edges(int(dataset.record_length.max()))
+    laws = [
+        _law_of_rows(dataset, output, edges, shares[output] if shares else None)
+        for output in range(dataset.sizes["output"])
+    ]
+    return dataset.assign(
+        stacked([law.variables(edges, np.ones(len(law.mean))) for law in laws], edges)
+    )
+
+
+def _law_of_rows(
+    dataset: xr.Dataset, output: int, edges: Array, shares: Array | None
+) -> LawEstimate:
+    """Up to `fluctuation_std`, the rows' errors may hide a change. The rest of them lasts."""
+    records = [own_taps(dataset, output, k) for k in range(dataset.sizes["record"])]
+    path, errors = np.concatenate(records), np.mean(dataset.h_std.values[:, output] ** 2, 0).ravel()
+    unseen = np.minimum(errors, dataset.fluctuation_std.values[output].ravel() ** 2)
+    covariance = np.atleast_2d(np.cov(path.T, bias=True)) + np.diag(unseen)
+    if shares is None:
+        shares = spectrum.shares_of(max(records, key=len) - path.mean(0), edges)
+    looks = max(len(path) / spectrum.cell_length(edges, shares), 1.0)
+    unmeasured = doppler.unmeasured(edges, shares, len(path))
+    drawn = doppler.drawn_shares(shares, unmeasured, np.iscomplexobj(path))[1]
+    mean_error = covariance / looks + np.diag(errors - unseen + unseen / looks)
+    std = wishart_std(covariance + np.diag(errors), looks)
+    return LawEstimate(path.mean(0), mean_error, covariance, std, 0 * covariance, shares, drawn)

@@ -9,8 +9,9 @@ import xarray as xr
 from scipy import fft, signal
 
 from tapwise.core.numerics.arrays import Array, batches
-from tapwise.core.results.predictor import PaddedInput, Predictor
-from tapwise.core.results.quantities import Estimate, frequency_range, standard_normal
+from tapwise.core.results.inputs import PaddedInput
+from tapwise.core.results.predictor import Predictor
+from tapwise.core.results.quantities import Estimate, frequency_range, root_of, standard_normal
 from tapwise.ltv.law.scattering import scattering_function
 from tapwise.ltv.law.spectrum import on_fourier_grid, regrouped
 
@@ -265,8 +266,7 @@ class Law(Predictor):
     def _output_variance(self, padded: PaddedInput, output: int) -> Array:
         fitted = self._data.isel(output=output)
         covariance = fitted.law_covariance.values + fitted.law_mean_covariance.values
-        level = np.sum(np.abs(fitted[f"level_loadings_{output}"].values) ** 2)
-        return signal_variance(padded, covariance) + level
+        return signal_variance(padded, covariance) + fitted.output_level_std.item() ** 2
 
     def _tap_means(self, padded: PaddedInput, output: int, times: Array) -> Array:
         mean = self._data.law_mean.values[output]
@@ -284,8 +284,3 @@ def signal_variance(padded: PaddedInput, covariance: Array) -> Array:
     """uₙᵀ·`covariance`·uₙ* at each time."""
     pieces = map(padded.rows, batches(padded.length, len(covariance)))
     return np.concatenate([np.vecdot(rows, rows @ covariance).real for rows in pieces])
-
-
-def root_of(covariance: Array) -> Array:
-    variances, axes = np.linalg.eigh(covariance)
-    return axes * np.sqrt(variances.clip(min=0))

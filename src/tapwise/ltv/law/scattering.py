@@ -12,7 +12,7 @@ def own_taps(result: xr.Dataset, output: int, record: int) -> Array:
     lengths, rate = result.record_length.values, result.attrs.get("sample_rate", 1.0)
     times = slice(lengths[:record].sum(), lengths[: record + 1].sum())
     taps = result.h_mean.values[times, output].reshape(lengths[record], -1)
-    if offset := float(result.get("carrier_offset", 0.0)):
+    if offset := float(result.carrier_offset):
         taps = taps * rotation(-offset / rate, len(taps))[:, None]
     if f"phase_{output}" in result:
         taps = taps * np.exp(-1j * result[f"phase_{output}"].values[times, None])

@@ -7,7 +7,6 @@ import numpy as np
 from scipy import fft
 
 from tapwise.core.numerics.arrays import Array
-from tapwise.ltv.engines.spline.knots import SPAN, autoregression
 from tapwise.ltv.settings import SETTINGS
 
 COHERENT = 0.5  # the correlation that ends the coherence time
@@ -19,17 +18,6 @@ def band_edges(length: int) -> Array:
     while (edge := min(edges[-1] / SETTINGS.band_ratio, edges[-1] - 1 / length)) > 0.5 / length:
         edges.append(edge)
     return np.concatenate([np.negative(edges), [0.0], edges[::-1]])
-
-
-def spline_shares(edges: Array, spacing: int, time_scale: float, damping: float) -> Array:
-    """Of the tracker's prior: an autoregression at the knots, smoothed by the spline."""
-    steps = (np.arange(SETTINGS.points_per_band) + 0.5) / SETTINGS.points_per_band
-    cycles = spacing * (edges[:-1, None] + np.outer(np.diff(edges), steps))
-    first, second = autoregression(spacing / time_scale, damping)
-    turn = np.exp(-2j * np.pi * cycles)
-    density = np.sinc(cycles) ** (2 * SPAN) / np.abs(1 - first * turn - second * turn**2) ** 2
-    shares = density.mean(1) * np.diff(edges)
-    return shares / shares.sum()
 
 
 def regrouped(edges: Array, shares: Array, new_edges: Array) -> Array:
@@ -72,3 +60,10 @@ def periodogram(values: Array) -> tuple[Array, Array]:
     taper = np.sin(np.pi * (np.arange(count) + 0.5) / count) * np.sqrt(2) / count
     powers = np.abs(fft.fftshift(fft.fft(values * taper[:, None], axis=0), axes=0)) ** 2
     return (np.arange(count + 1) - count // 2 - 0.5) / count, powers
+
+
+def shares_of(fluctuation: Array, edges: Array) -> Array:
+    """The bands' shares in the periodogram of a `fluctuation` (time, tap)."""
+    bins, powers = periodogram(fluctuation)
+    shares = regrouped(bins, powers.sum(1), edges).clip(min=0) + 1e-200
+    return shares / shares.sum()

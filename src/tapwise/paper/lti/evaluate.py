@@ -1,6 +1,7 @@
 """What experiment 1 derives from its posterior, beside the truth."""
 
 from collections.abc import Mapping
+from copy import deepcopy
 from typing import Any
 
 import numpy as np
@@ -10,14 +11,28 @@ from scipy import signal
 from tapwise.core.numerics.arrays import Array
 from tapwise.core.numerics.gaussian import Gaussian
 from tapwise.core.results.stored_form import quantity
-from tapwise.lti.result.posterior import Posterior
-from tapwise.paper.lti.posterior import from_solver
+from tapwise.lti.engines.taps import Taps
+from tapwise.lti.result.posterior import Posterior, from_taps
 from tapwise.paper.lti.solvers import solve
 from tapwise.paper.shared.repeats import described
 from tapwise.paper.shared.statistics import valid_statistics
 
 NOISE_DRAWS = 20
 BOUNDS = [0.025, 0.975]
+
+
+def from_solver(gaussian: Gaussian) -> Posterior:
+    """A solver's result as users get it: one input, one output, no offset, starting at rest."""
+    zero = {name: ("output", [0]) for name in ("output_level", "output_level_std", "noise_order")}
+    variables = zero | {
+        "noise_std": ("output", [np.sqrt(gaussian.noise_variance)]),
+        "input_level": ("input", [0.0]),
+        "input_autocovariance": (("input", "shift"), [[0.0]]),
+    }
+    attrs = {"input_is_vector": 1, "output_is_vector": 1, "at_rest": 1}
+    rest = xr.Dataset(variables, {"input": ["u"], "output": ["y"]}, attrs)
+    taps = Taps.finite(gaussian.mean[None], gaussian.covariance)
+    return from_taps([taps], range(len(gaussian.mean)), rest)
 
 
 def evaluate(data: xr.Dataset, fit: Gaussian, draws: int, rng: np.random.Generator) -> xr.Dataset:
@@ -65,13 +80,16 @@ def on_fresh_noise(
 def _frequency_response(
     posterior: Posterior, truth: Array, draws: int, rng: np.random.Generator
 ) -> dict[str, Any]:
+    drawn = posterior.draw(draws, seed=deepcopy(rng))
     response = posterior.frequency_response(draws=draws, seed=rng)
+    # The paper's band is that of the draws' magnitudes, which `magnitude_band` extends downwards.
+    magnitudes = np.abs(np.fft.rfft(drawn, 2 * (len(response.frequency) - 1)))
     true_response = signal.freqz(truth, worN=response.frequency, fs=1)[1]
     true_phase = response.phase + np.angle(true_response / response.mean)
     return {
         "frequency": quantity("frequency", response.frequency, "cycles/sample"),
         "magnitude": quantity("frequency", np.abs(response.mean)),
-        "magnitude_band": quantity("bound frequency", response.magnitude_band),
+        "magnitude_band": quantity("bound frequency", np.quantile(magnitudes, BOUNDS, axis=0)),
         "magnitude_true": quantity("frequency", np.abs(true_response)),
         "phase": quantity("frequency", response.phase, "rad"),
         "phase_band": quantity("bound frequency", response.phase_band, "rad"),

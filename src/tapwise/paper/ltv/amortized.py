@@ -29,7 +29,7 @@ from tapwise.paper.shared.training import adam, repeated, run_graph, seed_tensor
 
 
 class AmortizedModel:
-    """`settings` is the `ltv.amortized` section of the config."""
+    """`settings` is the `ltv.amortized` section of the config. `y` is zero where not `usable`."""
 
     def __init__(
         self,
@@ -39,13 +39,15 @@ class AmortizedModel:
         noise_std: float,
         settings: Mapping[str, Any],
         rng: np.random.Generator,
+        usable: Array | None = None,
     ) -> None:
         seed_tensorflow(rng)
         self._settings, self._taps = settings, taps
         window = settings["window"]
         weighted = settings["objective"] == "noise_weighted"
         self._kl_weight = 2 * noise_std**2 if weighted else settings["kl_weight"]
-        self._rows = tf.constant(sliding_window_view(regressors(u, taps), window, 0), tf.float32)
+        rows = regressors(u, taps) * (1 if usable is None else usable[:, None])
+        self._rows = tf.constant(sliding_window_view(rows, window, 0), tf.float32)
         self._y = tf.constant(sliding_window_view(y, window), tf.float32)
 
         start = np.log([settings["amplitude"], settings["length_scale"]])

@@ -31,7 +31,10 @@ def claims(ltv: xr.Dataset) -> Iterator[Claim]:
         published=PUBLISHED_WINDOWS,
         method="counting",
     )
-    ratio, trained = ltv.rmse / at(ltv.rmse, estimator="static"), "paper" in ltv.estimator
+    ratio, trained = (
+        ltv.rmse / at(ltv.rmse, estimator="static"),
+        "paper" in ltv.engines.spline.result,
+    )
     yield Claim(
         TRACKS,
         AGAINST_STATIC,
@@ -53,7 +56,7 @@ def claims(ltv: xr.Dataset) -> Iterator[Claim]:
         span=SIZE,
     )
     for estimator, text in OURS.items():
-        if estimator in ltv.estimator:
+        if estimator in ltv.engines.spline.result:
             yield Claim(
                 text,
                 AGAINST_STATIC,
@@ -72,7 +75,7 @@ def repeats_for(ltv: xr.Dataset, repeats: xr.Dataset) -> xr.Dataset:
 
     A network is too slow to train on many noise draws, so the GP's scatter stands in for its own.
     """
-    sources = ["static" if name == "static" else "gp" for name in ltv.estimator.values]
+    sources = ["static" if name == "static" else "gp" for name in ltv.engines.spline.result.values]
     return repeats.sel(estimator=sources).assign(
-        estimator=ltv.estimator.values, windows=ltv.windows
+        estimator=ltv.engines.spline.result.values, windows=ltv.windows
     )

@@ -79,5 +79,7 @@ def run_graph(graph: Any, steps: int) -> float:
         loss = float(graph(tf.constant(count)))
         log.info("step %d of %d: loss %.5g", done + count, steps, loss)
         if not np.isfinite(loss):
-            raise TapwiseError("Training diverged. Lower the learning rate in the config.")
+            raise TapwiseError(
+                "Training diverged. Lower the learning rate, or state a larger noise."
+            )
     return loss

@@ -9,7 +9,6 @@ from scipy import signal
 
 import tapwise
 from tapwise.lti.engines.poles.search.subspace import subspace_poles, useful_poles
-from tapwise.present.summary import summarize
 
 FREQUENCIES = np.append([0.02, 0.021], np.linspace(0.04, 0.2, 18))
 
@@ -29,13 +28,13 @@ def test_twenty_modes_are_listed_with_bands_that_hold(seed):
     assert np.all(abs(modes.frequency - FREQUENCIES) < 4 * modes.frequency_std)
     assert np.all(abs(modes.damping - 0.004) < 4 * modes.damping_std)
     assert modes.damping_std.max() < 1e-4
-    assert summarize(posterior.to_dataset()).count("  mode  ") == 20
+    assert tapwise.summary(posterior.to_dataset()).count("  mode  ") == 20
 
 
 def test_an_undetermined_mode_is_not_printed_as_one():
     result = tapwise.fit(*hammer(0, [0.03, 0.12], 0.006)).to_dataset().copy(deep=True)
     result.mode_damping_std[0, 1] = 0.5
-    assert summarize(result).count("  mode  ") == 1
+    assert tapwise.summary(result).count("  mode  ") == 1
 
 
 def test_the_long_engine_says_when_it_takes_ringing_for_noise():

@@ -6,10 +6,10 @@ from scipy import linalg, signal
 from scipy.interpolate import BSpline
 
 from tapwise.core.records.signals import Signals, paired_records
-from tapwise.ltv.engines.spline import gp
-from tapwise.ltv.engines.spline.design import Design
-from tapwise.ltv.engines.spline.knots import autoregression
-from tapwise.ltv.engines.spline.solved import Solved
+from tapwise.ltv.engines.spline.model import gp
+from tapwise.ltv.engines.spline.model.design import Design
+from tapwise.ltv.engines.spline.model.knots import autoregression
+from tapwise.ltv.engines.spline.model.solved import Solved
 
 LAGS = range(-1, 2)
 
@@ -104,8 +104,8 @@ def test_batching_does_not_change_the_result(rng, monkeypatch):
     u, y = rng.standard_normal((2, 120))
     for module in (
         "tapwise.core.numerics.arrays",
-        "tapwise.ltv.engines.spline.banded",
-        "tapwise.ltv.engines.spline.design",
+        "tapwise.ltv.engines.spline.model.banded",
+        "tapwise.ltv.engines.spline.model.design",
     ):
         monkeypatch.setattr(f"{module}.VALUES_PER_BATCH", 100)
     ours, dense = banded_and_dense(

@@ -13,7 +13,6 @@ from tapwise.core.numerics.arrays import Array
 from tapwise.core.records.signals import (
     Paired,
     Records,
-    as_records,
     check_sample_rate,
     is_list_of_records,
     paired_records,
@@ -99,18 +98,6 @@ def _data_arrays(signal: Any) -> list[xr.DataArray]:
     if isinstance(signal, xr.Dataset):
         return list(signal.data_vars.values())
     return [signal] if isinstance(signal, xr.DataArray) else []
-
-
-def gridded_input(u: Any) -> tuple[Records, list[Array | slice]]:
-    """The records of an input to predict from, and where each one's own rows lie in it."""
-    u = as_pandas(u)
-    records = as_records(u, "u")
-    found = [
-        gridded(*record, None) for record in zip(_indexes(u, records), records.arrays, strict=True)
-    ]
-    return replace(records, arrays=[signal.values for signal, _ in found]), [
-        rows for _, rows in found
-    ]
 
 
 def _paired(

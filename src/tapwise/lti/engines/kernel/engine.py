@@ -1,27 +1,25 @@
 """The kernel engine. It is scored on every sample, so that its rivals can be compared with it."""
 
 import logging
+from dataclasses import replace
 
 import numpy as np
-from scipy import signal
 
 from tapwise.core.diagnostics import tap_tests
 from tapwise.core.diagnostics.common_checks import check_excitation
 from tapwise.core.diagnostics.decomposition import Decomposition
 from tapwise.core.diagnostics.residual_tests import ResidualTests
 from tapwise.core.findings import Finding, FindingType
-from tapwise.core.noise.baseline import fitted_baseline
-from tapwise.core.numerics.arrays import Array, runs
+from tapwise.core.numerics.arrays import runs
 from tapwise.core.numerics.gaussian import Gaussian
 from tapwise.core.records.signals import Signals
 from tapwise.core.screen.quantisation import coarse_step
-from tapwise.lti.engines.dense import DenseEngine
+from tapwise.lti.engines.dense import DenseEngine, finite_response
 from tapwise.lti.engines.interface import Response, Task
 from tapwise.lti.engines.kernel.evidence import TunedPrior
 from tapwise.lti.engines.kernel.priors import PRIORS
 from tapwise.lti.engines.kernel.selection import Kernel, log_evidence, tune_kernel
 from tapwise.lti.engines.kernel.settings import SETTINGS
-from tapwise.lti.engines.taps import Taps
 
 log = logging.getLogger(__name__)
 KERNEL_UNSUITED = FindingType(
@@ -70,45 +68,12 @@ class KernelEngine(DenseEngine):
         """Unless `final`, the priors are not averaged, which is quick and enough for a score."""
         signals, output, tuned = task.signals, task.output, kernel.tuned
         tuned, posterior = kernel.averaged() if final else (tuned, kernel.evidence.posterior(tuned))
-        inputs, length = len(signals.u.values), len(kernel.lags)
-        mean = posterior.mean.reshape(inputs, length)
-        blocks = posterior.covariance.reshape(inputs, length, inputs, length)
-        gain_variance = np.einsum("ikil->i", blocks).real.clip(min=0)
-        decomposition = _decompose(signals, output, kernel, mean)
-        level, level_variance = (
-            kernel.moments.output_level(posterior, kernel.a) if signals.offset else (0.0, 0.0)
+        response = finite_response(self, task, kernel.moments, kernel.a, posterior)
+        cost = (
+            kernel.evidence.occam_cost(tuned) if final else SETTINGS.least_occam_cost * task.inputs
         )
-        cost = kernel.evidence.occam_cost(tuned) if final else SETTINGS.least_occam_cost * inputs
-        levels, trend = kernel.moments.baseline
-        start = signals.starts[signals.lengths.argmax()]
-        return Response(
-            engine=self,
-            prior=tuned.priors[0].family,
-            score=_score(signals, output, kernel, tuned, posterior, decomposition) - cost,
-            taps=Taps(mean, posterior.covariance, False, mean.sum(1), gain_variance),
-            decomposition=decomposition,
-            simulation=decomposition,
-            noise_variance=kernel.moments.noise_variance(posterior),
-            level=level,
-            level_variance=level_variance,
-            has_record_levels=levels,
-            trend=np.diff(decomposition.baseline[start : start + 2])[0] if trend else None,
-            integrates=np.zeros(inputs, bool),
-        )
-
-
-def driven_by(signals: Signals, taps: Array, lags: range) -> Array:
-    """The output of `taps` (input, lag), with unknown input at its mean."""
-    early, late = max(-lags[0], 0), max(lags[0], 0)
-    full = sum(map(signal.convolve, signals.u.values, taps))
-    return np.pad(full, (late, early))[early:][: signals.u.values.shape[1]]
-
-
-def _decompose(signals: Signals, output: int, kernel: Kernel, mean: Array) -> Decomposition:
-    driven = driven_by(signals, mean, kernel.lags)
-    left, rows = signals.y.values[output] - driven, signals.rows(output, kernel.lags)
-    baseline = fitted_baseline(signals, left, rows, kernel.moments.baseline)
-    return Decomposition(driven, baseline, signals.has_input(kernel.lags), kernel.a)
+        score = _score(signals, output, kernel, tuned, posterior, response.decomposition)
+        return replace(response, prior=tuned.priors[0].family, score=score - cost)
 
 
 def _score(

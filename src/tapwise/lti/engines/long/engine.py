@@ -6,7 +6,7 @@ from tapwise.core.align.alignment import Alignment
 from tapwise.core.constants import SPECTRUM_ROWS
 from tapwise.core.diagnostics import common_checks, tap_tests
 from tapwise.core.diagnostics.residual_tests import ResidualTests
-from tapwise.core.findings import Finding, FindingType
+from tapwise.core.findings import Finding
 from tapwise.core.numerics import frames
 from tapwise.core.options import Options
 from tapwise.core.records.signals import Records, Signals
@@ -16,18 +16,13 @@ from tapwise.lti.engines.long.response import long_response
 from tapwise.lti.engines.long.settings import SETTINGS
 from tapwise.lti.engines.long.tile_plan import tile_plan
 
-NOT_CONVERGED = FindingType(
-    "not-converged",
-    "failure",
-    "The long engine did not converge for {channel!r}, so its bands cannot be trusted.",
-    "Use fewer taps ({option.taps}), or a longer record with fewer gaps and a broader-band input.",
-)
+FEWEST_PARAMETERS = 100
 
 
 class LongEngine(Engine):
     priors = ("long",)
-    has_exact_evidence = is_tested_for_feedback = False
-    models_noise_bursts = finds_slow_tails = absorbs_noise = ignores_pre_ringing = True
+    is_tested_for_feedback = False
+    models_noise_bursts = finds_slow_tails = True
 
     def plan(
         self, inputs: Records, outputs: Records, alignment: Alignment, options: Options
@@ -50,8 +45,19 @@ class LongEngine(Engine):
     def fit(self, task: Task) -> Response:
         return long_response(self, task)
 
+    def delay_bands(self, response: Response, length: int) -> list[tap_tests.DelayBand]:
+        """Small taps ahead of the onset, as an audio converter's filter makes, do not count."""
+        bands = []
+        for mean, std in zip(response.taps.mean, response.taps.std, strict=True):
+            band = tap_tests.delay_band(mean, std, sizeable=True)
+            if band is None and response.parameters > FEWEST_PARAMETERS:
+                # Frequencies that the input lacks leave every tap open, but not where they begin.
+                band = tap_tests.delay_band(mean, 0 * std, sizeable=True)
+            bands.append(band)
+        return bands
+
     def checks(self, task: Task, response: Response, tests: ResidualTests) -> list[Finding]:
-        """It has no model of a controller, and no covariance between inputs."""
+        """Checks for a controller and for like inputs, neither of which its bands allow for."""
         name, survey, length = task.name, task.alignment.survey, response.taps.mean.shape[1]
         bands = SETTINGS.excitation_bands
         spectra = frames.powers(task.signals.u.values, bands).mean(1)
@@ -70,8 +76,6 @@ class LongEngine(Engine):
             found.append(common_checks.UNMODELLED_FEEDBACK(name))
         if survey.kind == "hits" and (share := _share_left_ringing(task, tests)):
             found.append(common_checks.POOR_SIMULATION(name, fit_percent=100 * (1 - share**0.5)))
-        if not response.has_converged:
-            found.append(NOT_CONVERGED(name))
         return found
 
 

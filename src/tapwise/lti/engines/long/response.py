@@ -5,9 +5,9 @@ from scipy import fft, signal
 
 from tapwise.core.constants import SUSPECT_Z
 from tapwise.core.diagnostics.decomposition import Decomposition
+from tapwise.core.findings import FindingType
 from tapwise.core.numerics.arrays import Array
 from tapwise.core.numerics.tiles import to_taps, to_tiles
-from tapwise.core.records.signals import Signals
 from tapwise.lti.engines.interface import Engine, Response, Task
 from tapwise.lti.engines.long.equations import Convolution
 from tapwise.lti.engines.long.layout import RecordLayout
@@ -17,6 +17,13 @@ from tapwise.lti.engines.long.tile_plan import tile_plan
 from tapwise.lti.engines.long.tuning import Round, tune
 from tapwise.lti.engines.long.whitened import Whitened
 from tapwise.lti.engines.taps import Taps
+
+NOT_CONVERGED = FindingType(
+    "not-converged",
+    "failure",
+    "The long engine did not converge for {channel!r}, so its bands cannot be trusted.",
+    "Use fewer taps ({option.taps}), or a longer record with fewer gaps and a broader-band input.",
+)
 
 
 def long_response(engine: Engine, task: Task) -> Response:
@@ -40,7 +47,7 @@ def long_response(engine: Engine, task: Task) -> Response:
         if count > visible + 1 and mean.shape[1] < len(plan.lags):
             # An abrupt end would spread the tail's low frequencies over all the others.
             mean[:, -frame:] *= np.cos(np.linspace(0, np.pi / 2, frame)) ** 2
-    return _response(engine, signals, last, _taps(last, mean, plan.frames_for(mean.shape[1])))
+    return _response(engine, task, last, _taps(last, mean, plan.frames_for(mean.shape[1])))
 
 
 def modes_needed(taps: Taps) -> int:
@@ -69,7 +76,7 @@ def _clear_peaks(mean: Array, variances: Array) -> int:
 
 
 def _taps(last: Round, mean: Array, count: int) -> Taps:
-    """Tiles are too coarse for the gain, which few inputs excite. So its variance is made exact."""
+    """The taps' posterior, with an exact variance of the gain: tiles are too coarse for it."""
     data, variances = last.data, last.variances
     length, columns, gain_variances = mean.shape[1], [], []
     for source in range(len(mean)):
@@ -89,8 +96,8 @@ def _taps(last: Round, mean: Array, count: int) -> Taps:
     return Taps(mean, np.column_stack(columns), True, *gain, tiles=variances[:, :count])
 
 
-def _response(engine: Engine, signals: Signals, last: Round, taps: Taps) -> Response:
-    data, layout = last.data, last.data.layout
+def _response(engine: Engine, task: Task, last: Round, taps: Taps) -> Response:
+    signals, data, layout = task.signals, last.data, last.data.layout
     # The engine's input is measured from its resting value, and the result's from its mean.
     driven = Convolution(layout.x, taps.mean.shape[1])(taps.mean) + taps.gain @ layout.resting
     left, counts = (layout.y - driven) * data.complete, _sums(layout, data.complete)
@@ -119,7 +126,7 @@ def _response(engine: Engine, signals: Signals, last: Round, taps: Taps) -> Resp
         integrates=np.zeros(len(taps.mean), bool),
         start=layout.start,
         parameters=float(last.decided.sum()),
-        has_converged=last.has_converged,
+        findings=() if last.has_converged else (NOT_CONVERGED(task.name),),
     )
 
 

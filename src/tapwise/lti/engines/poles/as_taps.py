@@ -3,7 +3,9 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy import linalg
 
+from tapwise.core.constants import NEGLIGIBLE_NOISE
 from tapwise.core.numerics.arrays import Array, delayed
 from tapwise.lti.engines.dense import SHORTEST_CHOSEN
 from tapwise.lti.engines.poles.basis import SUBNORMAL_GUARD
@@ -132,3 +134,14 @@ def trimmed(taps: Taps, fewest: int) -> Taps:
     length = max(int(np.flatnonzero(matters).max(initial=0)) + 2, fewest)
     factor = taps.spread.reshape(*taps.mean.shape, -1)[:, :length]
     return replace(taps, mean=taps.mean[:, :length], spread=factor.reshape(-1, factor.shape[2]))
+
+
+def cut_if_harmless(taps: Taps, length: int) -> Taps:
+    """The first `length` taps; or all, if the rest would move the result out of their bands."""
+    head = taps.head(length)
+    sum_std = np.sqrt(Taps.finite(head.mean, head.spread, is_factor=True).gain_variance)
+    lost_gain, lost_size = taps.gain - head.mean.sum(1), linalg.norm(taps.mean[:, length:], axis=1)
+    size = NEGLIGIBLE_NOISE * linalg.norm(head.mean, axis=1)
+    matters = np.abs(lost_gain) > np.maximum(sum_std, size)
+    matters |= lost_size > np.maximum(linalg.norm(head.std, axis=1), size)
+    return taps if matters.any() else head

@@ -17,8 +17,8 @@ from tapwise.lti.engines.taps import Taps, mix
 
 
 def average(engine: Engine, task: Task, found: list[Regression], lags: range) -> Response:
-    """`lags` are the fewest to give, or all if the user set them. `found` has the best first."""
-    choose_length, samples = not task.length_is_given, task.signals.y.values.shape[1]
+    """The whole response, on these `lags` at least, from the models `found`, best first."""
+    samples = task.signals.y.values.shape[1]
     models = integrated(found)
     members, log_weights = _members(models)
     # Each member adds columns as long as the response to the stored factor.
@@ -30,7 +30,7 @@ def average(engine: Engine, task: Task, found: list[Regression], lags: range) ->
     fits[0] = Regression(leader.problem, leader.structure, leader.point, extra_lags)
     best, residual = fits[0], kernel_residual(fits[0], extra_lags)
     shown = better_simulator(leader) or best
-    span = as_taps.whole_span([*fits, shown], lags, extra_lags) if choose_length else lags
+    span = as_taps.whole_span([*fits, shown], lags, extra_lags)
     taps, weights = _mixture(members, log_weights, residual, extra_lags, span)
 
     shown_taps, _ = as_taps.linearised(shown, span)
@@ -41,11 +41,13 @@ def average(engine: Engine, task: Task, found: list[Regression], lags: range) ->
         simulation, noise_variance = readout.decompose(shown, shown.weights, samples)
     taps = as_taps.with_rounding_error(taps, best.problem)
     is_in_band = np.sum(np.abs(shown_taps[:, :-1] - taps.mean) ** 2) <= 2 * np.sum(taps.std**2)
-    if choose_length and not best.structure.integrates:
+    if not best.structure.integrates:
         taps = as_taps.trimmed(taps, len(lags))
+        taps = as_taps.cut_if_harmless(taps, len(lags)) if task.length_is_given else taps
 
     level, level_variance, trend = readout.baseline(shown, simulation)
     integrates = readout.integrating_inputs(best)
+    wanders = readout.drifts(best) or best.structure.load is not None or shown is not best
     return Response(
         engine=engine,
         prior=engine.priors[0],
@@ -60,12 +62,12 @@ def average(engine: Engine, task: Task, found: list[Regression], lags: range) ->
         trend=trend,
         integrates=integrates,
         start=best.structure.start,
-        wanders=readout.drifts(best) or best.structure.load is not None or shown is not best,
+        wanders=wanders,
         is_extrapolated=not integrates.any() and readout.is_extrapolated(models, taps),
         relies_on_extra_taps=residual.gain > SETTINGS.large_residual,
         ringing_time=ringing_time(shown) * (noise_variance < SETTINGS.most_unexplained),
         persistence=readout.persistence(shown) * _support(best, fits, weights),
-        load=best.structure.load,
+        findings=readout.notes(task, best.structure.load, wanders),
         modes=modes(shown, weights, members),
         pole_set=PoleSet(best.point.poles, best.structure.delays, best.structure.taps),
         model=readout.low_order(shown) if is_in_band else None,

@@ -24,7 +24,6 @@ from tapwise.lti.engines.poles.settings import SETTINGS
 class PolesEngine(DenseEngine):
     priors = ("poles",)
     is_finite = False
-    models_quantisation = True
 
     def fit(self, task: Task) -> Response:
         if (problem := self.problem(task, task.lags.start)) is None:

@@ -4,16 +4,42 @@ import numpy as np
 from scipy import fft, linalg
 from scipy.special import softmax
 
+from tapwise.core.diagnostics.common_checks import SLOW_DRIFT
 from tapwise.core.diagnostics.decomposition import Decomposition
+from tapwise.core.findings import Finding, FindingType
 from tapwise.core.noise.disturbance import Disturbance
 from tapwise.core.numerics.arrays import Array
-from tapwise.lti.engines.interface import LowOrderModel
+from tapwise.core.screen.quantisation import coarse_step
+from tapwise.lti.engines.interface import LowOrderModel, Task
 from tapwise.lti.engines.poles.basis import time_constants
 from tapwise.lti.engines.poles.marginal import Model
 from tapwise.lti.engines.poles.noise import fitted_noise
 from tapwise.lti.engines.poles.regression import Parts, Regression
 from tapwise.lti.engines.poles.settings import SETTINGS
 from tapwise.lti.engines.taps import Taps
+
+LOAD_STEP = FindingType(
+    "load-step",
+    "note",
+    "{channel!r} makes a step that the input does not explain, near row {row} (counting from 1). "
+    "It was fitted as a change of load.",
+)
+QUANTISED = FindingType(
+    "quantised", "note", "{channel!r} is quantised in steps of {step:.3g}; the bands allow for it."
+)
+
+
+def notes(task: Task, load: int | None, wanders: bool) -> tuple[Finding, ...]:
+    """What the model allowed for: a step of the `load`, a slow drift, and a coarse sensor."""
+    found, signals = [], task.signals
+    if load is not None:
+        since_starts = load - signals.starts
+        found.append(LOAD_STEP(task.name, row=int(since_starts[since_starts >= 0][-1]) + 1))
+    elif wanders:
+        found.append(SLOW_DRIFT(task.name))
+    if step := coarse_step(signals, task.output):
+        found.append(QUANTISED(task.name, step=step * signals.y.scale[task.output]))
+    return tuple(found)
 
 
 def integrating_inputs(fit: Regression) -> Array:

@@ -1,183 +1,83 @@
-"""The subband engine's rounds, and what they leave."""
-
-import logging
-from typing import NamedTuple
+"""The subband engine, as `track` sees it. It is for responses with very many taps."""
 
 import numpy as np
+import xarray as xr
 
-from tapwise.core.align.drift import CLEAR_SHARE, Drift
-from tapwise.core.constants import STRONG_EVIDENCE, SUSPECT_Z
-from tapwise.core.diagnostics.common_checks import BURST_RATIO
-from tapwise.core.numerics.arrays import Array
-from tapwise.core.records.signals import Signals
-from tapwise.ltv.engines.subband.draws import ErrorDraws
-from tapwise.ltv.engines.subband.errors import Errors, measured_errors
-from tapwise.ltv.engines.subband.history import History
-from tapwise.ltv.engines.subband.length import LongPlan, lags_that_matter, missed_lags, revised_lags
+from tapwise.core.align.alignment import Alignment
+from tapwise.core.constants import EXCERPT_ROWS, USUAL_LAGS
+from tapwise.core.options import Options
+from tapwise.ltv.engines.interface import Task, TrackEngine
+from tapwise.ltv.engines.subband.length import LongPlan
+from tapwise.ltv.engines.subband.result import tracked
 from tapwise.ltv.engines.subband.settings import SETTINGS
-from tapwise.ltv.engines.subband.smoother import Cells, fitted_values
-from tapwise.ltv.engines.subband.subbands import Subbands
-from tapwise.ltv.engines.subband.switching import likely_switches
-from tapwise.ltv.engines.subband.tracker import Tracker
-from tapwise.ltv.switches import Switch
-
-log = logging.getLogger(__name__)
+from tapwise.ltv.engines.subband.stored import SubbandOutput
+from tapwise.ltv.engines.subband.tracked import SubbandTracked
+from tapwise.ltv.limits import fits_long_engine, short_reach
 
 
-class Solution(NamedTuple):
-    """One output's, in standard units and on the time axis of `Signals`.
+class SubbandEngine(TrackEngine):
+    name = "subband"
 
-    Attributes:
-        switches: Those within records.
-        residual: Zero where it is not `known`.
-        spacing: The usual one of the knots, in samples.
-        log_evidence: A rough one, from the noise that a fresh record would leave.
-        noise_power: At the times `hop` samples apart.
-        response_gain: The log evidence of the sampled cells, against having no response.
-        drift_left: A correction to the clock drift that would account for nearly all the change.
-        absorbed: The share of the noise that the taps have taken up.
-        unfollowed: The share of the output's size that changes too fast to follow.
-        missed_lags: Those at which a sizeable part of the response was left out.
-    """
+    def plan(self, alignment: Alignment, options: Options, shown: range | None) -> LongPlan | None:
+        return _plan(alignment, options, shown) if shown or _is_long(alignment, options) else None
 
-    history: History
-    errors: Errors
-    switches: list[Switch]
-    level: float
-    level_std: float
-    residual: Array
-    known: Array
-    noise_power: Array
-    hop: int
-    spacing: int
-    log_evidence: float
-    response_gain: float
-    log_bayes_factor: float
-    unfollowed: float
-    missed_lags: Array
-    absorbed: float
-    drift_left: Drift
+    def fit(self, task: Task) -> SubbandTracked:
+        return tracked(task)
 
-    def tap_sizes(self) -> tuple[Array, Array]:
-        """The root mean squares over the knots of the taps and of their errors: (input, lag)."""
-        parts = self.history.taps, self.errors.std
-        size, error = (np.sqrt(np.mean(np.abs(part) ** 2, axis=0)) for part in parts)
-        return size, error
+    def open(self, dataset: xr.Dataset, output: int) -> SubbandOutput:
+        return SubbandOutput(dataset, output)
 
 
-def solve(signals: Signals, plan: LongPlan) -> list[Solution]:
-    """For every output. They share their lags."""
-    subbands = Subbands(signals, plan.lags, plan.peak)
-    trackers = [Tracker(subbands, output) for output in range(len(signals.y.values))]
-    for tracker in trackers:
-        tracker.start()
-    has_grown = False
-    for number in range(1, SETTINGS.most_rounds):
-        log.info("tracking, round %d", number)
-        gain = max([tracker.solve(SETTINGS.stride) for tracker in trackers])
-        are_tuned = [each.tune(likely_switches(each), number) for each in trackers]
-        lags = revised_lags(trackers, plan, may_shrink=not has_grown)
-        if lags != subbands.lags:
-            has_grown |= len(lags) > len(subbands.lags)
-            subbands = Subbands(signals, lags, plan.peak)
-            for tracker in trackers:
-                tracker.move_to(subbands)
-        elif number > 1 and gain < SETTINGS.settled and all(are_tuned):
-            break
-    lags = lags_that_matter(trackers, plan)
-    return [_finished(tracker, lags, plan) for tracker in trackers]
+def _is_long(alignment: Alignment, options: Options) -> bool:
+    """Whether the user or the survey says that the response has too many taps for rows."""
+    span, (most_near, most_far) = alignment.survey.span, short_reach(alignment, options)
+    # The survey overstates some spans, and on a short record a closer look costs little.
+    if span and options.taps is None and sum(alignment.inputs.lengths) > EXCERPT_ROWS:
+        return span.end - span.onset >= max(most_near, min(most_far, USUAL_LAGS))
+    return (options.taps or 0) * len(alignment.inputs.names) > SETTINGS.most_taps
 
 
-def _finished(tracker: Tracker, lags: range, plan: LongPlan) -> Solution:
-    """The last solve, with fixed taps unless changing ones have the better evidence."""
-    tuner, moving = tracker.tuner(), tracker.trial
-    fixed = tuner.tried(moving.prior, 0, (), 1, only_pace=True)
-    lead, drift_left = moving.lead_over(fixed), Drift()
-    if lead < STRONG_EVIDENCE:
-        tracker.trial = fixed
-    elif plan.drift_std:
-        drift_left, gain = _drift_left(tracker, tuner.cells, plan.drift_std)
-        is_all = gain > CLEAR_SHARE * lead - tuner.price and lead > tuner.price - STRONG_EVIDENCE
-        drift_left = drift_left if is_all else Drift()
-    log.info("computing the posterior")
-    draws = ErrorDraws(tracker.subbands, len(tracker.trial.prior.knots), _persistence(tracker))
-    tracker.solve(1, draws)
-    errors, old = measured_errors(tracker, draws.as_taps()), tracker.history.lags
-    missed = missed_lags(tracker, plan.sought, SETTINGS.sizeable_share)
-    if lags != old:
-        kept = slice(lags.start - old.start, lags.stop - old.start)
-        errors = errors._replace(std=errors.std[..., kept], misfit=errors.misfit[..., kept])
-        tracker.simulate(tracker.history.on_lags(lags))
-    signals, trial, rows = tracker.subbands.signals, tracker.trial, tracker.known.sum()
-    degrees = rows / (1 if signals.is_complex else 2)
-    return Solution(
-        history=tracker.history,
-        errors=errors,
-        switches=[each for each in trial.prior.switches if each not in tracker.record_breaks],
-        level=tracker.level,
-        level_std=float(np.sqrt(tracker.variances[0].mean() / rows)) * signals.offset,
-        residual=tracker.residual,
-        known=tracker.known,
-        noise_power=tracker.variances.mean(0),
-        hop=tracker.subbands.bank.hop,
-        spacing=int(signals.lengths.sum() // max(trial.intervals, 1)),
-        log_evidence=-degrees * (tracker.noise_level + tracker.absorbed_share),
-        response_gain=trial.log_evidence,
-        log_bayes_factor=lead - tuner.price,
-        unfollowed=_unfollowed_share(tracker, errors, tuner.cells),
-        missed_lags=missed,
-        absorbed=tracker.absorbed_share,
-        drift_left=drift_left,
+def _plan(alignment: Alignment, options: Options, shown: range | None) -> LongPlan | None:
+    """The lags of the survey's span and those `shown`; None if the record is too short or long."""
+    survey, first, room = alignment.survey, alignment.first_lag, _most_lags(alignment)
+    onset, peak, end = survey.span or (first, first, first)
+    has_fixed_start = options.first_lag is not None or options.taps is not None
+    earliest = first
+    if options.first_lag is None:
+        earliest = min(first, peak - min(survey.look_back, room // 2))
+    if not fits_long_engine(alignment.inputs, alignment.outputs):
+        return None
+    if options.taps is not None:
+        lags = allowed = range(first, first + options.taps)
+    elif room * len(alignment.inputs.names) <= SETTINGS.most_taps:
+        return None
+    else:
+        # Like sounds in two talkers' speech stretch the span. The engine finds a true far part.
+        onset, end = max(onset, peak - USUAL_LAGS // 2), min(end, peak + 2 * USUAL_LAGS)
+        onset, end = (min(onset, shown.start), max(end, shown.stop)) if shown else (onset, end)
+        length = max(int(SETTINGS.first_length * (end - onset)), 2 * SETTINGS.most_taps)
+        start = first if has_fixed_start else max(onset - length // 16, earliest)
+        if not has_fixed_start and start < SETTINGS.most_taps:
+            start = min(start, 0)  # users expect lags from 0, unless the delay is long
+        lags = range(start, start + min(max(onset - start, 0) + length, room))
+        allowed = range(min(earliest, start), start + room)
+    reach = max(survey.look_ahead or 2 * room, len(lags))
+    return LongPlan(
+        lags,
+        int(np.clip(peak, lags[0], lags[-1])),
+        allowed,
+        has_fixed_start,
+        has_fixed_length=options.taps is not None,
+        sought=range(min(earliest, lags.start), lags.start + reach),
+        drift_std=alignment.drift.std,
     )
 
 
-def _persistence(tracker: Tracker) -> float:
-    """Of the estimate's steps, as far as the evidence says that the truth is no random walk."""
-    knots = tracker.trial.prior.knots
-    if len(knots) < 3 or tracker.trial.prior.switches:
-        return 0.0
-    steps = np.diff(tracker.history.at(knots), axis=0)
-    shared = np.vdot(steps[1:], steps[:-1]).real / (np.vdot(steps, steps).real + 1e-300)
-    return max(shared, 0.0) * (1 - tracker.trial.roughness)
-
-
-def _unfollowed_share(tracker: Tracker, errors: Errors, cells: Cells) -> float:
-    """The share of the output's size that changes too fast to follow, as far as that shows.
-
-    It shows in the misfit, and in a residual that is loud wherever the response's output is.
-    """
-    bank, (knots, taps, _) = tracker.subbands.bank, tracker.history
-    misfit = np.median(
-        np.sum(errors.misfit**2, axis=(1, 2)) / (np.sum(np.abs(taps) ** 2, axis=(1, 2)) + 1e-300)
+def _most_lags(alignment: Alignment) -> int:
+    inputs = alignment.inputs
+    return min(
+        SETTINGS.most_long_taps // len(inputs.names),
+        max(inputs.lengths) // 2,
+        sum(inputs.lengths) // (SETTINGS.rows_per_long_tap * len(inputs.names)),
+        alignment.survey.look_ahead or SETTINGS.most_long_taps,
     )
-    bins = tracker.subbands.tuning_bins
-    is_known = (
-        tracker.shares[:: SETTINGS.tuning_stride] > SETTINGS.least_share * tracker.shares.max()
-    )
-    fitted = fitted_values(cells, knots, bank.to_subbands(taps)[:, bins])
-    output = np.sum(np.abs(fitted) ** 2, axis=0)[is_known]
-    noise = tracker.variances[bins, :: SETTINGS.tuning_stride].sum(0)[is_known]
-    order, count = np.argsort(output), 1 + int(SETTINGS.loud_share * len(output))
-    quiet, loud = order[:count], order[-count:]
-    # Another talker is as loud where the output is quiet.
-    excess = noise[loud] - BURST_RATIO * noise[quiet].mean()
-    following = np.quantile(excess / (output[loud] + 1e-300), SETTINGS.floor_quantile)
-    return float(np.sqrt(max(misfit, following)))
-
-
-def _drift_left(tracker: Tracker, cells: Cells, drift_std: float) -> tuple[Drift, float]:
-    """The correction to the clock drift that suits fixed taps best, and the evidence that it gains.
-
-    A delay of d·t turns each bin by -iω·d·t.
-    """
-    bank, bins = tracker.subbands.bank, tracker.subbands.tuning_bins
-    knots, taps, _ = tracker.history
-    fixed = fitted_values(cells, knots[:1], bank.to_subbands(taps.mean(0, keepdims=True))[:, bins])
-    weighted = cells.weights * np.abs(fixed) ** 2 + 1e-300
-    ages = cells.times - (weighted @ cells.times / weighted.sum(1))[:, None]
-    column = 2j * np.pi * np.fft.fftfreq(bank.size)[bins, None] * ages * fixed
-    pull, precision = (
-        np.vdot(column, cells.weights * y).real for y in (cells.y[..., 0] - fixed, column)
-    )
-    precision += 0.5 / (SUSPECT_Z * drift_std) ** 2
-    return Drift(-pull / precision, (2 * precision) ** -0.5), pull**2 / precision

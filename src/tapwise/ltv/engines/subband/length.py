@@ -4,7 +4,7 @@ Lags are added where the residual still follows the input. They are dropped wher
 says that their output is lost in the noise.
 """
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import fft, stats
@@ -12,18 +12,19 @@ from scipy import fft, stats
 from tapwise.core.constants import CLEAR_Z, ROUTINE_LAGS
 from tapwise.core.diagnostics.residual_tests import FALSE_ALARM
 from tapwise.core.numerics.arrays import Array
+from tapwise.ltv.engines.interface import Plan
 from tapwise.ltv.engines.subband.settings import SETTINGS
 from tapwise.ltv.engines.subband.tracker import Tracker
 
 
-class LongPlan(NamedTuple):
+@dataclass(frozen=True)
+class LongPlan(Plan):
     """The `lags` to begin with, and the strongest. They may grow to fill `allowed`.
 
     An end that the user has fixed does not move. The result is checked for a part of the response
     that it misses at the `sought` lags. `drift_std` is the error of a clock drift that was removed.
     """
 
-    lags: range
     peak: int
     allowed: range
     has_fixed_start: bool = False

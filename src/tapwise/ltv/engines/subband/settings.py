@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass
 
+from tapwise.ltv.settings import TrackSettings
+
 
 @dataclass(frozen=True)
-class SubbandSettings:
+class SubbandSettings(TrackSettings):
     # The filter bank
     most_hops: int = 15
     """In the response. The time grows with their square, and fewer would blur a burst of noise."""
@@ -142,6 +144,24 @@ class SubbandSettings:
     """Of a random walk's step variance. The best straight lines miss 1/15, and a chord 1/6."""
     loud_share: float = 0.2
     """Of the frames. The loudest and the quietest show whether the noise follows the output."""
+
+    # The plan and the result
+    rows_per_long_tap: int = 4
+    """The fewest. The prior's decay makes up for the rest."""
+    most_unfollowed: float = 0.2
+    """Of the output's size. A small loudspeaker's distortion stays under it."""
+    first_length: float = 2.0
+    """Times the span that the survey shows, since a tail matters well below that."""
+    steady_input_share: float = 0.2
+    """Of the samples that hold a steady input's energy. Noise has a third, and speech a tenth."""
+    hops_per_row: int = 8
+    """Between the rows of a long result. It is under half of the finest knot spacing."""
+    fewest_long_rows: int = 100
+    """Enough to draw a picture from."""
+    most_row_values: int = 2**23
+    """In a long result's mean. Beyond it the rows are spread further apart."""
+    most_blocks: int = 2048
+    """Over which the power of the output and of the residual is stored."""
 
 
 SETTINGS = SubbandSettings()

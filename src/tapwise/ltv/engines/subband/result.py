@@ -1,0 +1,127 @@
+"""Every output's long response from one set of records, as the stored form."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from threadpoolctl import threadpool_limits
+
+from tapwise.core.diagnostics import tap_tests
+from tapwise.core.numerics.arrays import Array
+from tapwise.core.records.signals import Signals
+from tapwise.core.results.posterior_dataset import described
+from tapwise.ltv.engines.interface import Task, with_rows
+from tapwise.ltv.engines.subband.settings import SETTINGS
+from tapwise.ltv.engines.subband.solve import Solution, solve
+from tapwise.ltv.engines.subband.stored import SubbandOutput, output_variables
+from tapwise.ltv.engines.subband.tracked import SubbandTracked
+from tapwise.ltv.limits import most_short_taps
+
+
+def tracked(task: Task) -> SubbandTracked:
+    inputs, plan, signals = task.inputs, task.plan, task.signals(task.plan.allowed)
+    signals.require_rows(plan.lags, len(plan.lags) * len(inputs.names))
+    if np.abs(signals.u.zero).max() < (1 if signals.is_complex else SETTINGS.least_level):
+        signals = signals.with_whole_input()
+    with threadpool_limits(1):  # the matrices are small
+        solutions = solve(signals, plan)
+    lags, edges = solutions[0].history.lags, _block_edges(signals, solutions[0])
+    variables: dict[str, Any] = {}
+    for output, solution in enumerate(solutions):
+        variables |= output_variables(_knot_values(signals, output, solution), output)
+    powers = [_powers(signals, *each, edges) for each in enumerate(solutions)]
+    for name, values in zip(
+        ("output_power", "residual_power"), np.swapaxes(powers, 0, 1), strict=True
+    ):
+        variables[name] = ("output", "block"), values
+    summaries = [_summary(signals, *each) for each in enumerate(solutions)]
+    dataset = task.dataset(signals, lags, summaries, variables)
+    dataset.coords["block"] = "block", (edges[1:] + edges[:-1] - 1) / 2, described("block")
+    is_short = len(lags) * len(inputs.names) <= most_short_taps(inputs, task.outputs)
+    return SubbandTracked(
+        task,
+        signals,
+        _with_rows(dataset, solutions[0].hop, is_short),
+        solutions,
+        switches=[[at.along_records(signals) for at in each.switches] for each in solutions],
+        drift_left=solutions[0].drift_left,
+    )
+
+
+def _gains(signals: Signals, output: int) -> Array:
+    """From standard units to the user's, for taps (…, input, lag)."""
+    return (signals.y.scale[output] / signals.u.scale)[:, None]
+
+
+def _knot_values(signals: Signals, output: int, solution: Solution) -> dict[str, Array]:
+    (knots, taps, _), errors, gains = solution.history, solution.errors, _gains(signals, output)
+    return {
+        "knot_time": signals.along_records(knots),
+        "knot_taps": gains * taps,
+        "knot_std": gains * errors.std,
+        "knot_misfit": gains * errors.misfit,
+        "knot_correlation": np.append(errors.correlation, 1.0),
+        "knot_starts_switch": np.isin(knots, [s.start for s in solution.switches]).astype(np.int8),
+        "error_spectrum": errors.spectrum,
+    }
+
+
+def _powers(signals: Signals, output: int, solution: Solution, edges: Array) -> list[Array]:
+    """The mean squares of the output and of the residual, in the blocks between the `edges`."""
+    known, scale = solution.known[signals.times], signals.y.scale[output]
+    counts = np.add.reduceat(known, edges[:-1], dtype=int)
+    return [
+        scale**2
+        * np.add.reduceat(np.abs(values[signals.times]) ** 2 * known, edges[:-1])
+        / np.where(counts, counts, np.nan)
+        for values in (signals.y.values[output], solution.residual)
+    ]
+
+
+def _summary(signals: Signals, output: int, solution: Solution) -> dict[str, Any]:
+    scale, (knots, taps, lags) = signals.y.scale[output], solution.history
+    spans = np.convolve(np.diff(knots), [1, 1]) if len(knots) > 1 else None
+    variances = np.average(np.abs(taps - np.average(taps, 0, spans)) ** 2, 0, spans)
+    residual_power = np.mean(np.abs(solution.residual[solution.known]) ** 2)
+    return {
+        "delay": tap_tests.delays(*solution.tap_sizes(), lags),
+        "fluctuation_std": _gains(signals, output) * np.sqrt(variances),
+        "noise_std": scale * np.sqrt(residual_power / (1 - solution.absorbed)),
+        "log_evidence": solution.log_evidence,
+        "log_bayes_factor": solution.log_bayes_factor,
+        "time_scale": _time_scale(solution, variances.sum()),
+        "damping": SETTINGS.damping_range[1],
+        "knot_spacing": solution.spacing,
+        "output_level": signals.y.level[output] + scale * solution.level,
+        "output_level_std": scale * solution.level_std,
+    }
+
+
+def _time_scale(solution: Solution, variance: float) -> float:
+    """The time scale of a Markov process with this `variance`, and steps of the taps' size."""
+    steps = np.sum(np.abs(np.diff(solution.history.taps, axis=0)) ** 2, axis=(1, 2))
+    in_knots = 2 * variance / steps.mean() if steps.any() else 1.0
+    return solution.spacing * float(np.clip(in_knots, *SETTINGS.time_scale_range))
+
+
+def _usual_step(length: int, hop: int) -> int:
+    """The samples from one row of the result, or one block, to the next."""
+    return hop * int(np.clip(length // (hop * SETTINGS.fewest_long_rows), 1, SETTINGS.hops_per_row))
+
+
+def _block_edges(signals: Signals, solution: Solution) -> Array:
+    length = int(signals.lengths.sum())
+    count = np.clip(length // _usual_step(length, solution.hop), 1, SETTINGS.most_blocks)
+    return np.linspace(0, length, count + 1).astype(int)
+
+
+def _with_rows(dataset: xr.Dataset, hop: int, is_short: bool) -> xr.Dataset:
+    """With the taps' mean and deviation at evenly spaced times; or at all, if it `is_short`."""
+    length, sizes = int(dataset.record_length.sum()), dataset.sizes
+    step, row = _usual_step(length, hop), sizes["output"] * sizes["input"] * sizes["lag"]
+    while length // step * row > SETTINGS.most_row_values:
+        step *= 2
+    times = np.arange(0, length, 1 if is_short else step)
+    outputs = [SubbandOutput(dataset, output) for output in range(sizes["output"])]
+    mean = np.stack([each.history.at(times) for each in outputs], 1)
+    return with_rows(dataset, times, mean, np.stack([each.tap_stds(times) for each in outputs], 1))

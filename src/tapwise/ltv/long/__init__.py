@@ -1,1 +1,0 @@
-"""Long responses as the pipeline sees them. `engines/subband/` does the numerics."""
