@@ -193,9 +193,10 @@ def close_modes(rng: Generator) -> Case:
     return Case(force + rng.normal(0, 1e-4, length), y, taps[None], is_transient=True)
 
 
-def dead_zone(rng: Generator) -> Case:
-    plant, width = process(rng, 4, 12), rng.uniform(0.4, 0.9)
-    u = np.repeat([0.0, 1, 2, 3, 4, 0, -1, -2, -3, -4, 0], 50)
+def dead_zone(rows: int, rng: Generator) -> Case:
+    """A staircase with so many `rows` to each step."""
+    plant, width = process(rng, rows * 4 / 50, rows * 12 / 50), rng.uniform(0.4, 0.9)
+    u = np.repeat([0.0, 1, 2, 3, 4, 0, -1, -2, -3, -4, 0], rows)
     felt = u - u.clip(-width, width)
     return Case(u, measured(rng, plant(felt), 0.003, 0.02), plant.taps[None], is_clean=False)
 
@@ -358,12 +359,18 @@ def softening_hit(rng: Generator) -> Case:
     return Case(force, y, taps[None], is_clean=False, is_transient=True)
 
 
-def long_step(rng: Generator) -> Case:
+def held_out_hit(rng: Generator) -> Case:
+    """Fitted twice, as the command does."""
+    return close_modes(rng)._replace(options={"holdout": True})
+
+
+def long_step(settles: bool, rng: Generator) -> Case:
     """A step that is logged far faster than the plant needs, under a slow disturbance."""
-    plant, length = lag(rng.uniform(300, 600), 2, int(rng.integers(1, 100))), 5000
+    time, length = rng.uniform(300, 600) * (1 if settles else 10), 5000
+    plant = lag(time, 2, int(rng.integers(1, 100)))
     u = 1.0 * (np.arange(length) >= rng.integers(300, 800))
     y = plant(u) + disturbance(rng, length, rng.uniform(0.02, 0.1), rng.uniform(100, 1000))
-    return Case(u, measured(rng, y), plant.taps[None])
+    return Case(u, measured(rng, y), plant(signal.unit_impulse(60_000))[None], is_clean=settles)
 
 
 FAULTS = [
@@ -389,7 +396,7 @@ KINDS: dict[str, Callable[[Generator], Case]] = {
     "late input": late_input,
     **{faults: partial(with_faults, faults) for faults in FAULTS},
     "close modes": close_modes,
-    "dead zone": dead_zone,
+    "dead zone": partial(dead_zone, 50),
     "distorted": distorted,
     "noisy input": noisy_input,
     "unexcited loop": unexcited_loop,
@@ -412,7 +419,10 @@ KINDS: dict[str, Callable[[Generator], Case]] = {
     "sparse readings": sparse_readings,
     "shaker": shaker,
     "softening hit": softening_hit,
-    "long step": long_step,
+    "dead zone, long": partial(dead_zone, 400),
+    "held-out hit": held_out_hit,
+    "long step": partial(long_step, True),
+    "long step, unsettled": partial(long_step, False),
 }
 
 

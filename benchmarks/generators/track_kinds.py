@@ -184,8 +184,8 @@ def small_room(fewest: int, most: int, length: int, rng: Generator) -> Case:
 
 def faint_tail(rng: Generator) -> Case:
     """A direct path whose size swings, and a tail of which no single tap stands out."""
-    taps, time = int(rng.integers(200, 500)), np.arange(12_000)
-    h = np.tile(rng.normal(0, 0.012, taps) * np.exp(-2 * np.arange(taps) / taps), (len(time), 1))
+    taps, size, time = int(rng.integers(200, 500)), rng.uniform(3e-4, 3e-3), np.arange(12_000)
+    h = np.tile(rng.normal(0, size, taps) * np.exp(-2 * np.arange(taps) / taps), (len(time), 1))
     h[:, 2] = 1 + 0.1 * np.sin(time / rng.uniform(1500, 3000))
     u = rng.standard_normal(len(time))
     return Case(u, through(u, h) + rng.normal(0, 0.02, len(time)), h)

@@ -40,6 +40,10 @@ def excited_frequencies(u: Array) -> Array:
 def response(posterior: Any, frequency: Array) -> tuple[Array, Array]:
     """The frequency response (input, frequency), and its variance."""
     lags, mean = posterior.lags, np.atleast_2d(posterior.mean)
+    if "taps-truncated" in codes(posterior):  # the taps and their draws are only its beginning
+        whole = posterior.frequency_response(frequency)
+        half_width = np.ptp(whole.magnitude_band, axis=0) / 2
+        return np.atleast_2d(whole.mean), np.atleast_2d(2 * (half_width / BAND_Z) ** 2)
     errors = posterior.draw(DRAWS, seed=0).reshape(DRAWS, *mean.shape) - mean
     variance = np.mean(np.abs(textbook.spectrum(errors, frequency, lags[0])) ** 2, axis=0)
     return textbook.spectrum(mean, frequency, lags[0]), variance

@@ -22,7 +22,6 @@ from tapwise.lti.engines.long.engine import LongEngine
 from tapwise.lti.engines.long.response import modes_needed
 from tapwise.lti.engines.poles import settings as poles_settings
 from tapwise.lti.engines.poles.engine import PolesEngine
-from tapwise.lti.engines.poles.problem import PoleProblem
 from tapwise.lti.engines.poles.search.greedy import Hints
 from tapwise.lti.engines.taps import mix
 from tapwise.lti.fitted import Fit
@@ -55,11 +54,9 @@ class Competition(DenseEngine):
         if suffices:
             hints = hints._replace(rival=draft.score, effort=SETTINGS.effort_after_adequate_kernel)
         poles = poles or POLES.search(task, problem, hints)
-        if _rings_beyond_a_kernel(task, poles):
-            return poles
         if not suffices and not is_adequate(task, poles):
             poles = POLES.with_free_taps(task, problem, hints, draft, poles)
-        if not _kernel_may_win(task, problem, draft, poles):
+        if draft.score < poles.score - SETTINGS.contender_margin:
             return poles
         return _averaged(poles, KERNEL.finish(task, kernel))
 
@@ -108,57 +105,44 @@ class Estimator:
                 self.engine = LONG
             elif self._may_be_long() and self._looks_long():
                 with suppress(TapwiseError):  # gaps leave too little
-                    fit = Fit.by(LONG, inputs, outputs, self.alignment, self.options)
-                    if any(map(_is_diffuse, fit.responses)):
-                        fit = self._as_modes(fit, inputs, outputs)
+                    if fit := self._long_or_modal(inputs, outputs):
                         self.engine = fit.engine
-                        return fit
-                    if self._is_beyond_modes(fit, inputs, outputs):
-                        self.engine = LONG
                         return fit
         return Fit.by(self.engine, inputs, outputs, self.alignment, self.options, earlier)
 
     def fallback(self, failed: Fit) -> "Estimator | None":
-        """Another engine to try after a failed check, if there is one."""
+        """The long engine, if it has not been tried and might mend a fit that failed a check."""
         is_open = all(loop == "open" for loop in failed.loops)
         is_untried = self.engine is not LONG and self._may_be_long()
-        # After a hit, as many taps as samples leave less than any modes, and say less.
-        has_modes = all(response.ringing_time for response in failed.responses)
-        is_explained = has_modes and self.alignment.survey.kind == "hits"
-        return replace(self, engine=LONG) if is_open and is_untried and not is_explained else None
+        return replace(self, engine=LONG) if is_open and is_untried else None
 
-    def _as_modes(self, diffuse: Fit, inputs: Records, outputs: Records) -> Fit:
-        """A hit is made to find modes, and on a short record they cost little to try.
-
-        They replace the taps if they describe it, and leave no more. If they ring but leave more,
-        they are only listed.
-        """
-        peaks = max(modes_needed(response.taps) for response in diffuse.responses)
-        is_hit = self.alignment.survey.kind == "hits"
+    def _long_or_modal(self, inputs: Records, outputs: Records) -> Fit | None:
+        """The long engine's fit, or a better one by modes. None if the response is not long."""
+        long = Fit.by(LONG, inputs, outputs, self.alignment, self.options)
+        peaks = max(modes_needed(response.taps) for response in long.responses)
+        if _most_taps(long) <= USUAL_LAGS or peaks <= SETTINGS.most_modes:
+            # In much noise a room shows few peaks, and on a long record a kernel takes minutes.
+            if _most_taps(long) <= USUAL_LAGS // 2 or sum(inputs.lengths) <= EXCERPT_ROWS:
+                return None
+            modal = self._by_poles(inputs, outputs)
+            return long if modal is None or predicts_better(long, modal) else None
+        # Modes are what an impact test is made for, and on a short record they cost little to try.
         is_short = sum(inputs.lengths) <= 2 * SETTINGS.fewest_long_samples
-        if not (is_hit or is_short) or peaks > poles_settings.SETTINGS.highest_order:
-            return diffuse
-        if (fit := self._by_poles(inputs, outputs)) is None:
-            return diffuse
+        is_modal = self.alignment.survey.kind == "hits" or is_short
+        if not is_modal or peaks > poles_settings.SETTINGS.highest_order:
+            return long
+        if (modal := self._by_poles(inputs, outputs)) is None:
+            return long
         describes = all(
-            response.ringing_time or is_adequate(replace(fit.task, output=output), response)
-            for output, response in enumerate(fit.responses)
+            response.ringing_time or is_adequate(replace(modal.task, output=output), response)
+            for output, response in enumerate(modal.responses)
         )
-        if describes and np.all(SETTINGS.clearly_less_noise * fit.noise < diffuse.noise):
-            return fit
-        self._listed_modes = [r.modes if r.ringing_time else r.modes[:, :0] for r in fit.responses]
-        return diffuse
-
-    def _is_beyond_modes(self, long: Fit, inputs: Records, outputs: Records) -> bool:
-        """Whether a long response in a long record leaves less unexplained than any modes do.
-
-        In much noise a room shows few peaks, and a kernel would then take minutes.
-        """
-        is_short = all(each.taps.mean.size <= USUAL_LAGS // 2 for each in long.responses)
-        if is_short or sum(inputs.lengths) <= EXCERPT_ROWS:
-            return False
-        modes = self._by_poles(inputs, outputs)
-        return modes is None or bool(np.any(long.noise < SETTINGS.surely_less_noise * modes.noise))
+        if describes and not predicts_better(long, modal):
+            return modal
+        self._listed_modes = [
+            r.modes if r.ringing_time else r.modes[:, :0] for r in modal.responses
+        ]
+        return long
 
     def _by_poles(self, inputs: Records, outputs: Records) -> Fit | None:
         try:
@@ -167,15 +151,13 @@ class Estimator:
             return None
 
     def _may_be_long(self) -> bool:
-        """Not after a step: the long engine would take any disturbance for part of the response."""
+        """Whether to consider the long engine. After a step it takes a disturbance for response."""
         inputs, taps = self.alignment.inputs, self.options.taps
-        # Gaps do not count: with a tap for each row, it would pass through every sparse reading.
-        measured = max(np.isfinite(y).any(axis=1).sum() for y in self.alignment.outputs.arrays)
         return (
             self.options.prior == "auto"
             and not self.alignment.is_complex
             and self.alignment.survey.kind != "steps"
-            and bool(measured >= SETTINGS.fewest_long_samples)
+            and max(inputs.lengths) >= SETTINGS.fewest_long_samples
             and (taps is None or taps * len(inputs.names) > USUAL_LAGS)
         )
 
@@ -196,15 +178,18 @@ class Estimator:
         reach = SETTINGS.long_extent // len(self.alignment.inputs.names)
         if sum(self.alignment.inputs.lengths) > EXCERPT_ROWS:
             reach //= 4  # noise hides a tail from the survey, and a wrong guess here costs minutes
-        return self.alignment.survey.kind == "hits" or (
-            span is not None and span.end - span.onset > reach
-        )
+        return span is not None and span.end - span.onset > reach
 
 
-def fallback_is_better(fallback: Fit, failed: Fit) -> bool:
-    """Whether some output's response is indeed long, and leaves clearly less unexplained."""
-    is_long = [response.taps.mean.size > USUAL_LAGS // 2 for response in fallback.responses]
-    return bool(np.any(is_long & (fallback.noise < SETTINGS.clearly_less_noise * failed.noise)))
+def predicts_better(long: Fit, rival: Fit) -> bool:
+    """Whether some output's response is indeed long, and leaves clearly less of unseen samples."""
+    is_long = [response.taps.mean.size > USUAL_LAGS // 2 for response in long.responses]
+    is_better = long.unseen_error < SETTINGS.surely_less_noise * rival.unseen_error
+    return bool(np.any(is_long & is_better))
+
+
+def _most_taps(fit: Fit) -> int:
+    return max(response.taps.mean.size for response in fit.responses)
 
 
 def is_adequate(task: Task, response: Response) -> bool:
@@ -224,31 +209,9 @@ def _rings_beyond_a_kernel(task: Task, poles: Response) -> bool:
     return 3 * poles.ringing_time > len(task.lags) or task.is_excited_too_early()
 
 
-def _is_diffuse(response: Response) -> bool:
-    """Whether it is too long for a kernel, and has too many modes for the poles engine."""
-    return (
-        response.taps.mean.size > USUAL_LAGS and modes_needed(response.taps) > SETTINGS.most_modes
-    )
-
-
-def _kernel_may_win(task: Task, problem: PoleProblem, kernel: Response, poles: Response) -> bool:
-    """Whether the kernel is worth finishing. It cannot model a coarse sensor, or an early step."""
-    if (
-        any(stretch.errors is not None for stretch in problem.stretches)
-        or task.is_excited_too_early()
-    ):
-        return False
-    if kernel.score > poles.score - SETTINGS.contender_margin:
-        return True
-    may_grow = task.length < len(task.lags) and tap_tests.is_cut_short(
-        kernel.taps.mean, kernel.taps.std
-    )
-    return may_grow and bool(task.residual_tests(poles).follows_input())
-
-
 def _averaged(poles: Response, kernel: Response) -> Response:
     weight = float(expit((poles.score - kernel.score) / poles_settings.SETTINGS.temperature))
-    leader = poles if weight >= SETTINGS.leading_weight else kernel
+    leader = poles if weight >= 0.5 else kernel
     if 2 * min(weight, 1 - weight) < LEAST_WEIGHT or poles.integrates.any():
         return leader
     taps = mix(np.array([weight, 1 - weight]), [poles.taps, kernel.taps])

@@ -13,7 +13,7 @@ from tapwise.core.options import Options
 from tapwise.core.pipeline import Attempt, Method, analyse
 from tapwise.core.records.timing.indexes import paired_by_index
 from tapwise.errors import TapwiseError
-from tapwise.lti.choose import ENGINES, Estimator, fallback_is_better
+from tapwise.lti.choose import ENGINES, Estimator, predicts_better
 from tapwise.lti.engines.interface import Engine
 from tapwise.lti.fitted import Fit
 from tapwise.lti.result.posterior import Posterior
@@ -165,7 +165,7 @@ class FitMethod(Method[Fit]):
         if attempt.has_failed and (fallback := self._estimator.fallback(attempt.screening.fitted)):
             with suppress(TapwiseError):  # gaps leave too little
                 second = self.estimate(attempt.alignment, fallback)
-                if fallback_is_better(second.screening.fitted, attempt.screening.fitted):
+                if predicts_better(second.screening.fitted, attempt.screening.fitted):
                     return second
         return attempt
 

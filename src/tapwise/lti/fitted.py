@@ -9,7 +9,7 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from tapwise.core.align.alignment import Alignment
-from tapwise.core.constants import STRONG_EVIDENCE
+from tapwise.core.constants import RARE_SHARE, STRONG_EVIDENCE
 from tapwise.core.diagnostics import held_out
 from tapwise.core.findings import Finding
 from tapwise.core.numerics.arrays import Array
@@ -88,6 +88,17 @@ class Fit:
     def noise(self) -> Array:
         """Each output's variance about its fit, in the user's units."""
         return self.task.signals.y.scale**2 * [r.noise_variance for r in self.responses]
+
+    @property
+    def unseen_error(self) -> Array:
+        """Each output's squared error on a sample that was left out of the fit.
+
+        By generalised cross-validation (Craven and Wahba 1979), it is the noise variance over
+        1 - parameters / samples. So a fit that passes through every sample predicts none.
+        """
+        samples = self.task.signals.y.known.sum(1)
+        left = 1 - [response.parameters for response in self.responses] / samples
+        return np.divide(self.noise, left, out=np.full(len(left), np.inf), where=left > RARE_SHARE)
 
     @property
     def scatter(self) -> Array:

@@ -13,8 +13,6 @@ class FitSettings:
     """The share of its usual work that the poles engine gets if the kernel already fits well."""
     contender_margin: float = 6.0
     """In log evidence. Other kernels, or more taps, rarely add more to the first kernel's score."""
-    leading_weight: float = 0.25
-    """From this weight the poles engine, which uses every row, describes the result."""
 
     # Long or not
     fewest_long_samples: int = 2048
@@ -23,11 +21,9 @@ class FitSettings:
     """Lags. If the survey sees the response for longer, the long engine is tried first."""
     most_modes: int = 16
     """The poles engine rarely finds more."""
-    clearly_less_noise: float = 0.9
-    """The ratio of noise variances at which the long engine replaces a fit that failed a check."""
     surely_less_noise: float = 0.99
-    """The same ratio, for a suspected fault in screening, where the evidence is only
-    approximate."""
+    """The ratio of squared errors from which a fit by the long engine, whose evidence is only
+    approximate, counts as the better one."""
 
     # Feedback
     white_enough: float = 0.9

@@ -145,9 +145,7 @@ class TrackMethod(Method[Tracked]):
             other := self._other_than(fitted.task.engine, alignment, fitted.lags)
         ):
             second = self.estimate(alignment, other)
-            is_no_cure = attempt.has_failed and second.has_failed
-            if second.screening.fitted.suits(second.findings) and not is_no_cure:
-                attempt = second
+            attempt = attempt if second.has_failed else second
         moved = attempt.screening.fitted.realigned(attempt.alignment)
         return attempt if moved is attempt.alignment else replace(attempt, alignment=moved)
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, linalg, ndimage, signal, stats
 
-from tapwise.core.constants import RARE_SHARE, STOP_BAND, SUSPECT_Z, WHITENING_FLOOR
+from tapwise.core.constants import RARE_SHARE, SPECTRUM_ROWS, STOP_BAND, SUSPECT_Z, WHITENING_FLOOR
 from tapwise.core.noise.whitening import Whitener, best_autoregression
 from tapwise.core.numerics import frames
 from tapwise.core.numerics.arrays import Array, effective_count, transforms
@@ -192,6 +192,8 @@ def _with_span(found: Survey, white_u: Array, white_y: Array) -> Survey:
         fine = ndimage.uniform_filter1d(np.abs(source) ** 2, FINE_BINS)
         source /= fine + FINE_FLOOR * fine.mean() + 1e-30
         for output, white_output in zip(outputs, white_y, strict=True):
+            if np.count_nonzero(white_output) < SPECTRUM_ROWS // 2:
+                continue  # between sparse readings there are no innovations to correlate
             power = np.abs(np.roll(inverse(output * source, size), length)[: 2 * length]) ** 2
             if found.kind == "steady":
                 power /= _burst_floor(white_u[index], white_output)

@@ -24,7 +24,7 @@ class SplineEngine(TrackEngine):
 
     def plan(self, alignment: Alignment, options: Options, shown: range | None) -> LagPlan:
         plan = first_plan(alignment, options, *short_reach(alignment, options))
-        return plan if shown else _judged(plan, alignment, options)
+        return plan if shown else _judged(plan, alignment)
 
     def fit(self, task: Task) -> SplineTracked:
         return tracked(task)
@@ -40,18 +40,13 @@ class SplineEngine(TrackEngine):
         # A few more lags at the far ends of a path's tails would change nothing.
         if len(missed) <= len(plan.needed) // SETTINGS.most_direct_taps * 4:
             return None
-        return _judged(plan.covering(missed, alignment, options), alignment, options)
+        return _judged(plan.covering(missed, alignment, options), alignment)
 
     def open(self, dataset: xr.Dataset, output: int) -> SplineOutput:
         return SplineOutput(dataset, output)
 
 
-def _judged(plan: LagPlan, alignment: Alignment, options: Options) -> LagPlan:
-    """The `plan`, which does not suit if it has many taps, or fills all the lags that it may."""
-    inputs, taps = alignment.inputs, len(plan.fitted_lags)
-    taps *= len(inputs.names) if plan.active is None else 1
-    is_full = options.taps is None and len(plan.near) * 2 // 3 < len(plan.fitted_lags)
-    has_rows = sum(inputs.lengths) >= SETTINGS.fewest_rows_per_dense_tap * taps
-    is_dense = taps > SETTINGS.most_sparse_taps and has_rows
-    is_dense &= not (alignment.is_complex and options.taps)
-    return replace(plan, suits=not (len(plan.near) and (is_full or is_dense)))
+def _judged(plan: LagPlan, alignment: Alignment) -> LagPlan:
+    """The `plan`, which does not suit if it chose so many taps that they would take minutes."""
+    taps = len(plan.fitted_lags) * (len(alignment.inputs.names) if plan.active is None else 1)
+    return replace(plan, suits=not len(plan.near) or taps <= SETTINGS.most_sparse_taps)

@@ -38,8 +38,6 @@ class SplineSettings(TrackSettings):
     """Empty lags that are kept then."""
 
     # Long responses
-    fewest_rows_per_dense_tap: int = 32
-    """A shorter record stays with the spline, which is then quick enough."""
 
     # The spline engine
     largest_kept: int = 2**16

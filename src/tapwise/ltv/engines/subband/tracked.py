@@ -16,7 +16,6 @@ from tapwise.core.records.signals import Records
 from tapwise.ltv.engines.interface import Tracked
 from tapwise.ltv.engines.subband.settings import SETTINGS
 from tapwise.ltv.engines.subband.solve import Solution
-from tapwise.ltv.limits import most_short_taps
 
 TOO_FAST = FindingType(
     "change-too-fast",
@@ -32,12 +31,6 @@ TOO_FAST = FindingType(
 class SubbandTracked(Tracked):
     solutions: list[Solution]
     weights_samples = True
-
-    def suits(self, findings: list[Finding]) -> bool:
-        """Not if the lags turned out few, or few enough to follow a radio's paths one by one."""
-        most = most_short_taps(self.task.inputs, self.task.outputs) // len(self.task.inputs.names)
-        most = most if self.signals.is_complex else min(most, SETTINGS.most_sparse_taps)
-        return self.task.options.taps is not None or len(self.lags) > max(most, 1)
 
     def realigned(self, alignment: Alignment) -> Alignment:
         if self.task.plan.has_fixed_start:
