@@ -16,7 +16,7 @@ from numpy.testing import assert_allclose
 from scipy.io import savemat
 
 import tapwise
-from tapwise.core.records.timing.rates import rate_of_interval
+from tapwise.core.records.timing.units import rate_of_interval
 
 U = np.random.default_rng(0).standard_normal(600).round(4)
 Y = (np.convolve(U, [0, 0, 0, 1, 0.5])[:600] + np.random.default_rng(1).normal(0, 0.01, 600)).round(

@@ -12,7 +12,7 @@ from scipy.io import savemat
 
 from tapwise import TapwiseError
 from tapwise.io.records import read_record
-from tapwise.io.seismic.coordinates import read_positions, read_reference
+from tapwise.io.seismic.placements import read_positions, read_reference
 from tapwise.io.selection import Selection
 
 U, Y = [0.5, -1.25, 0.125, 2.0], [1500.5, -2.5, 3.75, 0.25]

@@ -1,7 +1,7 @@
 from job import running, save
 
 from tapwise.io.saved.netcdf import read
-from tapwise.paper.ltv.stored_fit import stored_fit
+from tapwise.paper.ltv.stitching import stored_fit
 from tapwise.paper.shared.seeds import stream
 
 with running(snakemake):

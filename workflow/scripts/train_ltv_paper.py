@@ -3,7 +3,7 @@ from pathlib import Path
 from job import running, save
 
 from tapwise.io.saved.netcdf import read
-from tapwise.paper.ltv.stored_fit import stored_fit
+from tapwise.paper.ltv.stitching import stored_fit
 from tapwise.paper.shared.checkpoints import checkpoint_in, discard, train
 from tapwise.paper.shared.seeds import stream
 

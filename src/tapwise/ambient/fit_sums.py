@@ -11,12 +11,11 @@ from threadpoolctl import threadpool_limits
 from tapwise.ambient import long_names
 from tapwise.ambient.checks import checks, noise_and_station_variables
 from tapwise.ambient.correlate.plan import WindowPlan
-from tapwise.ambient.correlate.responses import ccf_response, mir_response
 from tapwise.ambient.correlate.sums import plan_of
 from tapwise.ambient.invert.array_fit import ArrayFit, ArrayProblem
 from tapwise.ambient.invert.curve import Curve, Flag
 from tapwise.ambient.invert.per_pair import pair_curves
-from tapwise.ambient.measure import coherency_of, station_power
+from tapwise.ambient.measure import ccf_response, coherency_of, mir_response, station_power
 from tapwise.ambient.model.laplace import Search
 from tapwise.core.findings import findings_of, report, with_findings
 from tapwise.core.numerics.arrays import Array

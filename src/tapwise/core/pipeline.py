@@ -17,11 +17,10 @@ from tapwise.core.align.carrier import leak_in
 from tapwise.core.align.drift import Drift, drift_left
 from tapwise.core.constants import MOST_REFITS, RARE_SHARE
 from tapwise.core.diagnostics import held_out
-from tapwise.core.diagnostics.common_checks import without_explained_spikes
-from tapwise.core.diagnostics.swapped import swapped
+from tapwise.core.diagnostics.common_checks import swapped, without_explained_spikes
 from tapwise.core.findings import Finding, report, with_findings
 from tapwise.core.options import Options
-from tapwise.core.records.decimation import decimated
+from tapwise.core.records.resampling import decimated
 from tapwise.core.records.signals import Paired, Records
 from tapwise.core.results.posterior_dataset import with_carrier, with_drift, with_units
 from tapwise.core.screen.cleaning import cleaned

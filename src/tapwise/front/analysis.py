@@ -9,7 +9,7 @@ import xarray as xr
 from tapwise.core import pipeline
 from tapwise.core.numerics.arrays import Array
 from tapwise.core.options import Options
-from tapwise.core.records.decimation import decimated
+from tapwise.core.records.resampling import decimated
 from tapwise.core.records.signals import Paired, paired_records
 from tapwise.core.records.timing.timed_signals import common_rate
 from tapwise.io.records import Record

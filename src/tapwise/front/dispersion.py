@@ -14,7 +14,7 @@ from tapwise.ambient.fit_sums import ESTIMATORS, fit_sums
 from tapwise.core.findings import gathered, with_findings
 from tapwise.core.numerics.arrays import Array
 from tapwise.errors import TapwiseError
-from tapwise.io.seismic.coordinates import read_reference
+from tapwise.io.seismic.placements import read_reference
 
 if TYPE_CHECKING:
     from tapwise.io.seismic.waveforms import Piece

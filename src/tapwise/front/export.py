@@ -6,8 +6,8 @@ from typing import Any
 
 from tapwise.core.results.atomic import write_bytes
 from tapwise.errors import TapwiseError
+from tapwise.io.saved.export import disba_curve, swprepost_target
 from tapwise.io.saved.frequency_response import frequency_response_file
-from tapwise.io.saved.inversion import disba_curve, swprepost_target
 from tapwise.io.saved.posteriors import dataset_of
 
 # Each form, and the call whose result it holds.

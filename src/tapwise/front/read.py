@@ -14,9 +14,8 @@ from tapwise.core.numerics.arrays import Array
 from tapwise.core.records.timing.timed_signals import SAME_RATE, TimedSignal
 from tapwise.errors import TapwiseError
 from tapwise.io.columns import Column
-from tapwise.io.quadrature import Parts, are_named_as_parts, in_pairs, name_of
 from tapwise.io.records import Files, unit_of
-from tapwise.io.selection import Selection, choose
+from tapwise.io.selection import Parts, Selection, are_named_as_parts, choose, in_pairs, name_of
 from tapwise.io.time_columns import side_by_side
 
 PathLike = str | os.PathLike[str]

@@ -1,5 +1,6 @@
-"""What every signal reader returns."""
+"""What every signal reader returns, and the names that mark a column as an input or an output."""
 
+import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from importlib import import_module
@@ -11,6 +12,12 @@ import pandas as pd
 from tapwise.core.numerics.arrays import Array
 from tapwise.core.records.signals import MOST_VALUES
 from tapwise.errors import TapwiseError
+
+# Short names count only as a whole. In a house, T_out is the input and T_in the output.
+PATTERNS = {
+    "input": r"u|tx|v? ?in|.*\b(?:input|sent|played|stimulus|excitation)\b.*",
+    "output": r"y|rx|v? ?out|.*\b(?:output|received|recorded|response)\b.*",
+}
 
 
 class Start(NamedTuple):
@@ -68,3 +75,20 @@ def optional_package(package: str, task: str) -> Any:
             f"{task} needs {package}. Run: pip install {package} (or pip install "
             '".[instruments]" in a tapwise checkout).'
         ) from None
+
+
+def roles_by_name(names: list[str]) -> tuple[list[int], list[int]] | None:
+    """The places of the inputs and of the outputs, if every name has a role and both occur."""
+    roles = list(map(role_of, names))
+    if set(roles) != set(PATTERNS):
+        return None
+    inputs, outputs = ([k for k, role in enumerate(roles) if role == side] for side in PATTERNS)
+    return inputs, outputs
+
+
+def role_of(name: str) -> str | None:
+    """Digits have no say, and neither has a unit in brackets."""
+    words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+|[^\W\d_]+", re.sub(r"[\[(].*", "", name))
+    plain = " ".join(words).lower()
+    roles = [role for role, pattern in PATTERNS.items() if re.fullmatch(pattern, plain)]
+    return roles[0] if len(roles) == 1 else None

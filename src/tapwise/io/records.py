@@ -18,8 +18,7 @@ from tapwise.core.records.timing.timed_signals import (
 from tapwise.core.records.timing.units import checked_unit
 from tapwise.io.columns import Column
 from tapwise.io.formats.readers import read_sheet
-from tapwise.io.quadrature import Parts, joined, name_of
-from tapwise.io.selection import Selection, choose, chosen_signals
+from tapwise.io.selection import Parts, Selection, choose, chosen_signals, joined, name_of
 from tapwise.io.time_columns import Clock, Timebase, find_clocks, side_by_side
 
 NO_RATE = FindingType(

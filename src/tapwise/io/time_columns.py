@@ -16,8 +16,7 @@ from tapwise.core.records.timing.grid import UnevenTimes
 from tapwise.core.records.timing.timed_signals import Stamps, TimedSignal, common_rate, on_grid
 from tapwise.core.records.timing.units import SECONDS, Unit
 from tapwise.errors import TapwiseError
-from tapwise.io.columns import Column, Start
-from tapwise.io.roles import role_of
+from tapwise.io.columns import Column, Start, role_of
 from tapwise.io.tables import datetimes
 
 COUNTER_WRAPS = (2.0**32, 2.0**16)  # a microcontroller's millis() and micros()

@@ -18,8 +18,7 @@ from tapwise.errors import TapwiseError
 from tapwise.lti.engines.dense import DenseEngine
 from tapwise.lti.engines.interface import Engine, PoleSet, Response, Task
 from tapwise.lti.engines.kernel.engine import KernelEngine
-from tapwise.lti.engines.long.engine import LongEngine
-from tapwise.lti.engines.long.response import modes_needed
+from tapwise.lti.engines.long.engine import LongEngine, modes_needed
 from tapwise.lti.engines.poles import settings as poles_settings
 from tapwise.lti.engines.poles.engine import PolesEngine
 from tapwise.lti.engines.poles.search.greedy import Hints
@@ -151,12 +150,11 @@ class Estimator:
             return None
 
     def _may_be_long(self) -> bool:
-        """Whether to consider the long engine. After a step it takes a disturbance for response."""
+        """Whether the options and the record leave room for the long engine."""
         inputs, taps = self.alignment.inputs, self.options.taps
         return (
             self.options.prior == "auto"
             and not self.alignment.is_complex
-            and self.alignment.survey.kind != "steps"
             and max(inputs.lengths) >= SETTINGS.fewest_long_samples
             and (taps is None or taps * len(inputs.names) > USUAL_LAGS)
         )
@@ -176,8 +174,6 @@ class Estimator:
     def _looks_long(self) -> bool:
         span = self.alignment.survey.span
         reach = SETTINGS.long_extent // len(self.alignment.inputs.names)
-        if sum(self.alignment.inputs.lengths) > EXCERPT_ROWS:
-            reach //= 4  # noise hides a tail from the survey, and a wrong guess here costs minutes
         return span is not None and span.end - span.onset > reach
 
 

@@ -15,11 +15,11 @@ from tapwise.core.findings import Finding
 from tapwise.core.numerics.arrays import Array
 from tapwise.core.options import Options
 from tapwise.core.records.signals import Records
-from tapwise.core.screen.input_noise import calibration_excess
+from tapwise.core.screen.cleaning import calibration_excess
 from tapwise.lti.checks import checks, notes
 from tapwise.lti.engines.interface import Engine, PoleSet, Response, Task
 from tapwise.lti.feedback import Loop, response_and_loop
-from tapwise.lti.result.overview import simulated_outputs
+from tapwise.lti.result.record import simulated_outputs
 from tapwise.lti.result.variables import fit_dataset
 from tapwise.lti.scatter import with_scatter_floor
 from tapwise.lti.settings import SETTINGS

@@ -10,8 +10,7 @@ from scipy.signal import find_peaks
 
 from tapwise.core.numerics.arrays import Array
 from tapwise.core.results.quantities import FrequencyResponse, part_of
-from tapwise.lti.result.covariance import covariance_of
-from tapwise.lti.result.frequency import excited_band
+from tapwise.lti.result.covariance import covariance_of, excited_band
 from tapwise.lti.result.posterior import with_every_axis
 from tapwise.present import style
 from tapwise.present.fit_rows import LIGHT_DAMPING, resonances

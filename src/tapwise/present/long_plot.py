@@ -5,15 +5,16 @@ import xarray as xr
 from matplotlib.figure import SubFigure
 
 from tapwise.core.constants import BAND_Z
+from tapwise.core.numerics.arrays import Array
 from tapwise.core.results.quantities import FrequencyResponse
 from tapwise.lti.result.posterior import with_every_axis
 from tapwise.present.labels import Labels
-from tapwise.present.smoothing import levels, octave_levels
 from tapwise.present.style import COLOURS, band, legend_above, mean_with_band, plain_log_axis
 from tapwise.present.units import frequency_unit, gain_unit, time_unit
 
 TAPS_BEFORE, TAPS_AFTER = 30, 170
 LEVEL_RANGE, MAGNITUDE_RANGE = 20.0, 70.0  # dB below the bands, and below the peak
+POINTS, OCTAVES = 500, 1 / 6
 
 
 def draw_room(
@@ -53,3 +54,23 @@ def draw_room(
     bottom, top = magnitude.get_ylim()
     magnitude.set_ylim(bottom=max(bottom, top - MAGNITUDE_RANGE))
     plain_log_axis(magnitude.xaxis)
+
+
+def levels(values: Array) -> tuple[Array, Array]:
+    """The middles of up to `POINTS` even blocks, and the mean square in each, in dB."""
+    edges = np.unique(np.linspace(0, len(values), POINTS + 1).astype(int))
+    return (edges[:-1] + edges[1:] - 1) / 2, _mean_levels(values, edges[:-1], edges[1:])
+
+
+def octave_levels(frequency: Array, magnitude: Array) -> tuple[Array, Array]:
+    """At rising, positive frequencies: some indices, and the mean square about each, in dB."""
+    wanted = np.geomspace(frequency[0], frequency[-1], POINTS)
+    middles = np.unique(np.searchsorted(frequency, wanted).clip(max=len(frequency) - 1))
+    starts = np.searchsorted(frequency, frequency[middles] * 2 ** (-OCTAVES / 2))
+    stops = np.searchsorted(frequency, frequency[middles] * 2 ** (OCTAVES / 2), "right")
+    return middles, _mean_levels(magnitude, starts, stops)
+
+
+def _mean_levels(values: Array, starts: Array, stops: Array) -> Array:
+    squares = np.array([np.mean(values[span] ** 2) for span in map(slice, starts, stops)])
+    return 10 * np.log10(np.where(squares > 0, squares, np.nan))

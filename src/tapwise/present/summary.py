@@ -1,5 +1,6 @@
 """`tapwise.summary`: the few lines that the commands print about a result."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -7,11 +8,14 @@ import xarray as xr
 
 from tapwise.core.constants import STRONG_EVIDENCE
 from tapwise.core.findings import findings_of
+from tapwise.core.results.stored_form import flag_names
 from tapwise.io.saved.posteriors import dataset_of
-from tapwise.present.dispersion_rows import dispersion_rows
-from tapwise.present.fit_rows import response_rows, with_band
-from tapwise.present.law_rows import law_rows
+from tapwise.present.fit_rows import Rows, number, response_rows, with_band
 from tapwise.present.units import SLOWEST_IN_HZ, one, signal_unit, time_unit
+
+MOST_LAGS_LISTED = 8
+EVEN_ENOUGH = 1.5  # the strongest direction's power over the mean
+ALONG_THE_LINE = 0.1  # radians
 
 
 class Text(str):
@@ -109,3 +113,86 @@ def _posterior(result: xr.Dataset) -> list[str]:
             rows.append(("held-out fit", "too few samples" if np.isnan(fit) else f"{fit:.1f}%"))
         lines += [f"{output.output.item()}:", *(f"  {key:<13} {value}" for key, value in rows)]
     return lines
+
+
+def law_rows(result: xr.Dataset) -> Rows:
+    steady, moving = profile(result)
+    strongest = np.sort(np.argsort(-(steady + moving).sum(0))[:MOST_LAGS_LISTED])
+    lines = [("at lag", result.lag.values[strongest], "{:>8d}")]
+    for name, power in (("steady", steady), ("fluctuating", moving)):
+        lines.append((name, power.sum(0)[strongest], "{:>8.2g}"))
+    table = [f"{name:<12}" + " ".join(map(form.format, row)) for name, row, form in lines]
+    return [
+        ("power ratio", f"{with_band(result, 'rice_factor')}, steady over fluctuating"),
+        ("coherence", coherence(result)),
+        *zip(("power", "", ""), table, strict=True),
+    ]
+
+
+def profile(result: xr.Dataset) -> tuple[Any, Any]:
+    """The steady and the fluctuating power of each tap: (input, lag)."""
+    shape = result.sizes["input"], result.sizes["lag"]
+    moving = result.law_covariance.values.diagonal().real
+    return np.abs(result.law_mean.values.reshape(shape)) ** 2, moving.reshape(shape)
+
+
+def coherence(result: xr.Dataset) -> str:
+    time = float(result.coherence_time)
+    step, unit = time_unit(result, time)
+    lower, upper = result.coherence_time_band.values
+    if upper < 1:
+        return "time under one sample"
+    middle, least, most = (number(step * value, 3) for value in (time, lower, upper))
+    return f"time {middle} {unit} ({least} to {most})"
+
+
+def dispersion_rows(result: xr.Dataset) -> list[str]:
+    attrs = result.attrs
+    responses = "removed" if attrs["responses_removed"] else "not removed"
+    lines = [
+        f"Station pairs: {result.sizes['pair']}, {float(result.distance.min()):,.0f} to "
+        f"{float(result.distance.max()):,.0f} m apart "
+        f"(coordinates in {attrs['coordinate_units']}); "
+        f"instrument responses {responses}",
+        f"Windows of {attrs['window_seconds']:.4g} s:",
+        result.windows.to_pandas().rename_axis(index=None, columns=None).to_string(),
+        *_noise(result),
+        f"Phase velocity from {attrs['estimator'].upper()}, resolved at "
+        f"{float(result.resolved.mean()):.0%} of frequencies:",
+        f"{'Hz':>9}{'m/s':>8}  95% band",
+    ]
+    reasons = flag_names(result["flags"])
+    for index in np.linspace(0, result.sizes["frequency"] - 1, 10).round().astype(int):
+        point = result.isel(frequency=index)
+        why = ", ".join(reasons[index]).replace("_", " ")
+        band = f"{float(point.velocity_lower):.0f} to {float(point.velocity_upper):.0f}"
+        lines.append(
+            f"{float(point.frequency):9.3g}{float(point.velocity):8.0f}  {band}"
+            + (why and f"  unresolved: {why}")
+        )
+    if "pair_resolved" in result:
+        lines.append(f"Each pair's own curve: {float(result.pair_resolved.mean()):.0%} resolved")
+    return lines
+
+
+def _noise(result: xr.Dataset) -> Iterator[str]:
+    if "noise_power" not in result:  # before format 4
+        return
+    if result.sizes["tone"]:
+        yield f"Tones masked, in Hz: {', '.join(f'{tone:.3g}' for tone in result.tone.values)}"
+    heard = result.isel(
+        frequency=["no_signal" not in reasons for reasons in flag_names(result["flags"])]
+    )
+    if not heard.sizes["frequency"]:
+        return
+    power, line = heard.noise_power.mean("frequency"), float(result.line_azimuth)
+    source = float(power.idxmax())
+    if power.max() < EVEN_ENOUGH:
+        where = "about even" + (", as far as one line can tell" if np.isfinite(line) else "")
+    else:
+        is_off_line = abs(np.sin(np.radians(source - line))) > ALONG_THE_LINE
+        mirrored = f" or {(2 * line - source) % 360:.0f}°" if is_off_line else ""
+        where = (
+            f"strongest from {source:.0f}°{mirrored}, at {float(power.max()):.1f} times the mean"
+        )
+    yield f"Noise: {where}; one-sidedness {float(heard.one_sidedness.mean()):.2f}"

@@ -11,17 +11,27 @@ from tapwise.core.constants import BAND_Z, STRONG_EVIDENCE
 from tapwise.core.findings import findings_of
 from tapwise.core.numerics.arrays import Array, rotation
 from tapwise.ltv.choose import opened
-from tapwise.ltv.law.scattering import scattering_function
+from tapwise.ltv.law.spectrum import scattering_function
+from tapwise.present.fit_rows import with_band
 from tapwise.present.labels import channel_labels
-from tapwise.present.law_plot import POWER_RANGE, doppler_spectrum, power_profile
-from tapwise.present.style import COLOURS, band, mean_with_band, new_figure, signed_image
-from tapwise.present.summary import variation_verdict
+from tapwise.present.style import (
+    BLUE,
+    COLOURS,
+    ORANGE,
+    band,
+    mean_with_band,
+    new_figure,
+    plain_log_axis,
+    signed_image,
+)
+from tapwise.present.summary import coherence, profile, variation_verdict
 from tapwise.present.units import gain_unit, time_unit
 
 MOST_CHANNELS = 4
 MOST_TIMES = 2000
 MOST_LINES = 3
 Line = tuple[str, Array, Array]  # a label, and the mean and the deviation over time
+POWER_RANGE = 50.0  # dB
 
 
 def track_page(result: xr.Dataset) -> Figure:
@@ -132,3 +142,46 @@ def _decibel_image(axes: Any, x: Any, lags: Any, power: Array, label: str) -> No
     axes.grid(False)
     mesh = axes.pcolormesh(x, lags, level, cmap="Blues", rasterized=True, **limits)
     axes.figure.colorbar(mesh, ax=axes, label=label)
+
+
+def power_profile(axes: Any, result: xr.Dataset, source: int) -> None:
+    """From the input numbered `source`."""
+    steady, moving = (power[source] for power in profile(result))
+    errors = result.law_covariance_std.values.diagonal().reshape(-1, len(moving))[source]
+    least = max(steady.max(), moving.max()) * 10 ** (-POWER_RANGE / 10) + 1e-300
+
+    def decibels(power: Any) -> Any:
+        return 10 * np.log10(np.maximum(power, least))
+
+    axes.plot(result.lag, decibels(steady), "o-", color=BLUE, label="steady")
+    axes.plot(result.lag, decibels(moving), "s-", color=ORANGE, label="fluctuating")
+    band(axes, result.lag, decibels([moving - BAND_Z * errors, moving + BAND_Z * errors]), ORANGE)
+    ratio = with_band(result, "rice_factor")
+    axes.set(title=f"Tap power; ratio {ratio}", xlabel="Lag (samples)", ylabel="dB")
+    axes.locator_params(axis="x", integer=True)
+    axes.legend(handlelength=1.2)
+
+
+def doppler_spectrum(axes: Any, result: xr.Dataset) -> None:
+    """A complex channel's negative frequencies are dashed."""
+    rate, edges = result.attrs.get("sample_rate"), result.doppler_edges.values
+    widths, middles = np.diff(edges) * (rate or 1), (edges[1:] + edges[:-1]) / 2 * (rate or 1)
+    is_complex = np.iscomplexobj(result.law_mean)
+    level, bounds = (
+        10 * np.log10(share.values / widths * (2 - is_complex))
+        for share in (result.doppler_share, result.doppler_share_band)
+    )
+    sides = [(middles > 0, "-", "positive"), (middles < 0, "--", "negative")]
+    for side, line, label in sides[: 1 + is_complex]:
+        axes.plot(abs(middles[side]), level[side], line, color=ORANGE, label=label)
+        band(axes, abs(middles[side]), bounds[:, side], ORANGE)
+    per = "Hz" if rate else "cycles per sample"
+    axes.set(
+        title=f"Coherence {coherence(result)}".replace(" (", "\n("),
+        xlabel=f"Doppler frequency ({per})",
+    )
+    axes.set(xscale="log", ylabel="Density (dB)")
+    axes.set_ylim(bottom=max(level.min() - 15, level.max() - POWER_RANGE), top=level.max() + 10)
+    plain_log_axis(axes.xaxis)
+    if is_complex:
+        axes.legend(handlelength=1.5)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from tapwise.ambient.correlate.tones import without_tones
+from tapwise.ambient.correlate.sums import without_tones
 from tapwise.ambient.correlate.windows import taper
 
 TIME, PASSBAND = np.arange(400) / 400, np.ones(201)

@@ -10,10 +10,9 @@ from stations import ring, true_velocity
 import tapwise
 from benchmarks.generators.noise_field import BAND, Lobe, Patch, Site, record
 from benchmarks.scorecards.small_arrays import ACCUSATIONS, pooled, run, runs_saying, scores
-from tapwise.ambient.invert import rivals
+from tapwise.ambient.invert import array_fit
 from tapwise.ambient.invert.branches import Branch
-from tapwise.ambient.invert.hypotheses import Hypothesis
-from tapwise.ambient.invert.station_faults import Fault
+from tapwise.ambient.invert.hypotheses import Fault, Hypothesis
 
 POSITIONS = {f"S{k}": place for k, place in enumerate([(0, 0), *ring(20, 3), *ring(50, 4)])}
 
@@ -69,14 +68,14 @@ def test_sound_stations_stay_a_rival_until_ruled_out(odds, is_away_from_j0, orde
     faulty = Hypothesis((Fault(1, "clock", np.ones(3)),))
     search = SimpleNamespace(log_velocity=None)
     attempts = [
-        rivals.Attempt(Hypothesis(), None, [Branch(search, 0.0)]),
-        rivals.Attempt(faulty, None, [Branch(search, faulty.prior_cost + np.log(odds))]),
+        array_fit.Attempt(Hypothesis(), None, [Branch(search, 0.0)]),
+        array_fit.Attempt(faulty, None, [Branch(search, faulty.prior_cost + np.log(odds))]),
     ]
-    monkeypatch.setattr(rivals.Attempt, "refitted", lambda self, is_uneven: self)
-    monkeypatch.setattr(rivals, "overcounting", lambda search: 1)
-    monkeypatch.setattr(rivals, "excess_misfit", lambda search: 0)
-    monkeypatch.setattr(rivals, "_leads_away_from_j0", lambda *curves: is_away_from_j0)
-    kept = rivals.judged(attempts)
+    monkeypatch.setattr(array_fit.Attempt, "refitted", lambda self, is_uneven: self)
+    monkeypatch.setattr(array_fit, "overcounting", lambda search: 1)
+    monkeypatch.setattr(array_fit, "excess_misfit", lambda search: 0)
+    monkeypatch.setattr(array_fit, "_leads_away_from_j0", lambda *curves: is_away_from_j0)
+    kept = array_fit.judged(attempts)
     names = ["faulty" if attempt.hypothesis.faults else "sound" for attempt in kept]
     assert names == order
     if "sound" in names:  # no less likely than the leader, so the band holds all of its own

@@ -9,13 +9,12 @@ from scipy.special import ive, jv, jvp
 from benchmarks.generators.noise_field import Lobe, Patch, coherency
 from tapwise.ambient.invert.branches import SEARCH_HYPERPARAMETERS
 from tapwise.ambient.model import beam, ground
+from tapwise.ambient.model.blocks import inverse
 from tapwise.ambient.model.coherency import Coherency
 from tapwise.ambient.model.cox import CoxModel, Terms, complex_form
-from tapwise.ambient.model.harmonics import Harmonics
+from tapwise.ambient.model.harmonics import ORDERS, Harmonics, bessel
 from tapwise.ambient.model.laplace import Search
 from tapwise.ambient.model.smooth_curves import SmoothCurves
-from tapwise.core.numerics.bessel import ORDERS, bessel
-from tapwise.core.numerics.cholesky import inverse
 
 FREQUENCY = np.linspace(2, 8, 13)
 POSITIONS = {"A": (0, 0), "B": (30, 5), "C": (-8, 22)}

@@ -5,8 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import linalg
 
-from tapwise.core.noise.disturbance import Disturbance, whitener
-from tapwise.core.noise.whitening import Autoregression, Whitener
+from tapwise.core.noise.whitening import Autoregression, Disturbance, Whitener, whitener
 
 
 @pytest.mark.parametrize("a", [[1.0], [1, -0.6, 0.3], [1, 0.4j]], ids=["white", "real", "complex"])

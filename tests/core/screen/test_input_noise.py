@@ -6,7 +6,7 @@ from scipy import linalg
 
 import tapwise
 from benchmarks.generators.fit_kinds import disturbance
-from tapwise.core.screen.input_noise import felt_input
+from tapwise.core.screen.cleaning import felt_input
 
 
 @pytest.fixture

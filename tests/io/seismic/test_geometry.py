@@ -7,7 +7,7 @@ from stations import BAND, POSITIONS, simulate
 
 import tapwise
 from tapwise.front.dispersion import sum_records
-from tapwise.io.seismic.geometry import without_far_stations
+from tapwise.io.seismic.stations import without_far_stations
 
 IN_DEGREES = {name: (47 + y / 111e3, 8 + x / 76e3) for name, (x, y) in POSITIONS.items()}
 IN_UTM = {name: (465_000 + x, 5_247_000 + y) for name, (x, y) in POSITIONS.items()}

@@ -3,7 +3,7 @@ from numpy.testing import assert_allclose
 from scipy.special import j0
 
 from tapwise.ambient.invert.curve import Flag
-from tapwise.ambient.model.spectra import Spectra
+from tapwise.ambient.model.coherency import Spectra
 from tapwise.paper.ant.curve_fit import fit_curve
 from tapwise.paper.ant.velocity import fit_single_pair
 

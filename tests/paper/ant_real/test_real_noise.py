@@ -11,9 +11,9 @@ from scipy import signal
 from tapwise import TapwiseError
 from tapwise.ambient.correlate.windows import Segment
 from tapwise.paper.ant_real.estimators import responses
-from tapwise.paper.ant_real.intervals import margin
 from tapwise.paper.ant_real.names import ESTIMATORS
 from tapwise.paper.ant_real.sets import parts_of, sets_of
+from tapwise.paper.ant_real.summary import margin
 from tapwise.paper.ant_real.windows import require_suitable, simultaneous_windows
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from tapwise.core.numerics.ridge import Objective
+from tapwise.core.numerics.gaussian import Objective
 from tapwise.paper.lti.solvers import solve_each
 from tapwise.paper.shared.statistics import valid_statistics
 

@@ -66,7 +66,7 @@ def test_initial_values_are_distributed_like_those_of_keras(models):
 
 
 def test_loss_and_gradients_equal_those_of_plain_tfp(models):
-    from tapwise.paper.ltv.adam import MEAN_DECAY
+    from tapwise.paper.ltv.cross_tap import MEAN_DECAY
 
     tuned, plain, _ = models
     loss, gradients = plain.loss_and_gradients(tuned.noise(0))

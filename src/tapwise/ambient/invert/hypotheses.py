@@ -1,5 +1,10 @@
 """Hypotheses about the stations and the wavefield, and which of them a fit suggests trying next.
 
+Faults that add a phase to a station's record, and which of them are worth a fit.
+A fault's correction brings the station's pairs closer to what the other stations predict. In a
+small array they are fitted without it, because one bad station can draw a fit to a wrong curve.
+A lone pair has no others. There a correction is suggested if even noise then explains the pair.
+
 The plain hypothesis is sound stations, and one mode in noise that the harmonics describe.
 """
 
@@ -8,14 +13,30 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.sparse import csgraph
+from scipy.special import j0
 
-from tapwise.ambient.invert.spread import correlation_length, excess_misfit
-from tapwise.ambient.invert.station_faults import FEW_STATIONS, Fault, clock_like, suspects
+from tapwise.ambient.invert.bands import correlation_length, excess_misfit
+from tapwise.ambient.invert.branches import searches_from
 from tapwise.ambient.model.coherency import Coherency
-from tapwise.ambient.model.cox import Terms
+from tapwise.ambient.model.cox import Terms, complex_form
 from tapwise.ambient.model.laplace import Search
+from tapwise.ambient.model.smooth_curves import spline
+from tapwise.ambient.model.starting_curves import candidate_curves
 from tapwise.core.numerics.arrays import Array
 
+# Minus the log prior odds of a fault. Those that come in many sizes pay for the choice.
+RARITY = {"polarity": np.log(100), "clock": np.log(100 * 10), "sensor": np.log(100 * 10)}
+LEAST_PHASE = 0.5  # radians: the ground under a station can add as much
+CLOCK_SPREAD, SENSOR_SPREAD = 1.0, 0.25  # radians that the fit may add to a suggested phase
+CLOCK_STEPS = 16  # in a period of the highest frequency
+DAMPING, CORNERS_PER_OCTAVE = 0.7, 4
+UNSEEN_RARITY = np.log(30)
+SPECTRUM_TOLERANCE, VISIBLE_TILT = 0.1, 0.3  # in log amplitude
+FEW_STATIONS, MANY_STATIONS = 4, 10
+STARTS_WITHOUT_A_STATION, MOST_PREDICTED = 3, 2
+LEAST_RELIEF = 0.05  # of a station's misfit. It is small, because the fit bends towards a fault
+LEAST_EVEN_FIT, MOST_SUSPECTS = 0.9, 3
 # Minus the log prior odds of a second field, and of a beam or gains.
 SECOND_FIELD_COST, USUAL_TERM_COST = np.log(300), np.log(10)
 SLOWNESS_RATIOS, LATER_ONSETS = (0.4, 0.55, 0.7), (0.25, 0.5)
@@ -23,6 +44,186 @@ EARLY_ONSET_COST = np.log(5)  # a higher mode mostly begins well up the band
 SHARED_HINT, BEAM_HINT = 0.05, 0.3
 # More stations than this average out their own noise.
 MOST_STATIONS_WITH_GAINS = 6
+
+
+class Fault(NamedTuple):
+    """`station` adds about `phase` (frequency,).
+
+    `size` is a clock's offset in seconds, or the range of a sensor's log amplitude.
+    """
+
+    station: int
+    kind: str
+    phase: Array
+    size: float = 0.0
+
+    @property
+    def prior_cost(self) -> float:
+        """A sensor that the spectra do not show needs more from the phases."""
+        is_unseen = self.kind == "sensor" and self.size < VISIBLE_TILT
+        return float(RARITY[self.kind] + UNSEEN_RARITY * is_unseen)
+
+    def freedom(self, frequency: Array) -> Array:
+        """The basis (frequency, term) of what the fit may add to `phase`."""
+        if self.kind == "clock":
+            return CLOCK_SPREAD * frequency[:, None] / frequency[-1]
+        return SENSOR_SPREAD * spline(np.log(frequency), 1, degree=1)(np.log(frequency))
+
+
+class Family(NamedTuple):
+    """The `phases` (size, frequency) that one kind of fault could add at a station."""
+
+    station: int
+    kind: str
+    phases: Array
+    sizes: Array
+
+    def best(self, scores: Array) -> Fault:
+        index = scores.argmax()
+        return Fault(self.station, self.kind, self.phases[index], self.sizes[index])
+
+    def gains(self, sums: Array, times: int = 1) -> Array:
+        """How much the real part of `sums` (frequency,) grows with each phase taken `times` off."""
+        angles = times * self.phases.astype(np.float32)
+        return (np.cos(angles) - 1) @ sums.real + np.sin(angles) @ sums.imag
+
+
+def suspects(search: Search, power: Array) -> list[tuple[Fault, ...]]:
+    """Sets of faults to try, after the fit of `search`. `power` is (station, frequency)."""
+    coherency, weight = search.model.coherency, complex_form(search.weight).real ** 2
+    stations, velocity_range = np.unique(coherency.stations), search.model.curves.velocity_range
+    if len(stations) == 2:  # nothing says which of them is at fault
+        families = _families(coherency, stations[1], power)
+        return [(fault,) for fault in _by_even_fit(coherency, families, weight, velocity_range)]
+    sets: list[tuple[Fault, ...]] = [(fault,) for fault in _against_others(search, power, weight)]
+    if len(stations) > FEW_STATIONS:
+        return [*sets, _opposed_to_neighbours(coherency)]
+    return sets + [(_reversed(coherency, int(station)),) for station in stations]
+
+
+def clock_like(sensor: Fault, search: Search, power: Array) -> Fault:
+    """The offset closest to the last fault's phase, which a sensor's freedom may have imitated."""
+    model = search.model
+    added = model.blocks.evaluate(f"phase {len(model.terms.phases) - 1}", search.parameters)
+    _, clocks, _ = _families(model.coherency, sensor.station, power)
+    return clocks.best(clocks.gains(np.exp(1j * (sensor.phase + added[:, 0]))))
+
+
+def _families(coherency: Coherency, station: int, power: Array) -> list[Family]:
+    frequency, others = coherency.frequency, np.setdiff1d(coherency.stations, station)
+    reach = 0.5 / (frequency[1] - frequency[0])
+    offsets = np.arange(-reach, reach, 1 / (CLOCK_STEPS * frequency[-1]))
+    tilt = (np.log(power[station]) - np.median(np.log(power[others]), axis=0)) / 2
+    ratios = _sensor_ratios(frequency)
+    misfit = np.std(np.log(np.abs(ratios)) - tilt, axis=1)
+    alike = ratios[misfit < misfit.min() + SPECTRUM_TOLERANCE]
+    # Makers differ in their sign too.
+    sensors = np.angle(np.vstack([alike, -alike]))
+    return [
+        Family(station, "polarity", np.full((1, len(frequency)), np.pi), np.zeros(1)),
+        Family(station, "clock", -2 * np.pi * np.outer(offsets, frequency), offsets),
+        Family(station, "sensor", sensors, np.tile(np.ptp(np.log(np.abs(alike)), axis=1), 2)),
+    ]
+
+
+def _is_material(fault: Fault) -> bool:
+    """A sensor that only turns the sign is a fault of polarity."""
+    return fault.kind == "polarity" or np.abs(np.sin(fault.phase)).max() > np.sin(LEAST_PHASE)
+
+
+def _against_others(search: Search, power: Array, weight: Array) -> list[Fault]:
+    """The faults that leave the least misfit to the other stations' prediction."""
+    coherency, found = search.model.coherency, []
+    for station in np.unique(coherency.stations):
+        side, families = coherency.side(station), _families(coherency, station, power)
+        for others in _fits_without(search, side != 0):
+            predicted = complex_form(others.best.point.model)
+            misfit = np.sum(np.abs(coherency.values - predicted) ** 2 * weight, axis=1) / 2
+            match = _summed(coherency.values * predicted.conj() * weight, side)
+            for family in families:
+                fault = family.best(gains := family.gains(match))
+                if gains.max() > LEAST_RELIEF * misfit[side != 0].sum() and _is_material(fault):
+                    found.append((misfit.sum() - gains.max(), fault))
+    return [fault for _, fault in sorted(found, key=lambda entry: entry[0])[:MOST_PREDICTED]]
+
+
+def _fits_without(search: Search, is_out: Array) -> list[Search]:
+    """Fits that predict the pairs that are out. Among many stations, the fit to all will do."""
+    model, coherency = search.model, search.model.coherency
+    if len(np.unique(coherency.stations)) > MANY_STATIONS or not coherency.usable[~is_out].any():
+        return [search]
+    others = coherency.of_pairs(~is_out)
+    curves = candidate_curves(others.real, others.scatter(), model.curves.velocity_range)
+    hidden = replace(coherency, usable=coherency.usable & ~is_out[:, None])
+    plain = replace(model, coherency=hidden, terms=Terms())
+    return searches_from(plain, curves[:STARTS_WITHOUT_A_STATION])[:MOST_PREDICTED]
+
+
+def _by_even_fit(
+    coherency: Coherency, families: list[Family], weight: Array, velocity_range: Array
+) -> list[Fault]:
+    values = coherency.values
+    found: list[Fault] = []
+    for family in families:
+        side = coherency.side(family.station)
+        # In even noise the coherency is real, and in any noise it is positive where it is largest.
+        more_real = family.gains(_summed(values**2 * weight, side), 2)
+        more_positive = family.gains(_summed(values * np.abs(values) ** 2 * weight, side))
+        picks = [more_real, more_positive]
+        if family.kind == "sensor":  # the same sensor with either sign
+            picks = list(np.where(np.eye(2).repeat(len(more_real) // 2, 1), more_real, -np.inf))
+        faults = {scores.argmax(): family.best(scores) for scores in picks}
+        found += filter(_is_material, faults.values())
+    variance = coherency.scatter()
+    fits = [
+        _even_fit(coherency.without_phase(fault.station, fault.phase), variance, velocity_range)
+        for fault in found
+    ]
+    least = LEAST_EVEN_FIT * max([_even_fit(coherency, variance, velocity_range), *fits])
+    return [found[k] for k in np.argsort(fits)[::-1][:MOST_SUSPECTS] if fits[k] > least]
+
+
+def _even_fit(coherency: Coherency, variance: Array, velocity_range: Array) -> float:
+    """The most that J0 explains with any curve, in units of the noise."""
+    curves = np.exp(candidate_curves(coherency.real, variance, velocity_range))
+    patterns = np.array([j0(coherency.real.phase(curve)) for curve in curves]) * coherency.usable
+    match = np.sum(coherency.values.real * patterns / variance, axis=(1, 2))
+    return float(np.max(np.maximum(match, 0) ** 2 / np.sum(patterns**2 / variance, axis=(1, 2))))
+
+
+def _reversed(coherency: Coherency, station: int) -> Fault:
+    return Fault(station, "polarity", np.full(len(coherency.frequency), np.pi))
+
+
+def _opposed_to_neighbours(coherency: Coherency) -> tuple[Fault, ...]:
+    """The fewest stations to reverse, for nearest neighbours to agree at low frequencies."""
+    count, (first, second) = coherency.stations.max() + 1, coherency.stations.T
+    distance, sign = np.zeros((2, count, count))
+    distance[first, second] = coherency.distance
+    low = coherency.real.values[:, : max(3, len(coherency.frequency) // 5)]
+    sign[first, second] = sign[second, first] = np.where(np.sum(low**3, axis=1) < 0, -1, 1)
+    tree, polarity = csgraph.minimum_spanning_tree(distance), np.zeros(count)
+    order, parents = csgraph.breadth_first_order(tree, first[0], directed=False)
+    polarity[order[0]] = 1
+    for station in order[1:]:
+        polarity[station] = polarity[parents[station]] * sign[parents[station], station]
+    fewer = np.flatnonzero(polarity == (1 if polarity.sum() < 0 else -1))
+    return tuple(_reversed(coherency, int(station)) for station in fewer)
+
+
+def _summed(values: Array, side: Array) -> Array:
+    """The sum over one station's pairs, each turned so that the station is its second."""
+    return values[side > 0].sum(0) + values[side < 0].sum(0).conj()
+
+
+def _sensor_ratios(frequency: Array) -> Array:
+    """One geophone's response over another's, or an accelerometer's over a broadband sensor's."""
+    octaves = np.log2(frequency[-1] / frequency[0]) + 4
+    corners = np.geomspace(frequency[0] / 8, 2 * frequency[-1], round(CORNERS_PER_OCTAVE * octaves))
+    s = 1j * frequency / corners[:, None]
+    geophones = np.vstack([np.ones(len(frequency)), s**2 / (s**2 + 2 * DAMPING * s + 1)])
+    ratios = (geophones[:, None] / geophones[::2]).reshape(-1, len(frequency))
+    return np.vstack([ratios, 1j * frequency, 1 / (1j * frequency)])
 
 
 class Hypothesis(NamedTuple):

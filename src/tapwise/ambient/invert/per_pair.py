@@ -6,17 +6,21 @@ import numpy as np
 from scipy import linalg
 
 from tapwise.ambient.invert.array_fit import ArrayFit
-from tapwise.ambient.invert.bands import band_of
+from tapwise.ambient.invert.bands import (
+    band_of,
+    cautious_habits,
+    variance_by_windows,
+    velocity_basis,
+)
 from tapwise.ambient.invert.branches import Branch, excess_variance
 from tapwise.ambient.invert.curve import Curve, Flag
-from tapwise.ambient.invert.spread import cautious_habits, variance_by_windows, velocity_basis
+from tapwise.ambient.model.blocks import solve
 from tapwise.ambient.model.coherency import Coherency
 from tapwise.ambient.model.harmonics import Unevenness
 from tapwise.ambient.model.laplace import Search
 from tapwise.ambient.model.smooth_curves import CurvePrior
 from tapwise.ambient.model.starting_curves import neighbouring_branches
 from tapwise.core.numerics.arrays import Array
-from tapwise.core.numerics.cholesky import solve
 
 # How far a pair may differ from the array in log c and in log A, and over how many octaves.
 DIFFERENCES, OCTAVES = {"velocity": 0.1, "amplitude": 0.2}, 1.5

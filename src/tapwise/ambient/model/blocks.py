@@ -8,6 +8,7 @@ derivatives by these are the `patterns` (frequency, pattern, measurement). Each 
 from typing import NamedTuple
 
 import numpy as np
+from scipy import linalg
 
 from tapwise.core.numerics.arrays import Array
 
@@ -66,3 +67,27 @@ class Blocks(dict[str, ParameterBlock]):
         by_terms = covariance.reshape(count, terms, count, terms).transpose(1, 3, 0, 2)
         local = products.reshape(-1, terms**2) @ by_terms.reshape(terms**2, -1)
         return local.reshape(-1, count, count)
+
+
+def solve(precision: Array, vectors: Array) -> Array:
+    return linalg.lapack.dpotrs(cholesky(precision), vectors, lower=True)[0]
+
+
+def inverse(root: Array) -> Array:
+    """Of the matrix whose Cholesky factor is `root`."""
+    half = linalg.lapack.dpotri(root, lower=True)[0]
+    return half + half.T - np.diag(half.diagonal())
+
+
+def cholesky(precision: Array) -> Array:
+    """The lower factor. A little is added to the diagonal where rounding needs it."""
+    for jitter in (0.0, 1e-6, 1e-4, 1e-2):
+        lifted = precision + np.diag(jitter * precision.diagonal()) if jitter else precision
+        root, failed = linalg.lapack.dpotrf(lifted.T, lower=True)
+        if not failed:
+            break
+    return root
+
+
+def log_diagonal(root: Array) -> float:
+    return float(np.log(root.diagonal()).sum())

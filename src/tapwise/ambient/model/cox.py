@@ -17,12 +17,10 @@ from scipy.special import j0
 from tapwise.ambient.model import beam
 from tapwise.ambient.model.blocks import Blocks
 from tapwise.ambient.model.coherency import Coherency
-from tapwise.ambient.model.ground import Ground
-from tapwise.ambient.model.harmonics import Harmonics, Unevenness
-from tapwise.ambient.model.rays import Rays, enough_headings, headings
+from tapwise.ambient.model.ground import Ground, Rays, enough_headings, headings
+from tapwise.ambient.model.harmonics import Harmonics, Unevenness, bessel
 from tapwise.ambient.model.smooth_curves import CurvePrior, SmoothCurves, Smoothness
 from tapwise.core.numerics.arrays import Array
-from tapwise.core.numerics.bessel import bessel
 
 SECOND_FIELD_SPREAD, SECOND_FIELD_OCTAVES = 0.3, 3.0  # the spread in units of the curves' level
 SECOND_MODE_RISE, SLOWNESS_RATIO_SPREAD = 0.4, 0.15  # the first as a share of the band

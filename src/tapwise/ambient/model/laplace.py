@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
+from tapwise.ambient.model.blocks import cholesky, inverse, log_diagonal, solve
 from tapwise.ambient.model.cox import CoxModel, Evaluation, Hyperparameters
 from tapwise.ambient.model.smooth_curves import CurvePrior
 from tapwise.core.numerics.arrays import Array
-from tapwise.core.numerics.cholesky import cholesky, inverse, log_diagonal, solve
 
 MOST_STEPS = 40
 SMALLEST_GAIN = 0.02  # in log posterior, of a step that is worth another

@@ -8,7 +8,7 @@ through every node of the grid.
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from tapwise.ambient.model.spectra import Spectra
+from tapwise.ambient.model.coherency import Spectra
 from tapwise.core.numerics.arrays import Array
 
 PIECES_PER_OCTAVE = 3

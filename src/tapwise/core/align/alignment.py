@@ -5,8 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tapwise.core.align.ambiguity import strongest_cell
-from tapwise.core.align.carrier import Carrier, find_carrier
+from tapwise.core.align.carrier import Carrier, find_carrier, strongest_cell
 from tapwise.core.align.drift import Drift, find_drift
 from tapwise.core.align.survey import Span, Survey, innovations, survey
 from tapwise.core.constants import BAND_Z, SPECTRUM_ROWS, USUAL_LAGS
@@ -15,7 +14,7 @@ from tapwise.core.numerics.arrays import Array, rotation
 from tapwise.core.options import Options
 from tapwise.core.records.resampling import resampled
 from tapwise.core.records.signals import Paired, Records, of_lengths
-from tapwise.core.screen.start_up import without_start_up
+from tapwise.core.screen.cleaning import without_start_up
 from tapwise.errors import TapwiseError
 
 log = logging.getLogger(__name__)

@@ -13,9 +13,8 @@ from scipy import linalg
 from tapwise.core.constants import NOISE_FLOOR, ROUNDING, ROWS_PER_NOISE_TERM
 from tapwise.core.noise.baseline import CONSTANT, Baseline, BaselineSums
 from tapwise.core.numerics.arrays import Array
-from tapwise.core.numerics.gaussian import Gaussian
+from tapwise.core.numerics.gaussian import Gaussian, Statistics
 from tapwise.core.numerics.gram import Lagged, lagged_gram
-from tapwise.core.numerics.statistics import Statistics
 from tapwise.core.records.signals import Signals
 
 HIGHEST_CHOSEN_ORDER = 16

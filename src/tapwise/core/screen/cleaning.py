@@ -1,6 +1,12 @@
 """Leaving out the bad samples that no fitted response is needed to see.
 
 This comes before the records are lined up, since one spike can pass for the whole test.
+
+Allowing for white noise of a stated size in the input's sensor.
+Least squares on a noisy input shrinks the response, and the record alone cannot show by how much.
+So the input u is replaced by what the plant felt on average, given the readings: with C their
+covariance, that is u - σ²·C⁻¹·(u - mean). What this misses is uncorrelated with it, and so acts as
+more noise in the output (regression calibration; Carroll and others 2006, chapter 4).
 """
 
 from collections.abc import Callable
@@ -9,15 +15,25 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy import linalg, signal
 
-from tapwise.core.constants import RARE_SHARE
+from tapwise.core.caller import option
+from tapwise.core.constants import (
+    RARE_SHARE,
+    ROWS_PER_NOISE_TERM,
+    ROWS_PER_TERM,
+    SPECTRUM_ROWS,
+    STOP_BAND,
+)
 from tapwise.core.findings import Finding, FindingType
-from tapwise.core.numerics.arrays import Array
+from tapwise.core.noise.whitening import best_autoregression
+from tapwise.core.numerics.arrays import Array, delayed
+from tapwise.core.options import HIGHEST_NOISE_ORDER
 from tapwise.core.records import gaps
 from tapwise.core.records.signals import Paired, Records, of_lengths
 from tapwise.core.screen import outliers
 from tapwise.core.screen.arx import arx_verdict
-from tapwise.core.screen.input_noise import felt_input
+from tapwise.errors import TapwiseError
 
 SIZE_CLASSES, CLASS_RATIO = 3, 3.0
 MOST_ROWS_NAMED = 6
@@ -37,6 +53,12 @@ INPUT_DENOISED = FindingType(
     "input-denoised",
     "note",
     "The input's small movements are its sensor's noise, and were smoothed away.",
+)
+START_UP = FindingType(
+    "receiver-start-up",
+    "note",
+    "The output is silent for its first {rows} samples although the input is not, as while a "
+    "receiver starts. They were left out.",
 )
 
 
@@ -173,3 +195,59 @@ def _drop_sentinels(tables: Tables) -> None:
         np.where(mask, np.nan, table) if mask.any() else table
         for table, mask in zip((tables.u, tables.y), masks, strict=True)
     )
+
+
+def without_start_up(
+    inputs: Records, outputs: Records, delay: int
+) -> tuple[Records, list[Finding]]:
+    """The outputs, for records of equal length whose response peaks at this `delay`."""
+    counts = [_silent_rows(u, y, delay) for u, y in zip(inputs.arrays, outputs.arrays, strict=True)]
+    if not any(counts):
+        return outputs, []
+    arrays = [y.copy() for y in outputs.arrays]
+    for y, count in zip(arrays, counts, strict=True):
+        y[:count] = np.nan
+    return replace(outputs, arrays=arrays), [START_UP(rows=max(counts))]
+
+
+def _silent_rows(u: Array, y: Array, delay: int) -> int:
+    """With the few in which the output rises; or 0."""
+    heard = np.nansum(np.abs(y[: 2 * SPECTRUM_ROWS]) ** 2, axis=1)
+    sent = delayed(np.nansum(np.abs(u) ** 2, axis=1), delay)[: len(heard)]
+    count = int(np.argmax(heard > 10 * STOP_BAND * heard.mean()))
+    if not ROWS_PER_TERM <= count <= SPECTRUM_ROWS:
+        return 0
+    early = slice(count * 3 // 4)
+    is_abrupt = heard[early].mean() < STOP_BAND * heard[count : 2 * count].mean()
+    return (count + count // 4) * bool(is_abrupt and sent[early].mean() > sent.mean() / 4)
+
+
+def felt_input(u: Array, noise: float, name: str) -> Array:
+    """For one channel, with NaN at gaps, whose sensor's noise has the deviation `noise`."""
+    missing = np.isnan(u)
+    if not noise or missing.all():
+        return u
+    if noise >= np.nanstd(u):
+        raise TapwiseError(
+            f"The input {name!r} varies by {np.nanstd(u):.3g}, which is less than its stated noise "
+            f"of {noise:.3g}. Give that noise's standard deviation ({option.input_noise}) in the "
+            "input's units."
+        )
+    centred = gaps.interpolated(u[:, None], missing[:, None])[:, 0] - np.nanmean(u)
+    order = min(HIGHEST_NOISE_ORDER, len(u) // ROWS_PER_NOISE_TERM)
+    sums = signal.correlate(centred, centred)[len(u) - 1 :][: order + 1]
+    gram = linalg.toeplitz(sums)
+    a = best_autoregression(gram, len(u), 2.0).a
+    innovation_variance = np.vdot(a, gram[: len(a), : len(a)] @ a).real / len(u)
+    # For an autoregression, C⁻¹ is its filter run forwards and backwards, over that variance.
+    both_ways = signal.correlate(a, a) / innovation_variance
+    return u - noise**2 * np.convolve(np.pad(centred, len(a) - 1, "reflect"), both_ways, "valid")
+
+
+def calibration_excess(u: Array, noise: Array) -> float:
+    """The share that estimating C adds to the response's variance, for inputs (time, channel).
+
+    For a white input of true variance v it is at most 2·σ² / v.
+    """
+    true_variances = np.nanvar(u, axis=0) - noise**2
+    return float(np.max(2 * noise**2 / np.maximum(true_variances, noise**2 / 10 + 1e-300)))

@@ -16,9 +16,9 @@ from tapwise.core.findings import FindingType
 from tapwise.core.numerics.arrays import Array
 from tapwise.core.records import gaps
 from tapwise.core.records.signals import Records
-from tapwise.core.screen import clipping, outliers
+from tapwise.core.screen import outliers, sensor
 from tapwise.core.screen.cleaning import INPUT_DENOISED, Tables
-from tapwise.core.screen.quantisation import resolution
+from tapwise.core.screen.sensor import resolution
 from tapwise.errors import TapwiseError
 
 log = logging.getLogger(__name__)
@@ -136,7 +136,7 @@ class Screening(Tables, Generic[F]):
 
     def _drop_clipped(self, output: int) -> None:
         y = np.where(self._spikes, np.nan, self.y)[:, output]
-        piles = {sign: clipping.piled_at_limit(y, sign) for sign in (-1, 1)}
+        piles = {sign: sensor.piled_at_limit(y, sign) for sign in (-1, 1)}
         piled = piles[-1] | piles[1]
         if not piled.any():
             return
@@ -147,7 +147,7 @@ class Screening(Tables, Generic[F]):
         trial = self._try(self.u, self._without(piled, output))
         if trial is None:
             return
-        limits, rows = clipping.clipped_rows(y, trial.simulated[:, output].real, piles)
+        limits, rows = sensor.clipped_rows(y, trial.simulated[:, output].real, piles)
         if not limits:
             return
         without = self._without(rows, output)

@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from tapwise.core.records.timing.rates import rate_of_interval
-from tapwise.core.records.timing.units import SECONDS, unit_in
+from tapwise.core.records.timing.units import SECONDS, rate_of_interval, unit_in
 from tapwise.errors import TapwiseError
 from tapwise.io.columns import Column, Sheet, Start, check_size, optional_package
 from tapwise.io.formats.binary import columns_of

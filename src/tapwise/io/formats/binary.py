@@ -1,5 +1,6 @@
-"""Reading signals from NumPy and NetCDF files."""
+"""Reading signals from NumPy, NetCDF, WAV and FLAC files."""
 
+import struct
 import zipfile
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -12,9 +13,8 @@ import pandas as pd
 import xarray as xr
 
 from tapwise.core.records.signals import MOST_CHANNELS
-from tapwise.core.records.timing.rates import rate_of_interval, standard_rate
-from tapwise.core.records.timing.units import SECONDS, unit_in
-from tapwise.io.columns import Column, Sheet, check_size
+from tapwise.core.records.timing.units import SECONDS, rate_of_interval, standard_rate, unit_in
+from tapwise.io.columns import Column, Sheet, Start, check_size
 from tapwise.io.saved import netcdf
 
 RATE_NAMES, PERIOD_NAMES = (
@@ -22,6 +22,10 @@ RATE_NAMES, PERIOD_NAMES = (
     ("ts", "dt", "tinterval"),
 )
 RATE_UNITS = {"kHz": 1e3, "MHz": 1e6, "GHz": 1e9}
+# In a Broadcast Wave file's bext chunk (EBU Tech 3285): samples from midnight to the first one.
+TIME_REFERENCE = struct.Struct("<338xQ")
+CHUNK_HEADER = struct.Struct("<4sI")
+MOST_CHUNKS = 100
 
 
 def read_npy(path: Path) -> Sheet:
@@ -100,3 +104,30 @@ def _sheet(path: Path, variables: Mapping[str, Any]) -> Sheet:
     return Sheet(
         [column for pair in arrays for column in columns_of(path, *pair)], rate_among(arrays)
     )
+
+
+def read_audio(path: Path) -> Sheet:
+    import soundfile
+
+    info = soundfile.info(path)
+    check_size(path, [info.frames * info.channels])
+    samples, rate = soundfile.read(path, always_2d=True)
+    reference = _time_reference(path)
+    start = None if reference is None else Start(reference / rate)
+    columns = [Column(path, "", partial(np.asarray, channel), start=start) for channel in samples.T]
+    return Sheet(columns, float(rate))
+
+
+def _time_reference(path: Path) -> int | None:
+    """soundfile does not give this chunk."""
+    with path.open("rb") as file:
+        if file.read(12)[8:] != b"WAVE":
+            return None
+        for _ in range(MOST_CHUNKS):
+            if len(header := file.read(CHUNK_HEADER.size)) < CHUNK_HEADER.size:
+                break
+            name, size = CHUNK_HEADER.unpack(header)
+            if name == b"bext" and size >= TIME_REFERENCE.size:
+                return int(TIME_REFERENCE.unpack(file.read(TIME_REFERENCE.size))[0])
+            file.seek(size + size % 2, 1)
+    return None

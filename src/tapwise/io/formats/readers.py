@@ -6,14 +6,14 @@ from pathlib import Path
 from tapwise.errors import TapwiseError
 from tapwise.io import uff_codes
 from tapwise.io.columns import Sheet
-from tapwise.io.formats import acquisition, audio, binary, radio
+from tapwise.io.formats import acquisition, binary, radio
 from tapwise.io.formats.matlab import read_mat
 from tapwise.io.formats.spreadsheets import read_workbook
 from tapwise.io.tables.delimited import read_table
 from tapwise.io.tables.text import require_file
 
 READERS = {
-    **dict.fromkeys([".wav", ".flac"], audio.read_audio),
+    **dict.fromkeys([".wav", ".flac"], binary.read_audio),
     **dict.fromkeys([".nc", ".nc4"], binary.read_netcdf),
     **dict.fromkeys(uff_codes.ENDINGS, acquisition.read_uff),
     **dict.fromkeys([".sigmf", ".sigmf-meta", ".sigmf-data"], radio.read_sigmf),

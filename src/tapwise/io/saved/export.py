@@ -1,4 +1,4 @@
-"""A response as WAV or CSV, or a dispersion curve as CSV, for programs that do not read NetCDF."""
+"""A response or a dispersion curve in a form for programs that do not read NetCDF."""
 
 import io
 from pathlib import Path
@@ -135,3 +135,36 @@ def _curves(result: xr.Dataset) -> pd.DataFrame:
 def as_text(name: object) -> str:
     """A spreadsheet would run a name that begins like a formula."""
     return f"'{name}" if str(name).startswith(FORMULA_STARTS) else str(name)
+
+
+def swprepost_target(result: xr.Dataset) -> bytes:
+    """For `swprepost.ModalTarget.from_csv`, which takes the mode from the first line."""
+    header = "#rayleigh 0,,\n#Frequency (Hz),Velocity (m/s),Velocity Standard Deviation (m/s)\n"
+    return _commented_table(header, _resolved(result), ",")
+
+
+def disba_curve(result: xr.Dataset) -> bytes:
+    """disba and evodcinv work in km/s, and need rising periods."""
+    frequency, velocity, std = _resolved(result)[::-1].T
+    header = "# period (s), Rayleigh phase velocity (km/s), its standard deviation (km/s)\n"
+    return _commented_table(
+        header, np.column_stack([1 / frequency, velocity / 1000, std / 1000]), " "
+    )
+
+
+def _resolved(result: xr.Dataset) -> Array:
+    """Rows of Hz, m/s and its standard deviation. The band's wider side sets that."""
+    curve = result.isel(frequency=result.resolved.values.astype(bool))
+    if not curve.sizes["frequency"]:
+        raise TapwiseError(
+            "No frequency of the curve is resolved, so there is nothing to invert. "
+            "Follow the advice in the result's warning."
+        )
+    velocity = curve.velocity.values
+    margin = np.maximum(curve.velocity_upper - velocity, velocity - curve.velocity_lower)
+    return np.column_stack([curve.frequency, velocity, margin / BAND_Z])
+
+
+def _commented_table(header: str, rows: Array, separator: str) -> bytes:
+    lines = (separator.join(f"{value:.7g}" for value in row) + "\n" for row in rows)
+    return (header + "".join(lines)).encode()

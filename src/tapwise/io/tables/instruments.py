@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from tapwise.core.findings import FindingType, report
-from tapwise.core.records.timing.rates import FEWEST_DIGITS, rate_of_interval
+from tapwise.core.records.timing.units import FEWEST_DIGITS, rate_of_interval
 from tapwise.io.columns import Start
 from tapwise.io.tables.text import WHITESPACE, is_number, joined_rows, split
 

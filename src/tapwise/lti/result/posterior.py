@@ -22,8 +22,7 @@ from tapwise.core.results.posterior_dataset import (
 )
 from tapwise.core.results.quantities import Estimate, FrequencyResponse, band_quantiles
 from tapwise.lti.engines.taps import Taps
-from tapwise.lti.result.covariance import covariance_of
-from tapwise.lti.result.frequency import even_grid, spectra_at
+from tapwise.lti.result.covariance import covariance_of, even_grid, spectra_at
 from tapwise.lti.result.system import system_of
 from tapwise.lti.result.variables import (
     LAYOUT,

@@ -16,8 +16,7 @@ from tapwise.core.records.signals import signature
 from tapwise.core.results.posterior_dataset import posterior_dataset
 from tapwise.lti.engines.interface import Response, Task
 from tapwise.lti.engines.taps import Taps
-from tapwise.lti.result.operating_point import about_integrator_balance, baseline_variables
-from tapwise.lti.result.overview import overview
+from tapwise.lti.result.record import about_integrator_balance, baseline_variables, overview
 
 MODE_QUANTITIES = ("frequency", "damping", "time_constant")
 MODE_VARIABLES = [*MODE_QUANTITIES, *(f"{name}_std" for name in MODE_QUANTITIES)]

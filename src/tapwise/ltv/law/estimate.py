@@ -11,7 +11,7 @@ from tapwise.core.numerics.arrays import Array
 from tapwise.core.results.posterior_dataset import described
 from tapwise.core.results.quantities import band_quantiles
 from tapwise.ltv.law import doppler, spectrum
-from tapwise.ltv.law.scattering import own_taps
+from tapwise.ltv.law.spectrum import own_taps
 
 MATRIX, BANDS, BOUNDS = ("tap", "other_tap"), ("doppler_band",), ("bound",)
 DIMENSIONS = {

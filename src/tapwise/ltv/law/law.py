@@ -12,8 +12,7 @@ from tapwise.core.numerics.arrays import Array, batches
 from tapwise.core.results.inputs import PaddedInput
 from tapwise.core.results.predictor import Predictor
 from tapwise.core.results.quantities import Estimate, frequency_range, root_of, standard_normal
-from tapwise.ltv.law.scattering import scattering_function
-from tapwise.ltv.law.spectrum import on_fourier_grid, regrouped
+from tapwise.ltv.law.spectrum import on_fourier_grid, regrouped, scattering_function
 
 NOISE_WARM_UP = 4096
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import j0, j1
 
+from tapwise.ambient.model.coherency import Spectra
 from tapwise.ambient.model.smooth_curves import CurvePrior, SmoothCurves, Smoothness
-from tapwise.ambient.model.spectra import Spectra
 from tapwise.core.numerics.arrays import Array, batches
 
 MOST_STEPS = 60

@@ -3,9 +3,8 @@
 import numpy as np
 
 from tapwise.ambient.invert.curve import MOST_BRANCHES, RIVAL_LOG_ODDS, Curve, Flag, stands_out
-from tapwise.ambient.model.coherency import steady_mean
+from tapwise.ambient.model.coherency import Spectra, steady_mean
 from tapwise.ambient.model.smooth_curves import SEARCH_SMOOTHNESS, SMOOTHNESSES
-from tapwise.ambient.model.spectra import Spectra
 from tapwise.ambient.model.starting_curves import candidate_curves, neighbouring_branches, phase_gap
 from tapwise.core.constants import BAND_Z
 from tapwise.core.numerics.arrays import Array

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from tapwise.core.numerics.arrays import Array
-from tapwise.core.numerics.statistics import Statistics
+from tapwise.core.numerics.gaussian import Statistics
 from tapwise.paper.shared.statistics import valid_statistics
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from tapwise.ambient.correlate.stacking import independent_frequencies
 from tapwise.ambient.invert.curve import Curve
-from tapwise.ambient.model.spectra import Spectra
+from tapwise.ambient.model.coherency import Spectra
 from tapwise.core.numerics.arrays import Array
 from tapwise.paper.ant.curve_fit import fit_curve
 

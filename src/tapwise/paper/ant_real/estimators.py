@@ -8,7 +8,7 @@ from scipy.signal.windows import tukey
 
 from tapwise.ambient.correlate import stacking
 from tapwise.core.numerics.arrays import Array
-from tapwise.core.numerics.statistics import Statistics
+from tapwise.core.numerics.gaussian import Statistics
 from tapwise.paper.ant.statistics import two_sided_lags, two_way_statistics
 from tapwise.paper.ant_real.sets import parts_of
 from tapwise.paper.lti.solvers import solve

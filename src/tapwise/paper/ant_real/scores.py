@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from tapwise.ambient.model.spectra import Spectra
+from tapwise.ambient.model.coherency import Spectra
 from tapwise.core.numerics.arrays import Array
 from tapwise.core.results.stored_form import quantity
 from tapwise.paper.ant.curve_fit import fit_curve

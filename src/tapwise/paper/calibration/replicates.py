@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from tapwise.core.numerics.statistics import Statistics
+from tapwise.core.numerics.gaussian import Statistics
 from tapwise.paper.shared.seeds import stream
 from tapwise.paper.shared.statistics import valid_statistics
 

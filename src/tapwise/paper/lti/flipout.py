@@ -21,9 +21,7 @@ from typing import Any
 
 import numpy as np
 
-from tapwise.core.numerics.gaussian import Gaussian
-from tapwise.core.numerics.ridge import Objective
-from tapwise.core.numerics.statistics import Statistics
+from tapwise.core.numerics.gaussian import Gaussian, Objective, Statistics
 from tapwise.paper.shared.training import (
     adam,
     repeated,

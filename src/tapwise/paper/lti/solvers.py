@@ -5,9 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from tapwise.core.numerics.gaussian import Gaussian
-from tapwise.core.numerics.ridge import Objective, ridge_posterior
-from tapwise.core.numerics.statistics import Statistics
+from tapwise.core.numerics.gaussian import Gaussian, Objective, Statistics, ridge_posterior
 
 
 def solve(

@@ -19,8 +19,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from tapwise.core.numerics.arrays import Array
 from tapwise.paper.ltv import cross_tap
-from tapwise.paper.ltv.adam import Parameter, corrected_rate, descend, with_moments
 from tapwise.paper.ltv.baselines import regressors
+from tapwise.paper.ltv.cross_tap import Parameter, corrected_rate, descend, with_moments
 from tapwise.paper.ltv.encoder import Encoder
 from tapwise.paper.ltv.stitching import WindowFits
 from tapwise.paper.ltv.window_posteriors import SMALLEST_SCALE, DensePosterior, rbf_kernel

@@ -3,8 +3,8 @@
 import numpy as np
 
 from tapwise.core.numerics.arrays import Array
+from tapwise.core.numerics.gaussian import Statistics
 from tapwise.core.numerics.gram import Lagged, lagged_gram, usable_rows
-from tapwise.core.numerics.statistics import Statistics
 
 
 def valid_statistics(inputs: Array, outputs: Array, lags: range) -> Statistics:

@@ -4,7 +4,7 @@ from helpers import log_normal_density, noise
 from numpy.testing import assert_allclose
 from scipy import optimize
 
-from tapwise.core.numerics.statistics import Statistics
+from tapwise.core.numerics.gaussian import Statistics
 from tapwise.lti.engines.kernel.evidence import Evidence
 from tapwise.lti.engines.kernel.priors import PRIORS, KernelPrior
 

@@ -8,8 +8,8 @@ from scipy import linalg
 from benchmarks.generators import rooms
 from tapwise.core.numerics.tiles import tap_variances, to_taps, to_tiles
 from tapwise.core.records.signals import Signals, paired_records
-from tapwise.lti.engines.long.equations import Equations
 from tapwise.lti.engines.long.layout import RecordLayout
+from tapwise.lti.engines.long.solve import Equations
 from tapwise.lti.engines.long.tuning import tune
 from tapwise.lti.engines.long.whitened import Whitened
 

@@ -8,10 +8,9 @@ from scipy import linalg, signal
 from scipy.interpolate import BSpline
 
 from tapwise.core.records.signals import Signals, paired_records
-from tapwise.ltv.engines.spline.model.design import Design
+from tapwise.ltv.engines.spline.model.design import Design, Paths
 from tapwise.ltv.engines.spline.model.gp import Fluctuation
 from tapwise.ltv.engines.spline.model.knots import Timing
-from tapwise.ltv.engines.spline.model.paths import Paths
 from tapwise.ltv.engines.spline.model.phase import RandomWalk
 from tapwise.ltv.engines.spline.model.solved import Solved
 

@@ -6,13 +6,13 @@ import numpy as np
 
 from tapwise.core.findings import Finding, FindingType
 from tapwise.core.numerics.arrays import Array
-from tapwise.core.records.timing.rates import standard_rate
 from tapwise.core.records.timing.spacing import (
     Spacing,
     by_coarse_clock,
     by_few_digits,
     by_fine_clock,
 )
+from tapwise.core.records.timing.units import standard_rate
 from tapwise.errors import TapwiseError
 
 EVEN = 0.01  # of a step

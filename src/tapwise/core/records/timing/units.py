@@ -1,4 +1,4 @@
-"""Which names mean time, and the unit that a name or the size of the numbers implies."""
+"""What a name or a number says about time: its unit, and the standard rate that it stands for."""
 
 import re
 import unicodedata
@@ -34,6 +34,13 @@ EPOCH = (0.8e9, 4e9)
 DAY_NUMBERS = ((25_000, 75_000), (719_000, 770_000))  # a spreadsheet's, and MATLAB's
 SUSPECT_STEP = 100
 FEWEST_LEVELS = 10
+# Round decimals, an analyser's powers of two, and the two families of audio rates.
+_DECIMAL = np.outer([1, 1.2, 1.25, 1.5, 2, 2.4, 2.5, 3, 4, 5, 6, 7.5, 8], 10.0 ** np.arange(12))
+_BINARY = np.outer(2.0 ** np.arange(4, 25), [1, 10, 100, 1000])
+_AUDIO = np.outer(2.0 ** np.arange(7), [11_025, 12_000])
+STANDARD_RATES = np.concatenate([_DECIMAL.ravel(), _BINARY[_BINARY < 2**25], _AUDIO.ravel()])
+FINEST_ROUNDING = 5e-6  # of six digits, or of a number that has been through single precision
+FEWEST_DIGITS = 3  # an interval with fewer is more likely exact than rounded
 
 
 class Unit(NamedTuple):
@@ -136,3 +143,21 @@ def _is_straight(values: Array) -> bool:
 def _digits(value: float) -> int:
     """How many significant digits give it to one part in 10,000."""
     return next(n for n in range(1, 7) if abs(float(f"{value:.{n}g}") / value - 1) < 1e-4)
+
+
+def standard_rate(rate: float, tolerance: float = FINEST_ROUNDING) -> float | None:
+    """The nearest one, if it is within the share `tolerance`."""
+    nearest = STANDARD_RATES[np.abs(STANDARD_RATES - rate).argmin()]
+    return float(nearest) if abs(nearest / rate - 1) <= tolerance else None
+
+
+def rate_of_interval(interval: float, seconds: float = 1.0) -> float:
+    """In Hz, from an `interval` that counts so many `seconds`, and may be rounded.
+
+    0.000977 s stands for 1,024 Hz, and 1.95313e-05 s for 51,200 Hz.
+    """
+    digits = next(n for n in range(1, 18) if float(f"{interval:.{n}g}") == interval)
+    half_place = 0.5 * 10 ** (np.floor(np.log10(interval)) - digits + 1) / interval
+    tolerance = max(1.001 * half_place * (digits >= FEWEST_DIGITS), FINEST_ROUNDING)
+    rate = 1 / (interval * seconds)
+    return standard_rate(rate, tolerance) or float(f"{rate:.10g}")

@@ -16,10 +16,8 @@ import numpy as np
 from scipy import linalg, optimize
 
 from tapwise.core.numerics.arrays import Array
-from tapwise.core.numerics.gaussian import Gaussian, mixture
-from tapwise.core.numerics.statistics import Statistics
-from tapwise.lti.engines.kernel.markov import MarkovSolution
-from tapwise.lti.engines.kernel.priors import KernelPrior
+from tapwise.core.numerics.gaussian import Gaussian, Statistics, mixture
+from tapwise.lti.engines.kernel.priors import KernelPrior, MarkovSolution
 from tapwise.lti.engines.kernel.settings import SETTINGS
 
 log = logging.getLogger(__name__)

@@ -13,9 +13,9 @@ from tapwise.core.numerics import frames
 from tapwise.core.numerics.arrays import Array, running_mean
 from tapwise.core.numerics.gram import usable_rows
 from tapwise.core.numerics.tiles import at_tiles, between_tiles, to_tiles
-from tapwise.lti.engines.long.equations import Equations
 from tapwise.lti.engines.long.layout import RecordLayout
 from tapwise.lti.engines.long.settings import SETTINGS
+from tapwise.lti.engines.long.solve import Equations
 
 
 @dataclass(frozen=True)

@@ -13,10 +13,9 @@ from scipy import linalg
 from scipy.special import logsumexp, softmax
 
 from tapwise.core.constants import STRONG_EVIDENCE
-from tapwise.core.noise.disturbance import Disturbance
+from tapwise.core.noise.whitening import Disturbance
 from tapwise.core.numerics.arrays import Array
-from tapwise.lti.engines.poles.noise import fitted_noise
-from tapwise.lti.engines.poles.refine import refine, stepped
+from tapwise.lti.engines.poles.refine import fitted_noise, refine, stepped
 from tapwise.lti.engines.poles.regression import Point, Regression
 from tapwise.lti.engines.poles.settings import SETTINGS
 

@@ -1,5 +1,7 @@
 """What the poles engine fits, and the models that it chooses among."""
 
+import cmath
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
@@ -15,17 +17,19 @@ from tapwise.core.constants import (
     SPECTRUM_ROWS,
 )
 from tapwise.core.noise.baseline import RECORD_LEVEL_VARIANCE
-from tapwise.core.noise.disturbance import Disturbance
 from tapwise.core.noise.lag_moments import (
     HIGHEST_CHOSEN_ORDER,
 )
+from tapwise.core.noise.whitening import Disturbance
 from tapwise.core.numerics.arrays import Array, effective_count, runs
 from tapwise.core.numerics.gram import usable_rows
 from tapwise.core.records.signals import Signals, opening_level
-from tapwise.core.screen.quantisation import coarse_step, plateau_errors
+from tapwise.core.screen.sensor import coarse_step, plateau_errors
+from tapwise.lti.engines.poles.basis import time_constants
 from tapwise.lti.engines.poles.settings import SETTINGS
 
 Start = Literal["rest", "steady", "unsettled", "unknown"]
+IMPOSSIBLE = 1e6  # finite, so that differences of scores stay numbers
 
 
 @dataclass(frozen=True)
@@ -268,3 +272,23 @@ def _affordable_order(stretches: list[Stretch]) -> int:
     while order and rows(order) < max(rows(0) / 4, ROWS_PER_NOISE_TERM * order / 2):
         order //= 2
     return order
+
+
+def model_cost(problem: PoleProblem, structure: Structure, poles: Array) -> float:
+    cost = SETTINGS.pole_cost * (len(poles) + structure.taps / 2)
+    for pole in poles.tolist():
+        s = cmath.log(pole or 1e-12)
+        # A resonance could lie at any of about 1 / damping distinguishable frequencies.
+        cost += problem.half * math.log(abs(s) / -s.real)
+        cost += SETTINGS.unseen_decay_cost * (-s.real * problem.longest < 2)
+    cost += sum(math.log1p(delay - problem.delays[0]) for delay in structure.delays)
+    cost += SETTINGS.integrator_cost * structure.integrates
+    cost += SETTINGS.trend_cost * structure.trend * (1 + bool(structure.disturbance))
+    cost += SETTINGS.trend_cost * (structure.integrates and bool(structure.disturbance))
+    if structure.load is not None:  # it could have come at any time
+        slowest = time_constants(poles).max(initial=1.0)
+        is_quiet = problem.is_quiet(np.array([structure.load]), max(structure.delays), slowest)[0]
+        cost += math.log(problem.rows) if is_quiet else IMPOSSIBLE
+    if structure.disturbance:  # all of them together are as likely as none
+        cost += math.log(sum(map(len, problem.disturbances)))
+    return cost + SETTINGS.unsettled_cost * (structure.start == "unsettled")

@@ -1,11 +1,21 @@
-"""Moving one model's poles, noise filter and prior scales to the evidence's maximum."""
+"""Improving one model's poles and its noise in turn."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
+from tapwise.core.noise.whitening import (
+    WHITE,
+    Autoregression,
+    Disturbance,
+    best_autoregression,
+    lag_gram,
+    whitener,
+)
+from tapwise.core.numerics.arrays import Array
+from tapwise.core.numerics.gram import usable_rows
 from tapwise.lti.engines.poles.basis import stable
-from tapwise.lti.engines.poles.noise import fitted_noise
 from tapwise.lti.engines.poles.problem import PoleProblem, Structure
 from tapwise.lti.engines.poles.regression import Point, Regression
 from tapwise.lti.engines.poles.settings import SETTINGS
@@ -87,3 +97,70 @@ def stepped(fit: Regression, length: float, *, refit_noise: bool = True) -> Poin
     amplitudes = amplitudes.clip(min=SETTINGS.least_amplitude_share * amplitudes.max())
     gains = coefficients @ basis.gains - fit.point.gains * (correction @ basis.gains[: basis.order])
     return Point(poles, noise, variance, parts.modes, parts.residuals, gains, amplitudes)
+
+
+class FittedNoise(NamedTuple):
+    """`cost` is Schwarz's criterion: -2·log likelihood, and a charge for the order."""
+
+    noise: Autoregression
+    variance: float
+    cost: float
+
+
+def fitted_noise(
+    fit: Regression, residuals: list[Array], disturbance: Disturbance | None
+) -> FittedNoise:
+    """The filter that whitens what the `disturbance` leaves of the `residuals`."""
+    problem, order = fit.problem, fit.problem.noise_order
+    gram, rows, log_determinant = np.zeros((order + 1, order + 1), residuals[0].dtype), 0, 0.0
+    for stretch, block, residual in zip(problem.stretches, fit.blocks, residuals, strict=True):
+        known, left = stretch.known[block.skip :], residual[block.skip :]
+        if disturbance:
+            # Only the filter is sought here, so gaps may be bridged, which is quicker.
+            times, whiten = np.arange(len(left)), whitener(WHITE, known | True, disturbance)
+            left = np.interp(times, times[known], left[known]) if known.any() else left
+            left = whiten(left[None])[0]
+            log_determinant += whiten.log_determinant
+        usable = usable_rows(known, range(order + 1))
+        gram += lag_gram(left, usable, order)
+        rows += int(np.count_nonzero(usable))
+    if rows <= 2 * order:
+        return FittedNoise(fit.point.noise, fit.noise_variance, np.inf)
+    gram += (problem.noise_floor * rows + 1e-14 * gram[0, 0].real) * np.eye(order + 1)
+    # Under feedback a missing noise term biases the response, so Akaike's cost replaces Schwarz's.
+    cost = None if problem.noise_is_given else 2.0 if problem.feedback else np.log(rows)
+    noise = best_autoregression(gram, rows, cost)
+    used = gram[: len(noise.a), : len(noise.a)]
+    variance = max(float(np.vdot(noise.a, used @ noise.a).real) / rows, problem.noise_floor)
+    total = fit.rows * np.log(variance) + noise.order * np.log(rows) + log_determinant
+    return FittedNoise(noise, variance, total)
+
+
+def better_simulator(fit: Regression) -> Regression | None:
+    """`fit` refined under white noise, if that takes away most of its simulation error.
+
+    The likelihood then prefers to call a part of the output a slow disturbance, where the input
+    could explain it. On real plants that part is more often a small misfit of the model.
+    """
+    problem, structure = fit.problem, fit.structure
+    is_white = not (fit.point.noise.order or structure.disturbance)
+    if problem.feedback or structure.integrates or is_white:
+        return None
+    white, steady = replace(problem, noise_order=0), replace(structure, disturbance=None)
+    point = replace(stepped(fit, 0.0, refit_noise=False), noise=WHITE)
+    parts, error = fit.parts(fit.weights), 0.0
+    for index, stretch in enumerate(problem.stretches):
+        rows = stretch.known & (np.arange(len(stretch.y)) >= fit.blocks[index].skip)
+        left = parts.residuals[index][rows]
+        error += np.vdot(left, left).real
+    first = Regression(white, steady, point)
+    ratio = (
+        SETTINGS.simulation_ratio
+        * first.noise_variance
+        / max(error / fit.rows, problem.noise_floor)
+    )
+    needed = first.score + problem.half * fit.rows * np.log(ratio)
+    if first.score + 2 * first.expected_gain < needed:
+        return None
+    simulator, _ = refine(white, steady, point, to_beat=needed)
+    return simulator if simulator.score > needed else None

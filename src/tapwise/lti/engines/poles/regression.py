@@ -21,13 +21,11 @@ import numpy as np
 
 from tapwise.core.constants import ROUNDING
 from tapwise.core.noise.baseline import LEVEL_VARIANCE, TREND_VARIANCE
-from tapwise.core.noise.disturbance import whitener
-from tapwise.core.noise.whitening import Autoregression
+from tapwise.core.noise.whitening import Autoregression, whitener
 from tapwise.core.numerics.arrays import Array, delayed
 from tapwise.core.numerics.gaussian import triangular_solve
 from tapwise.lti.engines.poles.basis import shared_basis, time_constants
-from tapwise.lti.engines.poles.model_prior import model_cost
-from tapwise.lti.engines.poles.problem import PoleProblem, Stretch, Structure
+from tapwise.lti.engines.poles.problem import PoleProblem, Stretch, Structure, model_cost
 from tapwise.lti.engines.poles.settings import SETTINGS
 
 

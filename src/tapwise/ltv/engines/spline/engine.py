@@ -37,8 +37,7 @@ class SplineEngine(TrackEngine):
         residuals = map(fitted.residual, range(len(fitted.spreads)))
         found = [plan.missed_in(fitted.signals, each, SETTINGS.false_alarm) for each in residuals]
         missed = np.unique(np.concatenate(found))
-        # A few more lags at the far ends of a path's tails would change nothing.
-        if len(missed) <= len(plan.needed) // SETTINGS.most_direct_taps * 4:
+        if not len(missed):
             return None
         return _judged(plan.covering(missed, alignment, options), alignment)
 

@@ -22,7 +22,7 @@ from tapwise.ltv.engines.spline.settings import SETTINGS
 from tapwise.ltv.engines.spline.side_errors import pause_variables
 from tapwise.ltv.engines.spline.stored import SplineOutput, output_variables
 from tapwise.ltv.engines.spline.tracked import SplineTracked, model_findings
-from tapwise.ltv.engines.spline.tuning.excitation import (
+from tapwise.ltv.engines.spline.tuning.delay_subspace import (
     sizes_if_alone,
     tap_gram,
     unexcited_covariance,

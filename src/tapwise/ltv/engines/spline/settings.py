@@ -37,8 +37,6 @@ class SplineSettings(TrackSettings):
     lead_kept: int = 2
     """Empty lags that are kept then."""
 
-    # Long responses
-
     # The spline engine
     largest_kept: int = 2**16
     """Values. Smaller sums are cached, since each costs a pass over the record."""

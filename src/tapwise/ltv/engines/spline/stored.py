@@ -12,9 +12,9 @@ from tapwise.core.results.layout import require, required_values
 from tapwise.core.results.quantities import root_of, standard_normal
 from tapwise.ltv.engines.output import TrackedOutput
 from tapwise.ltv.engines.spline.model import banded
+from tapwise.ltv.engines.spline.model.design import Paths
 from tapwise.ltv.engines.spline.model.gp import SplineSolution
 from tapwise.ltv.engines.spline.model.knots import SPAN, CutKnots, Knots
-from tapwise.ltv.engines.spline.model.paths import Paths
 from tapwise.ltv.engines.spline.side_errors import moving_errors
 from tapwise.ltv.law.law import signal_variance
 

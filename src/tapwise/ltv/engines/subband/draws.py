@@ -9,9 +9,8 @@ import numpy as np
 
 from tapwise.core.numerics.arrays import Array
 from tapwise.core.results.quantities import standard_normal
-from tapwise.ltv.engines.subband.filter_bank import OVERLAP
+from tapwise.ltv.engines.subband.filter_bank import OVERLAP, Subbands
 from tapwise.ltv.engines.subband.settings import SETTINGS
-from tapwise.ltv.engines.subband.subbands import Subbands
 
 
 class ErrorDraws:

@@ -8,10 +8,9 @@ from tapwise.core.constants import EXCERPT_ROWS, USUAL_LAGS
 from tapwise.core.options import Options
 from tapwise.ltv.engines.interface import Task, TrackEngine
 from tapwise.ltv.engines.subband.length import LongPlan
-from tapwise.ltv.engines.subband.result import tracked
+from tapwise.ltv.engines.subband.result import SubbandTracked, tracked
 from tapwise.ltv.engines.subband.settings import SETTINGS
 from tapwise.ltv.engines.subband.stored import SubbandOutput
-from tapwise.ltv.engines.subband.tracked import SubbandTracked
 from tapwise.ltv.limits import fits_long_engine, short_reach
 
 

@@ -12,11 +12,11 @@ from tapwise.core.numerics.arrays import Array
 from tapwise.core.records.signals import Signals
 from tapwise.ltv.engines.subband.draws import ErrorDraws
 from tapwise.ltv.engines.subband.errors import Errors, measured_errors
+from tapwise.ltv.engines.subband.filter_bank import Subbands
 from tapwise.ltv.engines.subband.history import History
 from tapwise.ltv.engines.subband.length import LongPlan, lags_that_matter, missed_lags, revised_lags
 from tapwise.ltv.engines.subband.settings import SETTINGS
 from tapwise.ltv.engines.subband.smoother import Cells, fitted_values
-from tapwise.ltv.engines.subband.subbands import Subbands
 from tapwise.ltv.engines.subband.switching import likely_switches
 from tapwise.ltv.engines.subband.tracker import Tracker
 from tapwise.ltv.switches import Switch

@@ -11,10 +11,10 @@ from scipy.special import expit
 
 from tapwise.core.constants import STRONG_EVIDENCE
 from tapwise.core.numerics.arrays import Array
+from tapwise.ltv.engines.subband.filter_bank import Subbands
 from tapwise.ltv.engines.subband.prior import Prior, Tally
 from tapwise.ltv.engines.subband.settings import SETTINGS
 from tapwise.ltv.engines.subband.smoother import Cells, normal_equations, smoothed
-from tapwise.ltv.engines.subband.subbands import Subbands
 from tapwise.ltv.switches import Switch
 
 

@@ -1,10 +1,27 @@
-"""Starting points for the search: a dead time, and the next mode to add."""
+"""Starting points for the search: a dead time, and the next mode to add.
+
+A second opinion on the poles, from a textbook method that needs no starting point.
+The search adds one mode at a time. Where many modes ring, none repays its cost alone, since the
+noise filter takes up the rest. A subspace method finds them all at once (MOESP; Verhaegen and
+Dewilde 1992):
+
+1. Windows of the output are regressed on the same windows of the input. What is left is the free
+   response of each window's initial state, so it lies in the span of the modes.
+2. Moving a window on by one sample multiplies each mode by its pole. That gives the poles.
+3. Too many are taken on purpose. Those that do not help to simulate the record are dropped.
+"""
 
 import numpy as np
-from scipy import fft, signal
+from scipy import fft, linalg, signal
 
-from tapwise.core.constants import EXCERPT_ROWS
+from tapwise.core.constants import EXCERPT_ROWS, NOISE_FLOOR, ROWS_PER_NOISE_TERM
+from tapwise.core.noise.lag_moments import HIGHEST_CHOSEN_ORDER
+from tapwise.core.noise.whitening import Whitener, best_autoregression, lag_gram
 from tapwise.core.numerics.arrays import Array, delayed
+from tapwise.core.numerics.gram import Lagged, lagged_gram, usable_rows
+from tapwise.lti.engines.poles.basis import SUBNORMAL_GUARD, Basis, stable
+from tapwise.lti.engines.poles.problem import PoleProblem
+from tapwise.lti.engines.poles.settings import SETTINGS
 
 
 def dead_time(u: Array, y: Array, known: Array, delays: range) -> tuple[int, float]:
@@ -92,3 +109,103 @@ def explained_by_shifts(columns: Array, y: Array, shapes: Array) -> Array:
     new = energies - squares[:, :-1].sum(1)
     explained = squares[:, -1] / (new.clip(min=0) + 1e-6 * energies[:, :1])
     return explained.max(0)
+
+
+def likely_poles(
+    problem: PoleProblem, delays: tuple[int, ...], most: int
+) -> tuple[Array, tuple[int, ...]]:
+    """At most `most` poles from the start of the busiest stretch, and the dead times for them."""
+    stretch, excerpt = problem.busiest, slice(EXCERPT_ROWS // 4)
+    before = problem.zero if problem.at_rest else stretch.opening
+    u, known = stretch.u[:, excerpt] - before[:, None], stretch.known[excerpt]
+    if not known.any():
+        return np.zeros(0), delays
+    y = np.interp(np.arange(len(known)), np.flatnonzero(known), stretch.y[excerpt][known])
+    # Straight lines across gaps spoil a ringing output, so each round fills them for the next.
+    for _ in range(1 if known.all() else 3):
+        if not len(poles := subspace_poles(u, y, 2 * most)):
+            break
+        if problem.inputs == 1:
+            filtered = Basis(poles, 0, False).filter(u)[0]
+            delays = (dead_time_given_poles(filtered, y, problem.delays),)
+        poles, simulated = useful_poles(poles, u, y, known, delays, most)
+        if np.sum((y - simulated)[~known] ** 2) < 4 * np.sum((y - simulated)[known] ** 2):
+            break
+        y = np.where(known, y, simulated)
+    return poles, delays
+
+
+def subspace_poles(u: Array, y: Array, most: int) -> Array:
+    """Up to `most` poles, for real `u` (input, time) and `y` without gaps."""
+    window = min(len(y) // 3, SETTINGS.most_window_values) // (len(u) + 1)
+    if window < 4:
+        return np.zeros(0)
+    lags = range(window)
+    columns = [Lagged(np.ones(len(y)), range(1)), *(Lagged(x, lags) for x in (*u, y))]
+    gram = lagged_gram(columns, usable_rows(np.ones(len(y), bool), lags))
+    inputs, outputs = slice(-window), slice(-window, None)
+    ridge = NOISE_FLOOR * gram.diagonal().max() * np.eye(len(gram) - window)
+    root = linalg.cholesky(gram[inputs, inputs] + ridge, lower=True)
+    explained = linalg.solve_triangular(root, gram[inputs, outputs], lower=True)
+    powers, modes = linalg.eigh(gram[outputs, outputs] - explained.T @ explained, driver="evd")
+    above_noise = np.sum(powers > 4 * np.median(np.abs(powers)) + NOISE_FLOOR * powers[-1])
+    modes = modes[::-1, -min(above_noise * 3 // 2 + 1, most, window // 2) :]  # oldest sample first
+    shift = np.linalg.lstsq(modes[:-1], modes[1:])[0]
+    return stable(np.linalg.eigvals(shift), SETTINGS.slowest_in_records * len(y))
+
+
+def useful_poles(
+    poles: Array, u: Array, y: Array, known: Array, delays: tuple[int, ...], most: int
+) -> tuple[Array, Array]:
+    """At most `most` of the `poles`, and the output that all of them simulate.
+
+    Modes are eliminated from a least-squares fit, the weakest first. Each has a weight for each
+    input, and one for its initial state.
+    """
+    modes = poles[poles.imag >= 0]
+    sources = np.array([*map(delayed, u, delays), signal.unit_impulse(len(y))]) + SUBNORMAL_GUARD
+    blocks = []
+    for pole in modes:
+        ringing = signal.lfilter([1], [1, -pole], sources)
+        blocks.append(np.vstack([ringing.real, ringing.imag]) if pole.imag else ringing.real)
+    owner = np.repeat(np.arange(len(modes) + 1), [*map(len, blocks), len(u) + 1])
+    columns = np.vstack([*blocks, sources[:-1], np.ones(len(y))])
+    # A narrow-band misfit could be taken for any number of modes, so it is whitened first.
+    columns = _normalised(columns)
+    simulated = _least_squares(columns * known, y)[0] @ columns
+    residual = (y - simulated) * known
+    order = min(HIGHEST_CHOSEN_ORDER, len(y) // ROWS_PER_NOISE_TERM)
+    gram = lag_gram(residual, np.ones(len(y), bool), order) + NOISE_FLOOR * np.eye(order + 1)
+    whiten = Whitener(best_autoregression(gram, len(y), np.log(len(y))), known)
+    columns, y = _normalised(whiten(columns)), whiten(y[None])[0]
+    weights, covariance = _least_squares(columns, y)
+    misfit = np.sum((y - weights @ columns) ** 2)
+    least_share = max(SETTINGS.least_mode_share, 2 * SETTINGS.far_behind / known.sum())
+
+    def loss(mode: int) -> float:
+        """What the misfit would gain without it."""
+        mine = owner == mode
+        return float(weights[mine] @ np.linalg.solve(covariance[np.ix_(mine, mine)], weights[mine]))
+
+    kept = list(range(len(modes)))
+    while kept:
+        lost, weakest = min((loss(mode), mode) for mode in kept)
+        if lost > least_share * misfit and len(kept) + np.count_nonzero(modes[kept].imag) <= most:
+            break
+        # Conditioning on its weights being zero updates the fit of the others.
+        mine = owner == weakest
+        gain = np.linalg.solve(covariance[np.ix_(mine, mine)], covariance[mine]).T
+        weights, covariance = weights - gain @ weights[mine], covariance - gain @ covariance[mine]
+        misfit += lost
+        kept.remove(weakest)
+    return np.concatenate([modes[kept], modes[kept][modes[kept].imag > 0].conj()]), simulated
+
+
+def _least_squares(columns: Array, y: Array) -> tuple[Array, Array]:
+    """The weights, and their covariance for noise of unit variance."""
+    covariance = np.linalg.inv(columns @ columns.T + 100 * NOISE_FLOOR * np.eye(len(columns)))
+    return covariance @ (columns @ y), covariance
+
+
+def _normalised(columns: Array) -> Array:
+    return columns / np.linalg.norm(columns, axis=1, keepdims=True).clip(min=NOISE_FLOOR)

@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tapwise.core.constants import EXCERPT_ROWS, STRONG_EVIDENCE
-from tapwise.core.noise.disturbance import whitener
-from tapwise.core.noise.whitening import WHITE
+from tapwise.core.noise.whitening import WHITE, whitener
 from tapwise.core.numerics.arrays import Array, delayed
 from tapwise.lti.engines.poles.basis import time_constants
 from tapwise.lti.engines.poles.marginal import likeliest_disturbance, with_disturbance

@@ -15,8 +15,8 @@ from tapwise.core.diagnostics.residual_tests import input_filter
 from tapwise.core.noise.lag_moments import LagMoments
 from tapwise.core.noise.whitening import convolved
 from tapwise.core.numerics.arrays import Array, batches, delayed
+from tapwise.core.numerics.gaussian import Statistics
 from tapwise.core.numerics.gram import Lagged
-from tapwise.core.numerics.statistics import Statistics
 from tapwise.core.records.signals import Signals
 from tapwise.ltv.engines.spline.settings import SETTINGS
 from tapwise.ltv.narrow_band import input_band

@@ -13,11 +13,13 @@ from tapwise.ltv.engines.spline.model import gp
 from tapwise.ltv.engines.spline.model.design import Design
 from tapwise.ltv.engines.spline.model.solved import Solved
 from tapwise.ltv.engines.spline.settings import SETTINGS
-from tapwise.ltv.engines.spline.tuning import noise, radio_paths, search, wander
-from tapwise.ltv.engines.spline.tuning.delay_subspace import on_delay_subspace
+from tapwise.ltv.engines.spline.tuning import noise, radio_paths, search
+from tapwise.ltv.engines.spline.tuning.delay_subspace import (
+    on_delay_subspace,
+    on_excited_directions,
+)
 from tapwise.ltv.engines.spline.tuning.directions import averaged, can_sample
-from tapwise.ltv.engines.spline.tuning.excitation import on_excited_directions
-from tapwise.ltv.engines.spline.tuning.own_timing import retimed, roughened
+from tapwise.ltv.engines.spline.tuning.radio_paths import retimed, roughened
 from tapwise.ltv.engines.spline.tuning.structure import (
     Structured,
     structured,
@@ -90,10 +92,10 @@ def choose(plain: Design, order: int | None) -> TunedModel:
     design, static_mean = _static_design(plain, order)
     rivals, best = [design], _first_model(design, order)
     solved = best.choice.solved()
-    if turning := wander.with_common_phase(solved):
+    if turning := noise.with_common_phase(solved):
         turning, mean = _static_design(replace(plain, phase=turning.phase), order)
         other = _first_model(turning, order)
-        other = replace(other, choice=wander.with_phase_renewed(other.choice))
+        other = replace(other, choice=noise.with_phase_renewed(other.choice))
         if _score(other) > _score(best):
             best, solved = other, other.choice.solved()
             design, static_mean = replace(turning, phase=solved.design.phase), mean
@@ -121,7 +123,7 @@ def choose(plain: Design, order: int | None) -> TunedModel:
     distinct = {id(rival): rival for rival in rivals if rival.phase is None}.values()
     static = max(map(_static_score, distinct))
     best, left_out = _with_radio_paths(best)
-    best = max([best, *wander.with_moving_level(best, order)], key=_score)
+    best = max([best, *noise.with_moving_level(best, order)], key=_score)
     static = max(static, _score_with_still_taps(best))
     varying = _score(best) - design.price * SETTINGS.hyperparameters
     if design.follows_input:
@@ -136,7 +138,7 @@ def _with_radio_paths(best: Structured) -> tuple[Structured, Array | float]:
     solved = best.choice.solved()
     if (found := radio_paths.as_paths(solved)) is None:
         return best, 0.0
-    found = replace(found, choice=wander.with_phase_renewed(found.choice))
+    found = replace(found, choice=noise.with_phase_renewed(found.choice))
     # Loose directions get a discount for being sampled, which the paths' do not.
     discount = best.is_loose * best.price * (SETTINGS.known_price / SETTINGS.loose_price - 1)
     if not _score(found) > _score(best) - discount:

@@ -1,5 +1,6 @@
-"""A sensor whose step is coarse beside its noise.
+"""A sensor's limits: steps that are coarse beside its noise, and a range that clips.
 
+A sensor whose step is coarse beside its noise.
 Rounding then gives an error of variance step² / 12 that does not average away: while the output
 stands still, so does the error.
 """
@@ -7,6 +8,7 @@ stands still, so does the error.
 import numpy as np
 from scipy import ndimage
 
+from tapwise.core.constants import NEGLIGIBLE_NOISE, SUSPECT_Z
 from tapwise.core.numerics.arrays import Array, runs
 from tapwise.core.records.signals import Signals
 
@@ -16,6 +18,7 @@ SHORTEST_PLATEAU, LEAST_PLATEAU_SHARE = 12, 0.02
 MOST_PLATEAUS, SETTLING_SHARES = 6, (0.3, 0.1, 0.03)
 # Noise of half a step removes the bias of rounding, and makes about this share of readings flicker.
 FLICKER_OF_DITHER = 0.35
+FEWEST_CLIPPED = 4
 
 
 def resolution(values: Array) -> float:
@@ -58,3 +61,48 @@ def plateau_errors(y: Array, known: Array, step: float) -> Array | None:
         if counts[index] >= LEAST_PLATEAU_SHARE * len(values):
             errors.append(undithered * step / 12**0.5 * shapes)
     return np.concatenate(errors) if errors else None
+
+
+def piled_at_limit(values: Array, sign: int) -> Array:
+    """The samples at the largest (`sign` 1) or smallest (-1) value, if oddly many are there.
+
+    A run at the very start does not count, since a test begins at rest.
+    """
+    signed = sign * values.real
+    pile = signed == np.nanmax(signed)
+    count = pile.sum() - (runs(pile)[0, 1] if pile[0] else 0)
+    if np.iscomplexobj(values) or count < FEWEST_CLIPPED:
+        return np.zeros(len(values), bool)
+    counts = np.unique(signed[~np.isnan(signed)], return_counts=True)[1]
+    return pile & (len(counts) > 8 and count >= 3 * counts[-3:-1].mean())
+
+
+def clipped_rows(y: Array, simulated: Array, piles: dict[int, Array]) -> tuple[list[float], Array]:
+    """The limits that clip, and the rows to leave out. `simulated` is a fit without the `piles`."""
+    noise = float(np.sqrt(np.nanmean((y - simulated)[~(piles[-1] | piles[1])] ** 2)))
+    limits = {
+        sign: y[pile][0]
+        for sign, pile in piles.items()
+        if _is_clipped(y, simulated, pile, sign, noise)
+    }
+    for sign, limit in list(limits.items()):  # a range is often the same on both sides
+        if np.nanmax(-sign * y) == sign * limit:
+            limits[-sign] = -limit
+    clipped = np.isin(y, list(limits.values()))
+    # Leaving out only what clipped would keep the noise of one sign, and bias the fit.
+    near = clipped.copy()
+    for sign, limit in limits.items():
+        near |= sign * (simulated - limit) > -SUSPECT_Z * noise
+    leaves_half = (~near).sum() > (~clipped).sum() / 2
+    return sorted(limits.values()), near if leaves_half else clipped
+
+
+def _is_clipped(y: Array, simulated: Array, pile: Array, sign: int, noise: float) -> bool:
+    """Whether noise would have scattered the `pile`, or the model goes clearly beyond it."""
+    beyond = sign * (simulated - y)[pile & ~np.isnan(simulated)]
+    if not len(beyond):
+        return False
+    step, least = resolution(y), NEGLIGIBLE_NOISE * np.nanstd(y)
+    if noise > max(step, least):
+        return bool(np.quantile(beyond, 0.75) > -noise)
+    return bool(np.quantile(beyond, 0.75) > max(3 * noise, 1.5 * step, 10 * least))
