@@ -11,8 +11,8 @@ import tapwise
 from benchmarks.generators import radio, track_kinds
 from benchmarks.generators.radio import Path, normal, qpsk
 from benchmarks.scorecards import track as track_scorecard
-from tapwise.ltv import model_findings
-from tapwise.ltv.second_opinion import recursive_error_ratio
+from tapwise.ltv.engines.spline import tracked
+from tapwise.ltv.engines.spline.tracked import recursive_error_ratio
 
 
 def error_and_held(posterior, h):
@@ -145,7 +145,7 @@ def test_a_result_that_leaves_more_than_rls_fails(rng, monkeypatch):
     y = x[:, 0] * np.exp(1j * np.sin(np.arange(2000) / 100)) + noise
     still = y - x @ np.linalg.lstsq(x, y)[0]
     assert recursive_error_ratio(x, y, still) < 0.1 < 1 < recursive_error_ratio(x, y, noise)
-    monkeypatch.setattr(model_findings, "recursive_error_ratio", lambda *_: 0.1)
+    monkeypatch.setattr(tracked, "recursive_error_ratio", lambda *_: 0.1)
     with warns("beaten-by-rls", decibels=10):
         assert not tapwise.track(x[:, 0], y, taps=1).to_dataset().passed_checks.any()
 

@@ -51,7 +51,7 @@ class Competition(DenseEngine):
         delays = tap_tests.delays(draft.taps.mean, draft.taps.std, kernel.lags)
         hints = Hints([None if np.isnan(delay) else int(delay) for delay in delays])
         if suffices:
-            hints = hints._replace(rival=draft.score, effort=SETTINGS.effort_after_adequate_kernel)
+            hints = hints._replace(rival=draft.score, effort=poles_settings.SETTINGS.light_effort)
         poles = poles or POLES.search(task, problem, hints)
         if not suffices and not is_adequate(task, poles):
             poles = POLES.with_free_taps(task, problem, hints, draft, poles)

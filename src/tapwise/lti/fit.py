@@ -120,7 +120,9 @@ class FitMethod(Method[Fit]):
 
     def __init__(self, options: Options, engine: Engine | None = None) -> None:
         """Unless an `engine` is given, the prior and the record choose it."""
-        if options.prior not in ENGINES:
+        if engine is not None:
+            options = replace(options, prior=engine.priors[0])
+        elif options.prior not in ENGINES:
             raise TapwiseError(f"Unknown prior {options.prior!r}. Choose {', '.join(ENGINES)}.")
         super().__init__(options)
         self._engine = engine

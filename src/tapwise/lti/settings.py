@@ -9,8 +9,6 @@ class FitSettings:
     routine_samples: int = 2**17
     """On a longer record the poles engine is the slow one, and runs only if the kernel leaves a
     doubt."""
-    effort_after_adequate_kernel: float = 0.2
-    """The share of its usual work that the poles engine gets if the kernel already fits well."""
     contender_margin: float = 6.0
     """In log evidence. Other kernels, or more taps, rarely add more to the first kernel's score."""
 

@@ -6,6 +6,7 @@ from tapwise.core.align.alignment import Alignment
 from tapwise.core.caller import option
 from tapwise.core.options import Options
 from tapwise.core.records.signals import Records
+from tapwise.core.results.base_posterior import LARGEST_MATRIX
 from tapwise.errors import TapwiseError
 from tapwise.ltv.settings import SETTINGS
 
@@ -22,7 +23,7 @@ def check_size(inputs: Records, outputs: Records, taps: int | None) -> None:
         )
     if taps and most_short_taps(inputs, outputs) < unknowns <= SETTINGS.most_taps:
         raise TapwiseError(
-            f"With a row for every sample, the result would hold over {SETTINGS.most_values:,} "
+            f"With a row for every sample, the result would hold over {LARGEST_MATRIX:,} "
             "values, which is track's limit. Track shorter pieces, fewer taps or one output at a "
             f"time; or over {SETTINGS.most_taps} taps, which get fewer rows."
         )
@@ -38,7 +39,7 @@ def most_short_taps(inputs: Records, outputs: Records) -> int:
     """Upper limit on taps × inputs for a result with a row for every sample."""
     counts = np.arange(1, SETTINGS.most_taps + 1)
     values = (sum(inputs.lengths) + VALUES_PER_END * counts * len(inputs.lengths)) * counts
-    return int(np.sum(values * len(outputs.names) <= SETTINGS.most_values))
+    return int(np.sum(values * len(outputs.names) <= LARGEST_MATRIX))
 
 
 def fits_long_engine(inputs: Records, outputs: Records) -> bool:
@@ -51,4 +52,4 @@ def short_reach(alignment: Alignment, options: Options) -> tuple[int, int]:
     inputs, outputs = alignment.source.inputs, alignment.source.outputs
     near = options.taps or max(most_short_taps(inputs, outputs) // len(inputs.names), 1)
     channels = len(inputs.names) * len(outputs.names)
-    return near, SETTINGS.most_values // (sum(inputs.lengths) * channels)
+    return near, LARGEST_MATRIX // (sum(inputs.lengths) * channels)

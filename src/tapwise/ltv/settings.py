@@ -8,8 +8,6 @@ class TrackSettings:
     # Sizes and lags
     most_taps: int = 256
     """Upper limit on taps × inputs that are fitted one by one. The time grows with its cube."""
-    most_values: int = 2**26
-    """Upper limit on the size of the result's mean, to bound the memory."""
     growth_rounds: int = 2
     """Refits with more lags. Each costs as much as the first fit."""
     fewest_taps_tested: int = 10
@@ -36,6 +34,8 @@ class TrackSettings:
     """In knot spacings. Longer scales make the precision singular; coarser knots serve them."""
     damping_range: tuple[float, float] = (0.03, 30.0)
     """From nearly one Doppler line to nearly a random walk."""
+    hyperparameters: int = 3
+    """Size, time scale and damping. A change must repay their price in evidence to count."""
     least_level: float = 0.15
     """An input's mean, in its deviations. A smaller one is chance, and no operating point."""
     most_band_share: float = 0.85

@@ -30,6 +30,7 @@ from tapwise.lti.engines import interface as fixed
 from tapwise.lti.engines.dense import DenseEngine, finite_response
 from tapwise.lti.fit import FitMethod
 from tapwise.lti.result.posterior import Posterior
+from tapwise.lti.result.variables import MOST_DENSE_STORED_TAPS
 from tapwise.ltv import choose as track_engines
 from tapwise.ltv.engines.interface import Plan, Task, Tracked, TrackEngine
 from tapwise.ltv.posterior import TrackPosterior
@@ -237,8 +238,11 @@ class FlipoutEngine(DenseEngine):
 
     def fit(self, task: fixed.Task) -> fixed.Response:
         signals, noise_std = task.signals, self.training.noise_std
-        if signals.is_complex:
-            raise TapwiseError("The paper's layer takes real signals. Use tapwise.fit.")
+        if signals.is_complex or len(task.lags) * task.inputs > MOST_DENSE_STORED_TAPS:
+            raise TapwiseError(
+                f"The paper's layer takes real signals, and up to {MOST_DENSE_STORED_TAPS:,} taps. "
+                "Use tapwise.fit."
+            )
         model = FLIPOUT | {
             "weighting": self.weighting,
             "noise": noise_std / signals.y.scale[task.output] if noise_std else "residual",

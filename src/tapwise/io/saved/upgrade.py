@@ -12,7 +12,7 @@ from tapwise.core.results.posterior_dataset import with_defaults, with_descripti
 from tapwise.core.results.stored_form import FORMAT_VERSION
 from tapwise.lti.result.covariance import covariance_of
 from tapwise.ltv.engines.spline.law import tuned_shares
-from tapwise.ltv.engines.spline.stored import output_variables
+from tapwise.ltv.engines.spline.stored import spline_variables
 from tapwise.ltv.law.estimate import with_law
 
 UNCLASSIFIED = FindingType(
@@ -70,7 +70,7 @@ def _track(dataset: xr.Dataset) -> xr.Dataset:
     if dataset.attrs["format_version"] < 6:
         each_tap_a_path = {"mixing": np.eye(taps + 1, taps), "shifts": np.zeros(taps)}
         for output in outputs:
-            dataset = dataset.assign(output_variables(each_tap_a_path, output))
+            dataset = dataset.assign(spline_variables(each_tap_a_path, output))
     level_stds = [np.linalg.norm(dataset[f"level_loadings_{output}"]) for output in outputs]
     dataset["output_level_std"] = "output", level_stds
     return with_descriptions(dataset).assign_attrs(engine="spline")

@@ -3,6 +3,9 @@
 All of it is in the frame without the carrier offset, which `TrackPosterior` puts back.
 """
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from scipy import linalg, signal
@@ -13,6 +16,18 @@ from tapwise.core.results.inputs import PaddedInput, lags_of
 from tapwise.core.results.posterior_dataset import carrier_turns
 from tapwise.core.results.quantities import root_of, standard_normal
 from tapwise.lti.engines.taps import Taps
+
+
+def output_variables(
+    table: Mapping[str, tuple[str, str, str]], values: Mapping[str, Array], output: int
+) -> dict[str, Any]:
+    """An engine's own variables of one output. The `table` has their axes, units and meanings."""
+    variables = {}
+    for name, array in values.items():
+        axes, units, meaning = table[name]
+        attrs = {"units": units, "long_name": meaning}
+        variables[f"{name}_{output}"] = axes.format(output).split(), array, attrs
+    return variables
 
 
 class TrackedOutput:

@@ -197,7 +197,8 @@ def _response(engine: Engine, task: Task, last: Round, taps: Taps) -> Response:
         taps=taps,
         decomposition=decomposition,
         simulation=decomposition,
-        noise_variance=errors / max(counts.sum() - last.decided.sum(), 0.02 * counts.sum()),
+        noise_variance=errors
+        / max(counts.sum() - last.decided.sum(), SETTINGS.least_free_share * counts.sum()),
         level=level,
         level_variance=level_variance,
         has_record_levels=bool(np.ptp(levels) ** 2 > SUSPECT_Z**2 * len(levels) * level_variance),

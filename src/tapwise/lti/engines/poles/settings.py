@@ -76,8 +76,8 @@ class PolesSettings:
     # The second opinion
     most_window_values: int = 1024
     """Of input and output together. Longer windows part closer modes, at a cubic cost."""
-    effort_after_ringing: float = 0.2
-    """The share of its usual work that the search gets, once the subspace method has the modes."""
+    light_effort: float = 0.2
+    """The search's share of its usual work, if a kernel or the subspace method already fits."""
     most_unexplained: float = 0.25
     """Of the output's variance. Modes that leave more may only be fitting a tone in the noise."""
     least_mode_share: float = 0.02

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from tapwise.core.align.alignment import Alignment
-from tapwise.core.constants import USUAL_LAGS
+from tapwise.core.constants import ROWS_PER_TERM, USUAL_LAGS
 from tapwise.core.diagnostics import tap_tests
 from tapwise.core.numerics.arrays import Array
 from tapwise.core.options import Options
@@ -75,11 +75,11 @@ def first_plan(alignment: Alignment, options: Options, most_near: int, most_far:
     records = _without_far_values(alignment.inputs), _without_far_values(alignment.outputs)
     signals = Signals.join(*records, near, at_rest=options.at_rest, offset=options.offset)
     if options.taps is not None:
-        if signals.affordable_lags(near, SETTINGS.rows_per_tap) != near:
+        if signals.affordable_lags(near, ROWS_PER_TERM) != near:
             return LagPlan(near)
         far = near
     else:
-        near = signals.affordable_lags(near[: alignment.survey.look_ahead], SETTINGS.rows_per_tap)
+        near = signals.affordable_lags(near[: alignment.survey.look_ahead], ROWS_PER_TERM)
         signals.require_rows(near, SETTINGS.fewest_rows)
         if tones := tones_in(signals, near):  # then every lag looks like every other
             return LagPlan(range(first, first + min(2 * tones, len(near))))
@@ -102,7 +102,7 @@ def _shown_after_lines(plan: LagPlan, records: tuple[Records, Records], options:
     found = []
     for output in range(len(signals.y.values)):
         design = Design(signals, output, plan.lags, active=plan.active)
-        if design.usable.sum() < SETTINGS.rows_per_tap * design.taps:
+        if design.usable.sum() < ROWS_PER_TERM * design.taps:
             return plan.needed[:0]
         found.append(plan.missed_in(signals, line_residual(design), SETTINGS.false_alarm**2))
     return np.concatenate(found)
@@ -119,7 +119,7 @@ def tones_in(signals: Signals, lags: range) -> int:
 
 def _far_lags(alignment: Alignment, options: Options, near: range, most: int) -> range:
     """The lags to search for a lasting tap. A repeating input shows only one period of them."""
-    room = min(USUAL_LAGS, most, max(alignment.inputs.lengths) // SETTINGS.rows_per_tap)
+    room = min(USUAL_LAGS, most, max(alignment.inputs.lengths) // ROWS_PER_TERM)
     spare = max(min(room, alignment.survey.look_ahead or room) - len(near), 0)
     may_lead = options.first_lag is None and (alignment.is_complex or alignment.was_moved)
     # The strongest path may be an echo, and then the direct one lies back towards lag 0.

@@ -20,7 +20,7 @@ from tapwise.ltv.engines.spline.model.design import Design
 from tapwise.ltv.engines.spline.model.solved import Averages, Solved
 from tapwise.ltv.engines.spline.settings import SETTINGS
 from tapwise.ltv.engines.spline.side_errors import pause_variables
-from tapwise.ltv.engines.spline.stored import SplineOutput, output_variables
+from tapwise.ltv.engines.spline.stored import SplineOutput, spline_variables
 from tapwise.ltv.engines.spline.tracked import SplineTracked, model_findings
 from tapwise.ltv.engines.spline.tuning.delay_subspace import (
     sizes_if_alone,
@@ -165,7 +165,7 @@ class _Result:
                 name: x[signals.times] for name, x in zip(names, design.phase[:3], strict=True)
             }
         taps = self.mean[:, output].reshape(len(self.mean), -1)
-        self.solutions |= output_variables(values, output) | pause_variables(
+        self.solutions |= spline_variables(values, output) | pause_variables(
             taps,
             _input_power(design),
             signals.lengths,
@@ -243,7 +243,7 @@ def _scatter(solved: Solved, averages: Averages) -> Array:
     relative = (moves / (noise + SETTINGS.switch_reach * np.median(moves))).clip(min=1)
     if design.variance is None:
         return np.sqrt(relative)
-    level = ndimage.maximum_filter1d(design.variance.noise, SETTINGS.burst_reach)
+    level = ndimage.maximum_filter1d(design.variance.noise, SETTINGS.envelope)
     variance = np.interp(times, np.flatnonzero(design.usable), level) / design.start_weight**2
     unknown = (solved.white_covariance + averages.error) / noise
     for batch in batches(len(times), len(design.support)):

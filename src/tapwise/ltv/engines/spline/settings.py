@@ -8,12 +8,8 @@ from tapwise.ltv.settings import TrackSettings
 @dataclass(frozen=True)
 class SplineSettings(TrackSettings):
     # Sizes and lags
-    rows_per_tap: int = 8
-    """Chosen lags leave at least so many, since each tap's change must be learned too."""
     fewest_rows: int = 16
     """Fewer could not show both a response and its change."""
-    burst_reach: int = 65
-    """Samples. A large error this near a burst of noise is no spike."""
     switch_reach: int = 4
     """Knots. After a spike the taps come back within them, and after a switch they do not."""
     most_taps_on_one_thread: int = 64
@@ -22,8 +18,6 @@ class SplineSettings(TrackSettings):
     """If an input's size varies by less than this share, fast fluctuation looks like noise."""
     lags_beyond: int = 4
     """After the last lag, that must show a tap before the response counts as cut short."""
-    most_tested_samples: int = 2**16
-    """Enough to show any tap that matters."""
     block_ratio: int = 4
     """Between the successive durations over which a tap is looked for."""
     false_alarm: float = 1e-3
@@ -77,14 +71,10 @@ class SplineSettings(TrackSettings):
     """Nor does one below this share of the lead over static taps."""
 
     # The noise model
-    hyperparameters: int = 3
-    """Size, time scale and damping. A variation must repay their price to count."""
     filter_rounds: int = 4
     """The static fit and its noise filter are refined in turn, at most so often."""
     most_rounds: int = 5
     """The same for the noise and the taps' covariance."""
-    least_lead: float = 0.5
-    """Over static taps. With less there is nothing to tune."""
     fast_time_scale: float = 3.0
     """In the finest spacing. Faster taps may only be mimicking bursts of noise."""
     switch_ratio: float = 2.0

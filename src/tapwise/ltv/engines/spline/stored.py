@@ -1,6 +1,6 @@
 """The spline's stored variables for one output, and the distribution that they describe."""
 
-from typing import Any
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -9,8 +9,9 @@ from tapwise.core.numerics.arrays import Array, batches
 from tapwise.core.results.base_posterior import require_room
 from tapwise.core.results.inputs import PaddedInput
 from tapwise.core.results.layout import require, required_values
+from tapwise.core.results.posterior_dataset import TAP_UNITS
 from tapwise.core.results.quantities import root_of, standard_normal
-from tapwise.ltv.engines.output import TrackedOutput
+from tapwise.ltv.engines.output import TrackedOutput, output_variables
 from tapwise.ltv.engines.spline.model import banded
 from tapwise.ltv.engines.spline.model.design import Paths
 from tapwise.ltv.engines.spline.model.gp import SplineSolution
@@ -20,57 +21,31 @@ from tapwise.ltv.law.law import signal_variance
 
 # Outputs have knots and paths of their own, so each has its own variables.
 STORED = {
-    "coefficients": ("knot_{}", "path_{}"),
-    "loadings": ("knot_{}", "path_{}", "component_{}"),
-    "factor": ("knot_{}", "path_{}", "diagonal_{}"),
-    "level_loadings": ("component_{}",),
-    "mixing": ("tap_and_level", "path_{}"),
-    "shifts": ("path_{}",),
-    "unseen_factor": ("tap", "unseen_{}"),
-    "unfitted_std": ("tap",),
-    "phase": ("time",),
-    "phase_std": ("time",),
-    "phase_correlation": ("time",),
+    "coefficients": ("knot_{0} path_{0}", "1", "posterior mean of the paths' spline coefficients"),
+    "loadings": (
+        "knot_{0} path_{0} component_{0}",
+        "1",
+        "coefficients' dependence on shared errors",
+    ),
+    "factor": ("knot_{0} path_{0} diagonal_{0}", "1", "banded factor of the posterior precision"),
+    "level_loadings": ("component_{0}", "output", "the level's dependence on the shared errors"),
+    "mixing": ("tap_and_level path_{0}", TAP_UNITS, "each path's weight in each tap and the level"),
+    "shifts": ("path_{0}", "cycles / sample", "Doppler shift of each path"),
 }
-OPTIONAL = ("unseen_factor", "unfitted_std", "phase", "phase_std", "phase_correlation")
-LONG_NAMES = {
-    "coefficients": "posterior mean of the paths' spline coefficients",
-    "loadings": "dependence of the coefficients on the errors that all times share",
-    "factor": "banded factor of the coefficients' posterior precision",
-    "level_loadings": "dependence of the output's level on the errors that all times share",
-    "mixing": "weight of each path in each tap, and in the level",
-    "shifts": "Doppler shift of each path",
-    "unseen_factor": "factor of the taps' covariance that the paths leave out",
-    "unfitted_std": "standard deviation of the taps that were not fitted",
-    "phase": "phase that all taps share",
-    "phase_std": "standard deviation of that phase",
-    "phase_correlation": "correlation of that phase's error between neighbouring samples",
+OPTIONAL = {
+    "unseen_factor": ("tap unseen_{0}", TAP_UNITS, "factor of the covariance outside the paths"),
+    "unfitted_std": ("tap", TAP_UNITS, "standard deviation of the taps that were not fitted"),
+    "phase": ("time", "rad", "phase that all taps share"),
+    "phase_std": ("time", "rad", "standard deviation of that phase"),
+    "phase_correlation": ("time", "1", "correlation of the phase's error from sample to sample"),
 }
-UNITS = {
-    "level_loadings": "output",
-    "shifts": "cycles / sample",
-    "phase": "rad",
-    "phase_std": "rad",
-}
-UNITS |= dict.fromkeys(["mixing", "unseen_factor", "unfitted_std"], "output / input")
-
-
-def output_variables(values: dict[str, Array], output: int) -> dict[str, Any]:
-    """Any of the `STORED` variables of one output."""
-    return {
-        f"{name}_{output}": (
-            [dim.format(output) for dim in STORED[name]],
-            array,
-            {"units": UNITS.get(name, "1"), "long_name": LONG_NAMES[name]},
-        )
-        for name, array in values.items()
-    }
+spline_variables = partial(output_variables, STORED | OPTIONAL)
 
 
 class SplineOutput(TrackedOutput):
     def __init__(self, dataset: xr.Dataset, output: int) -> None:
         super().__init__(dataset, output)
-        names = [name for name in STORED if name not in OPTIONAL or f"{name}_{output}" in dataset]
+        names = [*STORED, *(name for name in OPTIONAL if f"{name}_{output}" in dataset)]
         stored = {name: required_values(dataset, f"{name}_{output}") for name in names}
         taps, spacing = len(stored["mixing"]) - 1, int(dataset.knot_spacing[output])
         knots = Knots(self._lengths, spacing)

@@ -8,7 +8,7 @@ import xarray as xr
 from scipy import signal
 
 from tapwise.core.align.alignment import Alignment
-from tapwise.core.constants import NEGLIGIBLE_NOISE, SPECTRUM_ROWS, WHITENING_FLOOR
+from tapwise.core.constants import NEGLIGIBLE_NOISE, ROWS_PER_TERM, SPECTRUM_ROWS, WHITENING_FLOOR
 from tapwise.core.diagnostics import common_checks, tap_tests
 from tapwise.core.findings import Finding, FindingType
 from tapwise.core.noise.whitening import convolved
@@ -17,7 +17,7 @@ from tapwise.ltv.engines.interface import Tracked
 from tapwise.ltv.engines.spline.model.solved import Solved
 from tapwise.ltv.engines.spline.plan import tones_in
 from tapwise.ltv.engines.spline.settings import SETTINGS
-from tapwise.ltv.engines.spline.stored import output_variables
+from tapwise.ltv.engines.spline.stored import spline_variables
 from tapwise.ltv.engines.spline.tuning import lag_choice
 
 PHASE_WANDERS = FindingType(
@@ -72,7 +72,7 @@ class SplineTracked(Tracked):
             wider[:, output] = np.hypot(
                 wider[:, output], std[:, None, None] * abs(dataset.h_mean[:, output])
             )
-            dataset = dataset.assign(output_variables(values, output) | {"h_std": wider})
+            dataset = dataset.assign(spline_variables(values, output) | {"h_std": wider})
         return dataset
 
     def checks(self, alignment: Alignment) -> list[Finding]:
@@ -127,7 +127,7 @@ def _against_rls(solved: Solved) -> float:
     at = np.arange(rows[first], rows[min(first + SETTINGS.recursive_rows, len(rows) - 1)])
     is_whole = design.signals.rows(design.output, design.lags, len(design.a) - 1)[at]
     is_whole[: len(design.a)] = False
-    is_short = is_whole.sum() < max(SPECTRUM_ROWS, SETTINGS.rows_per_tap * len(design.support))
+    is_short = is_whole.sum() < max(SPECTRUM_ROWS, ROWS_PER_TERM * len(design.support))
     if is_short or solved.static.noise_variance < NEGLIGIBLE_NOISE**2:
         return 1.0
     table = np.column_stack([design.tap_rows(at), design.signals.y.values[design.output, at]])

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, stats
 
+from tapwise.core.align.alignment import MARGIN
 from tapwise.core.constants import CLEAR_Z, ROUTINE_LAGS
 from tapwise.core.diagnostics.residual_tests import FALSE_ALARM
 from tapwise.core.numerics.arrays import Array
@@ -67,7 +68,7 @@ def lags_that_matter(trackers: list[Tracker], plan: LongPlan) -> range:
         # A subband tap reaches two hops either way, so the taps themselves show the onset better.
         start = max(min(int(bank.centres[from_start][0]), plan.peak) - bank.hop // 2, start)
         onset = min(map(_onset, trackers))
-        start = int(np.clip(onset - SETTINGS.lead_kept, start, start + 3 * bank.hop))
+        start = int(np.clip(onset - MARGIN, start, start + 3 * bank.hop))
         start = 0 if 0 < start < ROUTINE_LAGS else start
         start = max(start, bank.lags.start)
     last = int(bank.centres[to_end][-1])

@@ -18,9 +18,10 @@ from tapwise.core.numerics.arrays import Array, effective_count
 from tapwise.core.records.signals import Records, Signals
 from tapwise.core.results.posterior_dataset import described
 from tapwise.ltv.engines.interface import Task, Tracked, with_rows
+from tapwise.ltv.engines.output import output_variables
 from tapwise.ltv.engines.subband.settings import SETTINGS
 from tapwise.ltv.engines.subband.solve import Solution, solve
-from tapwise.ltv.engines.subband.stored import SubbandOutput, output_variables
+from tapwise.ltv.engines.subband.stored import STORED, SubbandOutput
 from tapwise.ltv.limits import most_short_taps
 
 TOO_FAST = FindingType(
@@ -128,7 +129,7 @@ def tracked(task: Task) -> SubbandTracked:
     lags, edges = solutions[0].history.lags, _block_edges(signals, solutions[0])
     variables: dict[str, Any] = {}
     for output, solution in enumerate(solutions):
-        variables |= output_variables(_knot_values(signals, output, solution), output)
+        variables |= output_variables(STORED, _knot_values(signals, output, solution), output)
     powers = [_powers(signals, *each, edges) for each in enumerate(solutions)]
     for name, values in zip(
         ("output_power", "residual_power"), np.swapaxes(powers, 0, 1), strict=True

@@ -50,8 +50,6 @@ class SubbandSettings(TrackSettings):
     """That update falls short where the data determine little, so it is lengthened."""
     largest_step: float = 3.0
     """In a log variance."""
-    hyperparameters: int = 3
-    """That a change, or a switch, must repay the price of."""
     finest_spacing: float = 1.0
     """Of the knots, in lengths of the response. Closer ones would have fewer samples than taps."""
     first_coarsening: int = 6
@@ -116,8 +114,6 @@ class SubbandSettings(TrackSettings):
     """Beyond the lags that are sought, at which chance correlation is measured."""
     onset_share: float = 1e-3
     """Of the peak's power, from which the response has surely begun."""
-    lead_kept: int = 32
-    """Lags before the onset, for the ringing of a converter's filter."""
 
     # Switches
     switch_ratio: float = 4.0

@@ -8,7 +8,6 @@ The taps' error is the sum of three independent parts:
 """
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -27,35 +26,22 @@ from tapwise.ltv.engines.output import TrackedOutput
 from tapwise.ltv.engines.subband.history import History, located
 
 TILE_FRAME = 64  # lags in a tile, and so bands of frequency
-# The axes, the units and the long name of each.
 STORED = {
-    "knot_time": (("knot_{}",), "samples", "time of each stored response"),
-    "knot_taps": (("knot_{}", "input", "lag"), TAP_UNITS, "impulse response at knot_time"),
-    "knot_std": (("knot_{}", "input", "lag"), TAP_UNITS, "standard deviation of knot_taps"),
-    "knot_misfit": (("knot_{}", "input", "lag"), TAP_UNITS, "error of interpolating knot_taps"),
-    "knot_correlation": (("knot_{}",), "1", "correlation of the errors of neighbouring knots"),
-    "knot_starts_switch": (("knot_{}",), "1", "whether an abrupt change follows the knot"),
-    "error_spectrum": (("input", "bin"), "1", "spectrum of the taps' errors"),
+    "knot_time": ("knot_{0}", "samples", "time of each stored response"),
+    "knot_taps": ("knot_{0} input lag", TAP_UNITS, "impulse response at knot_time"),
+    "knot_std": ("knot_{0} input lag", TAP_UNITS, "standard deviation of knot_taps"),
+    "knot_misfit": ("knot_{0} input lag", TAP_UNITS, "error of interpolating knot_taps"),
+    "knot_correlation": ("knot_{0}", "1", "correlation of the errors of neighbouring knots"),
+    "knot_starts_switch": ("knot_{0}", "1", "whether an abrupt change follows the knot"),
+    "error_spectrum": ("input bin", "1", "spectrum of the taps' errors"),
 }
-
-
-def output_variables(values: dict[str, Array], output: int) -> dict[str, Any]:
-    """All the `STORED` variables of one output."""
-    return {
-        f"{name}_{output}": (
-            [dim.format(output) for dim in dims],
-            values[name],
-            {"units": units, "long_name": text},
-        )
-        for name, (dims, units, text) in STORED.items()
-    }
 
 
 class SubbandOutput(TrackedOutput):
     def __init__(self, dataset: xr.Dataset, output: int) -> None:
         super().__init__(dataset, output)
         for name, (axes, *_) in STORED.items():
-            require_layout(dataset, {" ".join(axes).format(output): f"{name}_{output}"})
+            require_layout(dataset, {axes.format(output): f"{name}_{output}"})
         knots, taps, self._std, self._misfit, self._kept, is_switch, self._spectrum = (
             dataset[f"{name}_{output}"].values for name in STORED
         )

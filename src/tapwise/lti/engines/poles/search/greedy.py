@@ -234,7 +234,7 @@ def plausible_models(
     opinion = repeat if repeat and _rings(repeat) else search.second_opinion(hinted)
     if opinion and _rings(opinion):
         # The modes of nearly the same samples need refining, and no second search.
-        search.effort = min(hints.effort, SETTINGS.effort_after_ringing) * (opinion is not repeat)
+        search.effort = min(hints.effort, SETTINGS.light_effort) * (opinion is not repeat)
         search.climb_from(opinion)
         if opinion is repeat or problem.has_few_events or search.best.point.noise.order <= 2:
             return search.ranked

@@ -10,7 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import linalg, ndimage, signal
 from scipy.special import chdtrc, ndtri
 
-from tapwise.core.constants import WHITENING_FLOOR
+from tapwise.core.constants import EXCERPT_ROWS, WHITENING_FLOOR
 from tapwise.core.diagnostics.residual_tests import input_filter
 from tapwise.core.noise.lag_moments import LagMoments
 from tapwise.core.noise.whitening import convolved
@@ -129,7 +129,7 @@ def shown_in(
     """Whether each lag has a tap in the `residual`, which is zero where it is unknown."""
     if np.mean(np.abs(residual) ** 2) < SETTINGS.no_noise:
         return np.zeros(len(lags), bool)
-    at = np.flatnonzero(residual)[: SETTINGS.most_tested_samples]
+    at = np.flatnonzero(residual)[:EXCERPT_ROWS]
     found = _power_scores(signals, residual[at], at, lags) > -ndtri(false_alarm / len(lags))
     for white, left in _whitened_pairs(signals, residual, lags):
         overlap = _overlap(white, left)
@@ -148,7 +148,7 @@ def _whitened_pairs(signals: Signals, residual: Array, lags: range) -> list[list
 
     A narrow-band input has none, since that would drown the residual in the noise outside the band.
     """
-    stop = np.flatnonzero(residual)[: SETTINGS.most_tested_samples][-1] + 1 + max(-lags[0], 0)
+    stop = np.flatnonzero(residual)[:EXCERPT_ROWS][-1] + 1 + max(-lags[0], 0)
     filters = [
         np.ones(1) if input_band(signals, source) else input_filter(u, signals.u.known[source])
         for source, u in enumerate(signals.u.values)

@@ -190,7 +190,7 @@ def _settled(best: Structured, solved: Solved, variance: Variance, order: int | 
         if _score(best) > _score(before) + before.choice.least_gain(STRONG_EVIDENCE):
             solved = best.choice.solved()
         best = structured(best, solved)
-        if best.choice.lead > SETTINGS.least_lead:
+        if best.choice.lead > SETTINGS.least_gain:
             grid = best.choice.grid  # with fewer free directions, other knots may suit better
             best = replace(
                 best, choice=search.refine(grid.design, grid.spacing, best.choice.fluctuation)
