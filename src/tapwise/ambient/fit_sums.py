@@ -117,7 +117,7 @@ def _response_variables(name: str, mean: Array, deviations: Array) -> dict[str, 
 
 
 def _curve_variables(curves: list[Curve], plan: WindowPlan, *over: str) -> dict[str, Any]:
-    """Of one curve, or of several `over` a dimension."""
+    """The stored variables of one curve, or of several `over` a dimension."""
     dims, shape = (*over, "frequency"), [len(curves)] * len(over) + [-1]
     curve = Curve(*(np.reshape(field, shape) for field in zip(*map(astuple, curves), strict=True)))
     # Without signal, the curvature of the fit says nothing; the band is all that was searched.

@@ -133,7 +133,7 @@ class Method(ABC, Generic[F]):
         return attempt
 
     def _realigned(self, attempt: Attempt[F]) -> tuple[Alignment, bool]:
-        """As the fit's residual shows it; and whether the records have moved enough to refit."""
+        """The alignment as the fit's residual corrects it, and whether that calls for a refit."""
         alignment, screening, is_moved = attempt.alignment, attempt.screening, False
         has_drift = self.refines_drift and alignment.drift.rate
         has_leak = self.options.offset and alignment.carrier.offset

@@ -127,7 +127,7 @@ def read(
 
 
 def _signal_columns(files: Files) -> list[Column]:
-    """Of each file, those that share its usual length. An analyser stores spectra beside them."""
+    """The columns of each file's usual length. An analyser stores shorter spectra beside them."""
     clocks, kept = {clock.column for clock in files.clocks}, []
     for sheet in files.sheets:
         columns = [c for c in sheet.columns if c not in clocks and not c.is_text]
@@ -147,7 +147,7 @@ def _signal_columns(files: Files) -> list[Column]:
 
 
 def _names(signals: list[Parts], files: Files) -> list[str]:
-    """A channel without a name has its file's. A name that repeats gets a number."""
+    """Distinct names: a channel without one has its file's, and one that repeats gets a number."""
     names = [
         name_of(parts, files.names) if parts[0].name else parts[0].path.stem for parts in signals
     ]

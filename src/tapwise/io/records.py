@@ -48,7 +48,7 @@ class Files:
     def on_one_axis(
         self, signals: Sequence[Parts], leading: int, resample: bool
     ) -> list[TimedSignal]:
-        """At the lowest of their rates, from the earliest start of the first `leading` ones."""
+        """The `signals` at their lowest rate, from the earliest start of the `leading` ones."""
         used, stated = (
             [column for parts in signals for column in parts],
             self._selection.sample_rate,

@@ -249,7 +249,7 @@ class Timebase:
 
 
 def _stated_unit(column: Column) -> str | None:
-    """In its name, its metadata, or another header row that holds just a unit or another name."""
+    """The unit of time in a column's name, its metadata, or another header row."""
     rows = [
         alias
         for alias in column.aliases

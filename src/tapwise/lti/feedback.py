@@ -67,7 +67,7 @@ def response_and_loop(engine: Engine, task: Task) -> tuple[Response, Loop]:
 
 
 def _is_credible(task: Task, fit: Response, models: list[InputModels]) -> bool:
-    """A fit under feedback is unbiased only if its noise model is right.
+    """Whether a fit under feedback has the right noise model, without which it is biased.
 
     If neither the noise nor the controller has a short description, this is no ordinary loop.
     """

@@ -143,7 +143,7 @@ class FitMethod(Method[Fit]):
         return self._with_another_engine(self._with_a_late_input(attempt))
 
     def _with_a_late_input(self, attempt: Attempt[Fit]) -> Attempt[Fit]:
-        """From earlier lags, if ARX finds the output ahead of the input and a second fit agrees."""
+        """A fit from earlier lags, if ARX finds the output ahead of the input and it agrees."""
         alignment, is_free = attempt.alignment, self.options.first_lag is None
         if not is_free or alignment.was_moved:
             return attempt
@@ -163,7 +163,7 @@ class FitMethod(Method[Fit]):
         return attempt
 
     def _with_another_engine(self, attempt: Attempt[Fit]) -> Attempt[Fit]:
-        """After a failed check, another engine may do better."""
+        """The long engine's attempt, if this one failed a check and that one predicts better."""
         if attempt.has_failed and (fallback := self._estimator.fallback(attempt.screening.fitted)):
             with suppress(TapwiseError):  # gaps leave too little
                 second = self.estimate(attempt.alignment, fallback)

@@ -46,7 +46,7 @@ class Switch(NamedTuple):
         return self.stop - self.start <= SETTINGS.envelope
 
     def along_records(self, signals: Signals) -> "Switch":
-        """From the time axis of `signals`."""
+        """This switch, moved from the time axis of `signals` to samples along all records."""
         return Switch(*signals.along_records(np.array(self)).tolist())
 
     def moved(self, samples: int) -> "Switch":
@@ -83,7 +83,7 @@ def _is_sounding(change: Array) -> Array:
 
 
 def switch_finding(name: str, switch: Switch, taps: Array, sample_rate: float | None) -> Finding:
-    """For the `taps` (2, input, lag) before and after it. Samples count along all records."""
+    """The note for a switch between the `taps` (2, input, lag). Samples count along all records."""
     first, last = switch.start + 1, switch.stop
     when = f"at sample {last:,}" if first == last else f"between samples {first:,} and {last:,}"
     values: dict[str, float] = {"sample": switch.middle, "earliest": first, "latest": last}

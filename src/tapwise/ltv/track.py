@@ -129,7 +129,7 @@ class TrackMethod(Method[Tracked]):
         return second if is_better(second.screening.fitted, fitted) else attempt
 
     def _with_final_plan(self, attempt: Attempt[Tracked]) -> Attempt[Tracked]:
-        """After the engine's own revisions, or from another engine if the result calls for one."""
+        """The attempt after its engine's revisions, or another engine's if that is called for."""
         for _ in range(SETTINGS.growth_rounds):
             fitted, alignment = attempt.screening.fitted, attempt.alignment
             if not (plan := fitted.task.engine.revise(fitted, alignment)):

@@ -101,7 +101,7 @@ def plus_minus(value: complex, std: float) -> str:
 
 
 def number(value: complex, digits: int) -> str:
-    """So many significant digits, written as 1500 and not as 1.5e+03."""
+    """The `value` to so many significant digits, written as 1500 and not as 1.5e+03."""
     text = f"{value:.{digits}g}"
     return (
         f"{float(text):.0f}" if np.isrealobj(value) and "e+" in text and abs(value) < 1e6 else text

@@ -66,7 +66,7 @@ def _clear_peaks(response: FrequencyResponse, at: tuple[int, int]) -> Array:
 def draw_vibration(
     part: SubFigure, result: xr.Dataset, labels: Labels, response: FrequencyResponse
 ) -> None:
-    """As a modal analyser does: magnitude, wrapped phase and coherence."""
+    """Draw magnitude, wrapped phase and coherence, as a modal analyser does."""
     heights = [3, 1.3, 1.1] if "coherence" in result else [3, 1.3]
     panels = part.subplots(len(heights), sharex=True, height_ratios=heights)
     draw_bode(panels[0], panels[1], result, labels, response, wrapped=True)

@@ -89,7 +89,7 @@ def legend_below(figure: Figure, columns: int = 4) -> None:
 
 
 def legend_above(axes: Any) -> None:
-    """In one row, on the right of the panel's title."""
+    """Put the legend in one row, on the right of the panel's title."""
     spacing = {"borderaxespad": 0, "borderpad": 0.1, "handlelength": 1.4, "columnspacing": 1}
     axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4, fontsize=9, **spacing)
 

@@ -145,7 +145,7 @@ def _decibel_image(axes: Any, x: Any, lags: Any, power: Array, label: str) -> No
 
 
 def power_profile(axes: Any, result: xr.Dataset, source: int) -> None:
-    """From the input numbered `source`."""
+    """Draw the steady and the fluctuating power of each tap, for the input numbered `source`."""
     steady, moving = (power[source] for power in profile(result))
     errors = result.law_covariance_std.values.diagonal().reshape(-1, len(moving))[source]
     least = max(steady.max(), moving.max()) * 10 ** (-POWER_RANGE / 10) + 1e-300
@@ -163,7 +163,7 @@ def power_profile(axes: Any, result: xr.Dataset, source: int) -> None:
 
 
 def doppler_spectrum(axes: Any, result: xr.Dataset) -> None:
-    """A complex channel's negative frequencies are dashed."""
+    """Draw the Doppler spectrum. A complex channel's negative frequencies are dashed."""
     rate, edges = result.attrs.get("sample_rate"), result.doppler_edges.values
     widths, middles = np.diff(edges) * (rate or 1), (edges[1:] + edges[:-1]) / 2 * (rate or 1)
     is_complex = np.iscomplexobj(result.law_mean)

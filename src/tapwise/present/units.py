@@ -39,7 +39,7 @@ def frequency_unit(result: xr.Dataset) -> tuple[float, str]:
 
 
 def signal_unit(result: xr.Dataset, role: str) -> str:
-    """Of the inputs or the outputs of `result`. Empty if it is unknown, or they differ."""
+    """The unit of the `result`'s inputs or outputs; empty if it is unknown, or they differ."""
     units = set(np.atleast_1d(result.get(f"{role}_units", "")).tolist())
     return str(units.pop())[:20] if len(units) == 1 else ""
 

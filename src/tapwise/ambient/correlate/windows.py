@@ -72,7 +72,7 @@ def cut_windows(
 
 
 def taper(position: Array) -> Array:
-    """At each `position`, from 0 to 1 across a window."""
+    """The taper's weight at each `position`, which runs from 0 to 1 across a window."""
     edge = np.minimum(position, 1 - position) / TAPER
     return np.sin(np.pi / 2 * edge.clip(0, 1)) ** 2
 

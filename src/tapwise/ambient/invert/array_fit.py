@@ -151,7 +151,7 @@ class ArrayProblem:
         return self._finished(judged([self.attempt(without)]))
 
     def fit_like(self, other: ArrayFit) -> ArrayFit:
-        """Under the hypotheses that were found for another estimate of the same coherency."""
+        """A fit under the hypotheses that were found for another estimate of the same coherency."""
         attempts = []
         for hypothesis, _, branches in other.attempts:
             start = Attempt(hypothesis, self._model(hypothesis), branches)

@@ -102,7 +102,7 @@ def cautious_habits(search: Search) -> Hyperparameters:
 
 
 def _jackknife_variance(search: Search, basis: Array, precision: Array) -> Array:
-    """From one Gauss-Newton step without each station in turn."""
+    """The curve's jackknife variance, from one Gauss-Newton step without each station in turn."""
     model, best, moves = search.model, search.best, []
     for station in np.unique(model.coherency.stations):
         involved = np.tile(model.coherency.side(station) != 0, 2)
@@ -113,7 +113,7 @@ def _jackknife_variance(search: Search, basis: Array, precision: Array) -> Array
 
 
 def _variance_of_few_paths(search: Search, basis: Array, hyperparameters: Hyperparameters) -> Array:
-    """Of the site's mean, which few paths may miss, averaged over how uneven the ground may be."""
+    """The variance with which few paths miss the site's mean, averaged over ground's unevenness."""
     ground = search.model.ground or Ground(search.model.coherency)
     model, spreads = replace(search.model, ground=ground), np.array(GROUND_SPREADS)
     added = model.blocks.size - len(search.parameters)

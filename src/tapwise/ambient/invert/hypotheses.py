@@ -59,7 +59,7 @@ class Fault(NamedTuple):
 
     @property
     def prior_cost(self) -> float:
-        """A sensor that the spectra do not show needs more from the phases."""
+        """Minus the log prior. It is higher for a sensor that the spectra do not show."""
         is_unseen = self.kind == "sensor" and self.size < VISIBLE_TILT
         return float(RARITY[self.kind] + UNSEEN_RARITY * is_unseen)
 
@@ -127,7 +127,7 @@ def _families(coherency: Coherency, station: int, power: Array) -> list[Family]:
 
 
 def _is_material(fault: Fault) -> bool:
-    """A sensor that only turns the sign is a fault of polarity."""
+    """False for a sensor's fault that only turns the sign, which is a fault of polarity."""
     return fault.kind == "polarity" or np.abs(np.sin(fault.phase)).max() > np.sin(LEAST_PHASE)
 
 
@@ -235,7 +235,7 @@ class Hypothesis(NamedTuple):
 
     @property
     def name(self) -> tuple[object, ...]:
-        """The same for hypotheses that differ only in where a search starts."""
+        """A key that is the same for hypotheses that differ only in where a search starts."""
         faults = frozenset((fault.station, fault.phase.tobytes()) for fault in self.faults)
         return faults, self.terms._replace(second=self.terms.second and 1.0)
 
@@ -309,7 +309,7 @@ def _usual_terms(search: Search, stations: int) -> Iterator[dict[str, bool]]:
 
 
 def _second_fields(search: Search, stations: int) -> Iterator[float]:
-    """A wrong curve can fit a few pairs, or shared noise, and then its residuals say little."""
+    """Slowness ratios at which a second wavefield is worth a fit; 0 is noise that all share."""
     if shared_part(search.model.coherency) > SHARED_HINT * search.model.curves.level:
         yield 0.0
     for ratios in ((0.0,), SLOWNESS_RATIOS):
@@ -319,7 +319,7 @@ def _second_fields(search: Search, stations: int) -> Iterator[float]:
 
 
 def _gain_with(search: Search, **terms: Any) -> float:
-    """In log evidence, with the model linear about the fit that lacks these `terms`."""
+    """The log evidence that these `terms` would add, to first order about the present fit."""
     model = replace(search.model, terms=search.model.terms._replace(**terms))
     start = np.zeros(model.blocks.size)
     for name, block in search.model.blocks.items():

@@ -30,7 +30,7 @@ MISTAKEN_DIRECTION = 0.3
 
 
 def pair_curves(fit: ArrayFit, pairs: Array, frequency: Array) -> list[Curve]:
-    """For `pairs` (pair, 2) of stations. One that the array's fit left out has no signal."""
+    """A curve for each of the `pairs` (pair, 2). One left out of the `fit` has no signal."""
     array, whole = fit.attempts[0].search, fit.curve
     measured = fit.attempts[0].model.coherency
     if len(pairs) == 1:

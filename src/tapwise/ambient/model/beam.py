@@ -24,7 +24,7 @@ def lobe(angles: Array, heading: Array, log_concentration: Array) -> Array:
 
 
 def likeliest_heading(weighted: Array, phase: Array, azimuth: Array) -> float:
-    """Of the plane wave that best matches the `weighted` coherency (frequency, pair)."""
+    """The heading of the plane wave that best fits the `weighted` coherency (frequency, pair)."""
     # Off the axes, where a line's derivative by the heading would vanish.
     headings = azimuth[0] + 2 * np.pi * (np.arange(HEADINGS) - HEADINGS / 2 + 0.5) / HEADINGS
     matches = [

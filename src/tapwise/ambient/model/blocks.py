@@ -61,7 +61,7 @@ class Blocks(dict[str, ParameterBlock]):
         return np.hstack([pull.reshape(len(local), -1) for pull in pulls])
 
     def local_covariance(self, name: str, covariance: Array) -> Array:
-        """Of a block's values (frequency, pattern, pattern), from that of its parameters."""
+        """A block's covariance (frequency, pattern, pattern), from that of its parameters."""
         products = self._products[name, name]
         terms, count = products.shape[1], len(covariance) // products.shape[1]
         by_terms = covariance.reshape(count, terms, count, terms).transpose(1, 3, 0, 2)
@@ -74,7 +74,7 @@ def solve(precision: Array, vectors: Array) -> Array:
 
 
 def inverse(root: Array) -> Array:
-    """Of the matrix whose Cholesky factor is `root`."""
+    """The inverse of the matrix whose Cholesky factor is `root`."""
     half = linalg.lapack.dpotri(root, lower=True)[0]
     return half + half.T - np.diag(half.diagonal())
 

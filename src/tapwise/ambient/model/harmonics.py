@@ -77,7 +77,7 @@ class Harmonics:
             hessian[knot :: self.knots, knot :: self.knots] += active.T @ active
 
     def _precision(self, *parts: Unevenness) -> Array:
-        """Of the sum of independent `parts`."""
+        """The prior precision of the sum of independent `parts`."""
         covariance = np.zeros((len(self.orders), self.knots, self.knots))
         for spread, reach, octaves in parts:
             variance = spread**2 / self.orders / (1 + (self.orders / reach) ** 4) ** 2

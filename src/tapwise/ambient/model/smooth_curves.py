@@ -75,7 +75,7 @@ class SmoothCurves:
         )
 
     def _make_prior(self, smoothness: Smoothness) -> CurvePrior:
-        """From pseudo-observations, for which rows · parameters - targets is standard normal."""
+        """The prior, as pseudo-observations: rows · parameters - targets is standard normal."""
         x, step = self._prior_grid, self._prior_grid[1] - self._prior_grid[0]
         velocity, amplitude = self.velocity_spline, self.amplitude_spline
         curvature = velocity(x, 2) - smoothness.power * velocity(x, 1)

@@ -108,7 +108,7 @@ class Alignment:
         return replace(self, inputs=_on_output_clock(self.undrifted, drift), drift=drift)
 
     def with_first_lag(self, lag: int, was_moved: bool) -> "Alignment":
-        """For an engine that has chosen its own."""
+        """With the first lag that an engine chose itself, and a note if it lies far from 0."""
         notes = [
             note for note in self.notes if note.code not in (BULK_DELAY.code, OUTPUT_LEADS.code)
         ]
@@ -172,7 +172,7 @@ def _length_notes(inputs: Records, outputs: Records, trim: bool) -> list[Finding
 def _surveyed(
     inputs: Records, outputs: Records, least_slip: float
 ) -> tuple[Survey, Drift, Carrier]:
-    """From the longest record."""
+    """The survey, the clock drift and the carrier, all from the longest record."""
     longest = int(np.argmax(inputs.lengths))
     u, y = inputs.arrays[longest], outputs.arrays[longest]
     if len(u) < SPECTRUM_ROWS or np.isnan(u).all(0).any():
@@ -198,7 +198,7 @@ def _surveyed(
 def _shifted_survey(
     u: Array, white_u: Array, white_y: Array, *, has_carrier: bool
 ) -> tuple[Survey, float | None]:
-    """At the frequency shift of the strongest path, which is given too if there is one."""
+    """The survey at the strongest path's frequency shift; and that shift, if there is one."""
     cell = strongest_cell(white_u[0], white_y[0]) if has_carrier else None
     found = survey(u, white_u, _turned_back(white_y, cell.shift if cell else None))
     if found.kind == "steady" and cell and not found.span:  # fast fading blurs the survey's peak

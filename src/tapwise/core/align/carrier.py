@@ -53,7 +53,7 @@ class Cell(NamedTuple):
 
 
 def strongest_cell(u: Array, y: Array) -> Cell | None:
-    """For two whitened channels; None if nothing stands out."""
+    """The lag and frequency shift at which two whitened channels match best, if one stands out."""
     plain = np.abs(signal.correlate(y, u)) ** 2
     lag = int(plain.argmax()) - len(u) + 1
     # A lag that holds a good part of the power needs no search.
@@ -106,7 +106,7 @@ class Carrier:
     leak: Array | float = 0.0
 
     def removed(self, y: Array) -> Array:
-        """From one record (time, output)."""
+        """One record `y` (time, output) without the leak and the rotation."""
         if not self.offset:
             return y
         return (y - self.leak) * rotation(-self.offset, len(y))[:, None]
@@ -139,7 +139,7 @@ def find_carrier(
 def _doppler_centre(
     u: Array, y: Array, lags: range, shift: float, period: int | None
 ) -> Carrier | None:
-    """Of whitened signals. None if most of the channel's power is in a line at the `shift`."""
+    """The Doppler spectrum's centre, from whitened signals; None if a line holds most power."""
     y = y * rotation(-shift, len(y)).astype(np.complex64)
     distance, power = doppler_profile(u, y, _strongest_lags(u, y, lags))
     # A repeating input cannot tell a shift by its own rate from another delay.
@@ -163,7 +163,7 @@ def leak_in(residual: Array, offset: float) -> Array:
 
 
 def _strongest_lags(u: Array, y: Array, lags: range) -> Array:
-    """In or near the `lags`, each at the Doppler shift that suits it."""
+    """The strongest lags in or near `lags`, each judged at the Doppler shift that suits it."""
     excerpt, near = loudest_stretch(y[None], EXCERPT), range(lags.start - 16, lags.stop + 16)
     times = np.arange(len(y))[excerpt]
     peaks = [np.abs(fft.fft(x.conj() * y[excerpt])).max() for x in Lagged(u, near).at(times).T]

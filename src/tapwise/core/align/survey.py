@@ -77,12 +77,12 @@ class Survey:
 
 
 def innovations(table: Array) -> Array:
-    """From `table` (time, channel) to (channel, time), with unit power and 0 at gaps."""
+    """The whitened channels (channel, time) of `table` (time, channel): unit power, 0 at gaps."""
     return np.array([_innovations(channel) for channel in table.T])
 
 
 def survey(u: Array, white_u: Array, white_y: Array) -> Survey:
-    """For an input `u` (time, channel), and the `innovations` of it and of the output."""
+    """The kind of test and the response's span, from `u` (time, channel) and both `innovations`."""
     if _events(white_u) < FEWEST_EVENTS:
         if _events(np.nan_to_num(u - np.nanmedian(u.real, axis=0)).T) >= FEWEST_EVENTS:
             return Survey(None, kind="steps")  # a spike in the output would pass for their response
@@ -221,7 +221,7 @@ def _burst_floor(u: Array, y: Array) -> Array:
 
 
 def _channel_span(power: Array, found: Survey, *, is_causal: bool) -> Span | None:
-    """As indices into `power`, which has lag 0 in its middle.
+    """One response's onset, peak and end, as indices into `power`, which has lag 0 in its middle.
 
     A radio's receiver is started at any time, so its delay is as likely negative as positive.
     """

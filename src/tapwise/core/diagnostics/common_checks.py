@@ -98,7 +98,7 @@ SWAPPED = FindingType(
 
 
 def check_excitation(name: str, signals: Signals, output: int, lags: range) -> list[Finding]:
-    """For a finite response. A sweep leaves some frequencies out, and the bands show that."""
+    """A failure if the input excites too few combinations of a finite response's taps."""
     excited, possible = tap_tests.excited_directions(signals, output, lags)
     inputs = len(signals.u.values)
     is_poor = excited <= possible * max(inputs - 1, 1) // max(inputs, 2) and excited < possible
@@ -117,7 +117,7 @@ def check_distinct_inputs(name: str, signals: Signals) -> list[Finding]:
 
 
 def has_response(mean: Array, std: Array, tests: ResidualTests, parameters: float = 0) -> bool:
-    """For taps (input, lag). Under a narrow-band input no single tap need stand out.
+    """Whether a tap (input, lag) stands out; or, as under a narrow band, their joint output does.
 
     Each of very many `parameters` takes up some noise.
     """
@@ -179,7 +179,7 @@ def _follows_activity(errors: Array, signals: Signals, rows: Array) -> bool:
 
 
 def swapped(paired: Paired) -> list[Finding]:
-    """For a fit that has failed, since under feedback a true input follows its output too."""
+    """A warning if the input follows the output. Only for a failed fit: feedback does that too."""
     inputs, outputs = paired.inputs, paired.outputs
     if len(inputs.names) > 1 or len(outputs.names) > 1:
         return []

@@ -47,7 +47,7 @@ class Scorable(Screenable, Protocol):
 
 
 def short_runs(length: int) -> Array:
-    """For a model that cannot extrapolate in time."""
+    """A mask of short, regular runs to hide, for a model that cannot extrapolate in time."""
     return np.arange(length) % HIDDEN_PERIOD >= HIDDEN_PERIOD - HIDDEN_RUN
 
 
@@ -67,7 +67,7 @@ def last_quarter_or_blocks(u: Array, y: Array) -> Array:
 
 
 def last_quarter_or_samples(u: Array, y: Array) -> Array:
-    """The same, but with single samples for blocks: a block may be all that shows some taps."""
+    """`last_quarter_or_blocks` with single samples for blocks, since one block may hide a tap."""
     hidden = last_quarter_or_blocks(u, y)
     is_last_part = len(runs(hidden)) == 1
     return hidden if is_last_part else np.arange(len(y)) % SINGLE_PERIOD == SINGLE_PERIOD // 2

@@ -200,7 +200,7 @@ class VarianceSearch:
         return self._maximised(replace(model, per_tap=per_tap, directions=directions))
 
     def _slopes(self, variance: Array) -> Array:
-        """Of each row's log likelihood by its variance."""
+        """The slope of each row's log likelihood with respect to its variance."""
         return self._half * ((self._squares / variance).clip(max=OUTLIER) - 1) / variance
 
     def _filtered(self, values: Array) -> Array:
@@ -210,7 +210,7 @@ class VarianceSearch:
         return self._filtered(values[::-1])[::-1]
 
     def _maximised(self, start: Variance) -> Variance:
-        """Over the logarithms of the noise's scale and of a constant beside its bursts, and over
+        """The likeliest model, over the log of the noise's scale and of a constant floor, and over
         the square roots of Σ's parts. On a long record Σ comes from stretches of it.
         """
         count = len(self._squares)

@@ -101,7 +101,7 @@ def best_autoregression(gram: Array, rows: int, cost: float | None) -> Autoregre
 
 
 def convolved(values: Array, a: Array) -> Array:
-    """As long as `values`. NumPy is slow beyond a few terms, so those go by matrix products."""
+    """`values` through the filter `a`, at their length. Long filters go by matrix products."""
     if len(a) <= MOST_TERMS_BY_NUMPY:
         return np.convolve(values, a)[: len(values)]
     width = len(a) - 1
@@ -125,7 +125,7 @@ class Whitener:
         self._prepare()
 
     def __call__(self, signals: Array) -> Array:
-        """For `signals` (signal, time). Their values at missing samples do not matter."""
+        """The whitened `signals` (signal, time). Their values at missing samples do not matter."""
         white = self._filtered(signals)
         if len(self._a) > 1 and len(self._missing):
             white -= (self._columns @ self._solver.solve(self._columns.conj().T @ white.T)).T

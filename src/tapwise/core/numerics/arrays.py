@@ -40,7 +40,7 @@ def effective_count(energies: Array) -> float:
 
 
 def running_mean(values: Array, width: int) -> Array:
-    """Along the last axis. In a running sum, one large value would swamp later small ones."""
+    """The running mean along the last axis, in which one large value does not swamp later ones."""
     ends = [(0, 0)] * (values.ndim - 1) + [(width // 2, (width - 1) // 2)]
     return sliding_window_view(np.pad(values, ends, "symmetric"), width, axis=-1).mean(-1)
 

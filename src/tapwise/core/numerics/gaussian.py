@@ -32,7 +32,7 @@ class Statistics:
 
     @classmethod
     def from_joint(cls, joint: Array, rows: int) -> "Statistics":
-        """From the Gram matrix of [X y]."""
+        """The statistics in the Gram matrix of [X y]."""
         return cls(joint[:-1, :-1], joint[:-1, -1], float(joint[-1, -1].real), rows)
 
     def residual_energy(self, taps: Array) -> float:

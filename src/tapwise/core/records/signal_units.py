@@ -49,7 +49,7 @@ def is_unit(text: str) -> bool:
 
 
 def unit_in_name(name: str) -> str:
-    """As in "Heater (%)" or "T [degC]", but not "T(1)" or "T (inlet)"."""
+    """The unit in a name such as "Heater (%)" or "T [degC]"; empty for "T(1)" or "T (inlet)"."""
     found = re.search(r"[\[(]([^\[(]+)[\])]\s*$", name)
     return standard_unit(found[1]) if found and is_unit(found[1]) else ""
 

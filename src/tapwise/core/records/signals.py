@@ -187,7 +187,7 @@ class Signals:
     def join(
         cls, inputs: Records, outputs: Records, lags: range, *, at_rest: bool, offset: bool
     ) -> "Signals":
-        """If `at_rest`, enough zero input for all the `lags` goes before each record."""
+        """The records in standard units; if `at_rest`, after zero input for all the `lags`."""
         lengths = np.array(inputs.lengths)
         if abs(lags[0]) >= lengths.max():
             raise TapwiseError(f"The first lag, {lags[0]}, is beyond the record. Move it nearer 0.")

@@ -42,7 +42,7 @@ def require_layout(dataset: xr.Dataset, *layouts: Layout) -> None:
 
 
 def require_all_or_none(dataset: xr.Dataset, *layouts: Layout) -> None:
-    """For the parts that only some results have."""
+    """Require the whole of each layout of which the dataset has any part."""
     for layout in layouts:
         if any(name in dataset.variables for names in layout.values() for name in names.split()):
             require_layout(dataset, layout)

@@ -123,7 +123,7 @@ def standard_normal(rng: np.random.Generator, shape: tuple[int, ...], like: Arra
 
 
 def part_of(response: FrequencyResponse, kept: Array | slice) -> FrequencyResponse:
-    """At only the frequencies that `kept` selects."""
+    """The `response` at only the frequencies that `kept` selects."""
     parts = response.mean, response.magnitude_band, response.phase, response.phase_band
     return FrequencyResponse(response.frequency[kept], *(part[..., kept] for part in parts))
 

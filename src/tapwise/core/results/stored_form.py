@@ -26,7 +26,7 @@ def quantity(dims: str, values: Any, units: str = "1") -> tuple[list[str], Any, 
 
 
 def with_long_names(dataset: xr.Dataset, names: Mapping[str, str]) -> xr.Dataset:
-    """A listed name replaces any that arithmetic has carried over from another variable."""
+    """With these long `names`, which replace any that arithmetic carried over from elsewhere."""
     named = dataset.copy()
     for name in names.keys() & named.variables.keys():
         named[name].attrs["long_name"] = names[name]

@@ -129,7 +129,7 @@ class Tables:
         self.report(INPUT_SPIKE, spikes, self.inputs)
 
     def denoised_input(self) -> Array | None:
-        """Between hits or steps a measured input shows noise, which the plant never felt."""
+        """The input without its sensor's noise between hits or steps; None if it has none."""
         if np.iscomplexobj(self.u):
             return None
         u = self.by_channel(self.u, outliers.denoise_between_events)
@@ -223,7 +223,7 @@ def _silent_rows(u: Array, y: Array, delay: int) -> int:
 
 
 def felt_input(u: Array, noise: float, name: str) -> Array:
-    """For one channel, with NaN at gaps, whose sensor's noise has the deviation `noise`."""
+    """The input that the plant likely felt, given readings `u` with sensor noise of this size."""
     missing = np.isnan(u)
     if not noise or missing.all():
         return u

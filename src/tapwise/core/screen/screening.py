@@ -122,7 +122,7 @@ class Screening(Tables, Generic[F]):
             self.findings.append(INPUT_DENOISED())
 
     def _is_better(self, u: Array, other_u: Array) -> bool:
-        """If `other_u` explains the outputs better than `u`, its fit is kept."""
+        """Whether `other_u` explains the outputs better than `u`. If so, its fit is kept."""
         if self.arx_verdict(u, other_u) is False:
             return False
         if self.fitted.rules_out(self.as_records(other_u, self.y)[0]):

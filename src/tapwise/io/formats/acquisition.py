@@ -18,7 +18,7 @@ LABVIEW_EPOCH = Start.after("1904-01-01").origin
 
 
 def read_tdms(path: Path) -> Sheet:
-    """A channel is known by its name, and as GROUP/NAME."""
+    """A TDMS file's channels, each known by its name and as GROUP/NAME."""
     tdms = optional_package("nptdms", f"Reading {path}").TdmsFile
     check_size(path, map(len, _channels(tdms.read_metadata(path))))
     channels, columns = _channels(tdms.read(path)), []
@@ -57,7 +57,7 @@ def _channels(file: Any) -> list[Any]:
 
 
 def read_uff(path: Path) -> Sheet:
-    """A record is known by its first line of text, and by its node and direction, as in 12+Z."""
+    """A UFF file's records, each known by its first line, and by node and direction, as in 12+Z."""
     file = optional_package("pyuff", f"Reading {path}").UFF(str(path))
     functions = [file.read_sets(int(k)) for k in np.flatnonzero(file.get_set_types() == 58)]
     records = list(filter(_is_time_record, functions))

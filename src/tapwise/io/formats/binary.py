@@ -70,7 +70,7 @@ def _with_own_times(dataset: xr.Dataset) -> list[str]:
 
 
 def columns_of(path: Path, name: str, variable: Any) -> list[Column]:
-    """A vector is a column, and a matrix is several. Anything else is none."""
+    """A vector as one column, a matrix as several, and anything else as none."""
     array = np.squeeze(variable)
     if array.size < 2 or array.ndim > 2:
         return []
@@ -88,7 +88,7 @@ def columns_of(path: Path, name: str, variable: Any) -> list[Column]:
 
 
 def rate_among(variables: Iterable[tuple[str, Any]]) -> float | None:
-    """A scalar may give the sample rate, or the interval."""
+    """The sample rate, if a scalar among the `variables` gives it or the interval."""
     rate = None
     for name, variable in variables:
         array = np.squeeze(variable) if name.lower() in RATE_NAMES + PERIOD_NAMES else np.zeros(0)

@@ -28,7 +28,7 @@ Variables = Iterator[tuple[str, Any]]
 
 
 def read_mat(path: Path) -> Sheet:
-    """A field is known by its own name if no other has that, and as STRUCT.FIELD."""
+    """A MAT file's columns. A field is known as STRUCT.FIELD, and by its own name if unique."""
     import h5py
 
     with path.open("rb") as stream:
@@ -96,7 +96,7 @@ def _fields(value: Any, name: str) -> Variables:
 
 
 def _datasets(group: Any, name: str) -> Variables:
-    """An empty variable is stored as its shape, and text as numbers."""
+    """The numeric variables in an HDF5 group, without empty ones and text, which look numeric."""
     for key, member in group.items():
         if key.startswith("#") or member.attrs.get("MATLAB_empty") or name.count(".") > DEEPEST:
             continue

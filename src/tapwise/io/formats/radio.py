@@ -31,7 +31,7 @@ SAMPLE_RANGE = (1e-15, 1e10)  # integers that are read as floats fall far outsid
 
 
 def is_raw(path: Path, raw_type: str | None) -> bool:
-    """For a file that has no other reader. A stated `raw_type` makes it raw, unless it is text."""
+    """Whether a file with no other reader is raw I/Q. A stated `raw_type` says so, but for text."""
     suffix = path.suffix.lower()
     if suffix in ENDINGS or (raw_type and suffix not in TEXT_ENDINGS):
         return True
@@ -66,7 +66,7 @@ def read_raw(path: Path, raw_type: str | None) -> Sheet:
 
 
 def _could_be_samples(parts: Array) -> bool:
-    """By the larger of each I and Q, since the other may be a rounded zero."""
+    """Whether the floats have a signal's size, by the larger of each I and Q: one may be zero."""
     sizes = np.abs(parts[: 2**20]).reshape(-1, 2).max(1)
     sizes = sizes[sizes != 0]
     return not len(sizes) or np.mean((sizes > SAMPLE_RANGE[0]) & (sizes < SAMPLE_RANGE[1])) > 0.9

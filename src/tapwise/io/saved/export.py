@@ -19,7 +19,7 @@ FASTEST_RATE = 2**31 - 1
 
 
 def write_result(result: xr.Dataset, path: Path) -> None:
-    """In the form that the name's ending asks for; NetCDF unless that is .wav or .csv."""
+    """Write the `result` as WAV or CSV if the name ends so, and otherwise as NetCDF."""
     match path.suffix.lower():
         case ".wav":
             write_bytes(path, _wav(result))
@@ -133,12 +133,12 @@ def _curves(result: xr.Dataset) -> pd.DataFrame:
 
 
 def as_text(name: object) -> str:
-    """A spreadsheet would run a name that begins like a formula."""
+    """The name, with a quote in front if a spreadsheet would run it as a formula."""
     return f"'{name}" if str(name).startswith(FORMULA_STARTS) else str(name)
 
 
 def swprepost_target(result: xr.Dataset) -> bytes:
-    """For `swprepost.ModalTarget.from_csv`, which takes the mode from the first line."""
+    """The file for `swprepost.ModalTarget.from_csv`, which takes the mode from the first line."""
     header = "#rayleigh 0,,\n#Frequency (Hz),Velocity (m/s),Velocity Standard Deviation (m/s)\n"
     return _commented_table(header, _resolved(result), ",")
 

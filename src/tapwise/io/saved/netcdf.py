@@ -12,7 +12,7 @@ from tapwise.errors import TapwiseError
 
 
 def opened(content: bytes, **options: Any) -> xr.Dataset:
-    """From memory, so that HDF5 takes no lock on the file."""
+    """The dataset in a file's `content`. It is read from memory, so that HDF5 takes no lock."""
     return xr.open_dataset(
         content, engine="netcdf4", auto_complex=True, decode_timedelta=False, **options
     )

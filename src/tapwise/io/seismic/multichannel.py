@@ -59,7 +59,7 @@ def read_columns(path: Path, sample_rate: float | None) -> Any:
 
 
 def stream_of_table(table: Any, sample_rate: float | None) -> Any:
-    """From a DataFrame, an xarray object or an array (time, sensor)."""
+    """An ObsPy stream from a DataFrame, an xarray object or an array (time, sensor)."""
     table = as_pandas(table)
     is_frame = isinstance(table, pd.DataFrame)
     try:
@@ -118,7 +118,7 @@ def _stream(columns: list[tuple[str, Any]], sample_rate: float | None, where: st
 
 
 def _recordings(stream: Any) -> list[list[Any]]:
-    """A SEG-Y file may hold several, one after another. Each has its own record number or time."""
+    """The traces of each recording in a SEG-Y file, told apart by record number or by time."""
 
     def recording(trace: Any) -> object:
         header = _trace_header(trace.stats)

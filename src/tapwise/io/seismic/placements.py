@@ -234,7 +234,7 @@ def _parts(name: str) -> tuple[str, ...]:
 
 
 def _epoch(node: Any, station: Any, location: str | None = None) -> Placement:
-    """Of a channel or a station. A channel without dates has its station's."""
+    """The placement of a channel or a station. A channel without dates has its station's."""
     start, end = node.start_date or station.start_date, node.end_date or station.end_date
     dip = getattr(node, "dip", None)
     return Placement(

@@ -187,7 +187,7 @@ def _without_overlap(epochs: list[Placement]) -> list[Placement]:
 
 
 def _epochs_from_headers(pieces: list[Piece], units: str | None) -> PiecesByEpoch:
-    """A piece that gives no position has that of the nearest in time that does."""
+    """The pieces by their headers' position. One without has that of the nearest in time."""
     found = [
         (piece, header_position(piece.stats, units))
         for piece in sorted(pieces, key=lambda piece: piece.span)
@@ -251,7 +251,7 @@ def _in_listed_order(pieces: Sequence[Piece], listing: Listing) -> tuple[Listing
 def vertical_pieces(
     name: str, pieces: list[Piece], listing: Listing, channel: str | None, highest_frequency: float
 ) -> list[Piece]:
-    """Of the vertical channels that are fast enough, the one with the most data.
+    """The pieces of the vertical channel that has the most data, among those fast enough.
 
     `channel` is the vertical's name, its last letters, or a pattern.
     """

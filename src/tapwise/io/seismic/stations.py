@@ -56,7 +56,7 @@ class StationArray:
         return pair_geometry(np.array(list(positions)).reshape(-1, 2), self.units)
 
     def response(self, station: str, time: float, frequency: Array) -> Array:
-        """From ground velocity to counts, or ones without instrument responses."""
+        """A station's response from ground velocity to counts; or ones, if none were given."""
         if not self.has_responses:
             return np.ones(len(frequency))
         sensor = self.sensors[station]
@@ -130,7 +130,7 @@ def plausible_units(points: Array, frequency: float) -> str:
 def without_far_stations(
     layout: list[Position], recorded: Mapping[str, Position], units: str, band: Sequence[float]
 ) -> list[Position]:
-    """A position that no wave of the band could reach is an error, if it has records."""
+    """The positions that a wave of the band could reach. Others are reported, if they have data."""
     distance = squareform(pair_geometry(np.array(layout), units)[0])
     reach = MOST_WAVELENGTHS * VELOCITY_LIMITS[1] / band[0]
     is_far = _is_far(distance) | (len(layout) == 2 and distance.max() > reach)

@@ -87,7 +87,7 @@ def unpacked(values: Array) -> Stamps | None:
 def _starts_with_minutes(
     parts: pd.DataFrame, name: str, last_field: str | None
 ) -> tuple[bool, Unit]:
-    """For times of two fields. A spreadsheet shows a time with a fraction as mm:ss.f."""
+    """Whether times of two fields are mm:ss, as a spreadsheet shows them, and not hh:mm."""
     if last_field is not None:
         return last_field == "s", Unit("s")
     if re.search("h+:m|m+:s", name, re.I):
@@ -100,7 +100,7 @@ def _starts_with_minutes(
 
 
 def _seconds_of_day(parts: pd.DataFrame, is_minutes: bool) -> Array:
-    """In UTC, if a zone is given. NaN where there is no clock time."""
+    """Seconds since midnight, in UTC if a zone is given; NaN where there is no clock time."""
 
     def number(cells: pd.Series) -> Array:
         return cells.astype(float).to_numpy()

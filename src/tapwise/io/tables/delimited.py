@@ -122,7 +122,7 @@ class _Table:
         return np.array(values)
 
     def cells(self, index: int) -> pd.Series:
-        """By row, without the headers that joining files repeats."""
+        """One column's cells by row, without the headers that joining files repeats."""
         return self._text_frame[index][self._is_data].map(tidy)
 
     def _report(self, words: dict[int, str], index: int, name: str, values: Array) -> None:

@@ -101,7 +101,7 @@ def _tektronix(text: str, separator: str, line: int) -> PlainTable:
 
 
 def _campbell(text: str, separator: str, line: int) -> PlainTable:
-    """A logger's TOA5 file has rows of its own details, names, units, and kinds of processing."""
+    """A Campbell logger's TOA5 file without its rows of details and of kinds of processing."""
     filled = [found.span() for found in re.finditer(r".*\S.*", text[:HEAD])][:4]
     if len(filled) < 4:
         return PlainTable(text)
@@ -168,7 +168,7 @@ def _start(seconds: str, date: str | None = None) -> Start | None:
 
 
 def _rate(steps: Iterable[str]) -> float | None:
-    """From the first of some sampling intervals in seconds."""
+    """The sample rate that the first of some intervals in seconds gives."""
     try:
         step = float(next(iter(steps), "").replace(",", "."))
     except ValueError:

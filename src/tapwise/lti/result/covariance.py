@@ -225,7 +225,7 @@ def sampled_bands(mean: Array, drawn: Array, quantiles: Array) -> tuple[Array, A
 
 
 def gaussian_bands(mean: Array, variance: Array, quantiles: Array) -> tuple[Array, Array]:
-    """The same for a circular Gaussian error. It is tabulated over |mean| / std."""
+    """`sampled_bands` for a circular Gaussian error, from a table over |mean| / std."""
     normals = ndtri((np.arange(DRAWS) + 0.5) / DRAWS) / 2**0.5
     errors = (normals[:, None] + 1j * normals).ravel()
     table = np.geomspace(0.01, 100, 64)

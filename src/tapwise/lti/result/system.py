@@ -71,7 +71,7 @@ class System:
         return system
 
     def to_control(self, result: xr.Dataset) -> "control.StateSpace":
-        """From the `result`'s low-order model for each output that has one, or else the taps."""
+        """A state-space system, from each output's low-order model, or else from its taps."""
         try:
             import control
         except ImportError:

@@ -125,7 +125,7 @@ def _input_before(responses: list[Response]) -> str:
 
 
 def _stacked(arrays: list[Array], fill: float = 0.0) -> Array:
-    """Along a new first axis, each filled up to the largest shape."""
+    """The `arrays` along a new first axis, each filled up to the largest shape."""
     shape = np.max([array.shape for array in arrays], axis=0)
     stack = np.full((len(arrays), *shape), fill, np.result_type(*arrays))
     for target, array in zip(stack, arrays, strict=True):

@@ -115,5 +115,5 @@ class TrackedOutput:
         return padded.rows(times) * self._rows("h_std", padded.record, times)
 
     def _correlation(self) -> float:
-        """Of a tap's error from one sample to the next."""
+        """The correlation of a tap's error from one sample to the next."""
         return float(np.exp(-1 / self._dataset.knot_spacing.values[self._output]))

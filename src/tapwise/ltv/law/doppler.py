@@ -115,5 +115,5 @@ def drawn_shares(prior: Array, measured: Measurement, is_complex: bool) -> tuple
 
 
 def unmeasured(edges: Array, shares: Array, length: int) -> Measurement:
-    """In place of a measurement: these `shares`, as loosely as `length` samples fix them."""
+    """A stand-in for a measurement: these `shares`, as loosely as `length` samples fix them."""
     return Measurement(shares, 0 * shares, length * np.diff(edges), 1.0)

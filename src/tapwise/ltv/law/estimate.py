@@ -60,7 +60,7 @@ class LawEstimate:
         )
 
     def variables(self, edges: Array, gain: Array) -> dict[str, Any]:
-        """As in `DIMENSIONS`, with each tap multiplied by its `gain`."""
+        """The values that `DIMENSIONS` lists, with each tap multiplied by its `gain`."""
         square, quantiles = np.outer(gain, gain), band_quantiles(BAND_LEVEL)
         mean, mean_covariance = gain * self.mean, square * self.mean_covariance
         covariance, std = square * self.covariance, square * self.covariance_std

@@ -14,7 +14,7 @@ COHERENT = 0.5  # the correlation that ends the coherence time
 
 
 def band_edges(length: int) -> Array:
-    """For records of `length` samples. No band is narrower than such a record resolves."""
+    """The Doppler bands' edges. No band is narrower than a record of this `length` resolves."""
     edges = [0.5]
     while (edge := min(edges[-1] / SETTINGS.band_ratio, edges[-1] - 1 / length)) > 0.5 / length:
         edges.append(edge)

@@ -61,7 +61,7 @@ class TimeGrid(NamedTuple):
         return placed
 
     def rate(self, unit: float) -> float:
-        """In Hz, for stamps that count `unit` seconds: the roundest that they allow."""
+        """The roundest sample rate in Hz that stamps which count `unit` seconds allow."""
         measured = 1 / (self.step * unit)
         for digits in range(1, 10):
             hertz, step, seconds = (

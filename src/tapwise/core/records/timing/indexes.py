@@ -179,7 +179,7 @@ def gridded(
 
 
 def _stamps(index: pd.Index) -> Stamps | None:
-    """If the index holds times."""
+    """The index as time stamps, or None if it holds no times."""
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp()
     if isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex):
@@ -201,7 +201,7 @@ def _indexes(signal: Any, records: Records) -> list[pd.Index | None]:
 
 
 def as_pandas(signal: Any, origin: float | None = None) -> Any:
-    """For an xarray object, or a list of them. Each variable of a Dataset is a channel.
+    """An xarray object, or a list of them, as pandas. Each variable of a Dataset is a channel.
 
     With an `origin`, times that state their own are counted from this one.
     """

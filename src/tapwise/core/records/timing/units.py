@@ -52,7 +52,7 @@ class Unit(NamedTuple):
 
 
 def words(name: str) -> list[str]:
-    """In lower case, split at punctuation and where a capital follows, as in ElapsedMs."""
+    """A name's words in lower case, split at punctuation and at capitals, as in ElapsedMs."""
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", unicodedata.normalize("NFKC", name))
     joined = re.sub(r"\b(milli|micro|nano|pico)[ -]", r"\1", spaced.lower().replace("_", " "))
     return re.findall(r"[^\W_]+", joined)
@@ -77,7 +77,7 @@ def multiple_in(name: str) -> float:
 
 
 def checked_unit(text: str | None) -> str | None:
-    """For the option that sets the unit."""
+    """The unit of time that the user's option names. Raises `TapwiseError` if it names none."""
     if text is not None and (len(words(text)) != 1 or unit_in(text) is None):
         raise TapwiseError(f"{text!r} is not a unit of time. Choose one such as ms, s, h or d.")
     return text and unit_in(text)
@@ -99,7 +99,7 @@ def may_be_time_name(name: str) -> bool:
 
 
 def guessed_unit(start: float, step: float) -> Unit:
-    """For stamps that state none."""
+    """The likeliest unit of stamps that state none, from their `start` and their `step`."""
     for name in ("ms", "us", "ns"):
         if EPOCH[0] < start * SECONDS[name] < EPOCH[1]:
             return Unit(name, f"was read as {name} since 1970, from its size")
@@ -124,7 +124,7 @@ def rises_like_a_clock(values: Array) -> bool:
 
 
 def rises_steadily(values: Array) -> bool:
-    """As a clock does, and by about the same step throughout. That needs no name to mark it."""
+    """Whether `values` rise by about the same step throughout, and so are a clock by any name."""
     known = values[np.isfinite(values)]
     if not rises_like_a_clock(known) or len(known) < FEWEST_LEVELS:
         return False

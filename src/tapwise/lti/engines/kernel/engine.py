@@ -84,7 +84,7 @@ def tune_kernel(
 
 
 def log_evidence(moments: LagMoments, a: Array, tuned: TunedPrior) -> float:
-    """Of all the rows of `moments`, with the baseline's terms under their proper priors."""
+    """The log evidence of all the rows of `moments`, with proper priors on the baseline's terms."""
     evidence = Evidence(moments.whitened(a))
     value, variance = evidence.value_and_noise(tuned)
     # Projecting a term out spends one row, whose prior variance is that of the term.
@@ -175,7 +175,7 @@ class KernelEngine(DenseEngine):
         return found
 
     def response(self, task: Task, kernel: Kernel, *, final: bool) -> Response:
-        """Unless `final`, the priors are not averaged, which is quick and enough for a score."""
+        """The `kernel`'s posterior. Unless it is `final`, the priors are not averaged."""
         signals, output, tuned = task.signals, task.output, kernel.tuned
         tuned, posterior = kernel.averaged() if final else (tuned, kernel.evidence.posterior(tuned))
         response = finite_response(self, task, kernel.moments, kernel.a, posterior)

@@ -34,7 +34,7 @@ class Decay:
 
     @classmethod
     def guessed(cls, squares: Array, noise: Array, onset: int) -> "Decay":
-        """From z² and s, each (frame number, frequency)."""
+        """A first guess of the decay, from z² and s, each (frame number, frequency)."""
         excess = np.sum(np.log1p(squares / noise) - 0.6, axis=1).clip(min=0)[onset:] + 1e-9
         duration = 1 + 3 * np.arange(len(excess)) @ excess**2 / (excess @ excess)
         early = slice(onset, onset + 1 + int(duration / 8))

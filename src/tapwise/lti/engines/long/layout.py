@@ -114,7 +114,7 @@ class RecordLayout:
         return np.ones(len(self.y), bool)
 
     def affordable(self, reach: int) -> int:
-        """At most half a record is given up to the input that came before it."""
+        """The `reach` of unknown earlier input, cut so that it costs at most half a record."""
         return min(reach, max(span.stop - span.start for span in self.spans) // 2)
 
     def tested(self, residual: Array, rows: Array, reach: int) -> "RecordLayout":

@@ -96,11 +96,11 @@ class Round:
 
     @cached_property
     def variances(self) -> Array:
-        """Of each tile's error: what the prior leaves open, and what the noise brings in."""
+        """Each tile's error variance: what the prior leaves open, and what noise brings in."""
         return self.prior * (1 - self.decided) * (1 + self.decided * (self.bursts - 1))
 
     def noise_spectrum(self) -> Array:
-        """From the residual. Where the taps could absorb it all, from the last of them instead."""
+        """The noise's spectrum, from the residual; or if the taps absorb that, from the last."""
         spectrum = self.data.noise_spectrum(self.residual_powers, self.decided.sum((0, 1)))
         if self.data.has_room.all():
             return spectrum
@@ -193,9 +193,9 @@ def _visible_frames(squares: Array, prior: Array) -> int:
 
 
 def _with_hidden_tail(prior: Array, noise: Array, onset: int, visible: int) -> Array:
-    """Under the noise a fitted decay is a guess, and real ones slow down.
+    """The prior, with a slower decay under the noise, since real decays slow down there.
 
-    So the prior falls more slowly there, and once nothing shows, no faster than a power of the lag.
+    Once nothing shows, it falls no faster than a power of the lag.
     """
     lost_at = np.minimum(np.median(noise, axis=1, keepdims=True), prior.max(1, keepdims=True))
     is_later = np.arange(prior.shape[1])[:, None] > prior.argmax(1, keepdims=True)

@@ -92,7 +92,7 @@ class Whitened:
         return at_tiles(self._frames_of_noise) > self._frames_needed
 
     def noise_spectrum(self, residual_powers: Array, fitted: Array) -> Array:
-        """Of the filtered noise. At each frequency the fit has absorbed `fitted` frames of it."""
+        """The filtered noise's spectrum. The fit absorbed `fitted` frames at each frequency."""
         left = np.einsum("jf,jf->f", self._weights, residual_powers)
         free = (1 - fitted / at_tiles(self._frames_of_noise)).clip(min=SETTINGS.least_free_share)
         return (

@@ -123,5 +123,5 @@ def stable(poles: Array, slowest: float) -> Array:
 
 
 def time_constants(poles: Array) -> Array:
-    """In samples."""
+    """Each pole's time constant, in samples."""
     return -1 / np.log(np.abs(poles).clip(min=1e-12))

@@ -72,7 +72,7 @@ class PolesEngine(DenseEngine):
     def with_free_taps(
         self, task: Task, problem: PoleProblem, hints: Hints, finite: Response, best: Response
     ) -> Response:
-        """For echoes with a slow tail: free taps up to the last echo of the `finite` response."""
+        """The `best`, or a better fit with free taps up to the `finite` response's last echo."""
         mean, std = finite.taps.mean, finite.taps.std
         least_jump = np.maximum(SETTINGS.echo_share * np.abs(mean).max(), 6 * std[:, 1:])
         taps = int(np.flatnonzero((np.abs(np.diff(mean)) > least_jump).any(0)).max(initial=0)) + 2
@@ -214,7 +214,7 @@ def _members(models: list[Model]) -> tuple[list[Model], Array]:
 
 
 def _log_weight(model: Model, best: Model) -> float:
-    """Relative to the `best`."""
+    """The `model`'s log weight in the mixture, relative to the `best`."""
     fit, leader, lead = model.fit, best.fit, model.score - best.score
     if fit.structure.explanation != leader.structure.explanation:
         return lead / SETTINGS.temperature

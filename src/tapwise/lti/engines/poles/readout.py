@@ -213,7 +213,7 @@ def _draw_poles(model: Model, count: int, rng: np.random.Generator) -> Array:
 
 
 def _quantities(poles: Array, signed: bool) -> Array:
-    """From the continuous pole s = log p: |s| / 2π, -Re s / |s| and -1 / Re s."""
+    """Frequency |s| / 2π, damping -Re s / |s| and time constant -1 / Re s, for s = log(pole)."""
     s = np.log(np.where(np.abs(poles) < 1e-12, 1e-12, poles))
     decay = (-s.real).clip(min=1e-12)
     natural = np.hypot(decay, s.imag)

@@ -41,7 +41,7 @@ class MovingError(NamedTuple):
 def moving_errors(
     fitted: xr.Dataset, number: int, means: Callable[[Array], Array]
 ) -> list[MovingError]:
-    """Of the output with this `number`. `means` gives its taps, at times along all records."""
+    """The errors of phase and of pauses in output `number`, whose taps over time `means` gives."""
     found, length = [], int(fitted.record_length.sum())
     if f"phase_std_{number}" in fitted:
         std, correlation = (

@@ -54,7 +54,7 @@ class SplineTracked(Tracked):
         return self.usual_errors
 
     def suits(self, findings: list[Finding]) -> bool:
-        """Not if the response is cut short, as by a tail too weak to show tap by tap."""
+        """False if the response is cut short, as by a tail too weak to show tap by tap."""
         is_cut = any(finding.code == common_checks.CUT_SHORT.code for finding in findings)
         return not is_cut or self.task.options.taps is not None
 
@@ -99,7 +99,7 @@ class SplineTracked(Tracked):
         return bool(shown[len(self.lags) :].any())
 
     def _check_excitation(self, output: int) -> list[Finding]:
-        """Only tones fail. The bands and a note say what a narrow band leaves open."""
+        """A failure for tones alone. The bands and a note say what a narrow band leaves open."""
         found, signals = super()._check_excitation(output), self.signals
         if found and len(signals.u.values) == 1:
             more = range(self.lags.start, self.lags.start + SETTINGS.most_taps)

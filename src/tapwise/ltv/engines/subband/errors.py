@@ -31,7 +31,7 @@ class Errors(NamedTuple):
 
 
 def measured_errors(tracker: Tracker, draws: Array) -> Errors:
-    """From `ErrorDraws.as_taps`."""
+    """The taps' errors, from the `draws` that `ErrorDraws.as_taps` gives."""
     bank, power = tracker.subbands.bank, np.abs(tracker.history.taps) ** 2
     from_noise, from_prior = (
         _along_lags(np.mean(np.abs(part) ** 2, axis=0), 2 * bank.hop) for part in draws
@@ -87,13 +87,13 @@ def _misfit(tracker: Tracker) -> Array:
 
 
 def _on_both_sides(values: Array, divisor: Array | int) -> Array:
-    """From intervals to the knots between and around them, or from inner knots to intervals."""
+    """The sums of neighbouring `values` along the first axis, ends included, over `divisor`."""
     padded = np.pad(values, [(1, 1), (0, 0), (0, 0)])
     return (padded[1:] + padded[:-1]) / divisor
 
 
 def _step_variances(tracker: Tracker) -> Array:
-    """Of each tap from one knot to the next, as the prior has it: (interval, input, lag)."""
+    """The prior variance of each tap's step from knot to knot: (interval, input, lag)."""
     bank, prior = tracker.subbands.bank, tracker.trial.prior
     bins = slice(None, None, 1 + bank.bins // SETTINGS.tuning_bins)
     steps = np.mean(prior.renewal(bins) * prior.deviation(bins) ** 2, axis=1) / bank.hop

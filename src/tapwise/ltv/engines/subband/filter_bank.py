@@ -59,7 +59,7 @@ class FilterBank:
         return self._hann / np.linalg.norm(self._hann)
 
     def redundancy(self, stride: int = 1) -> float:
-        """Of frames `stride` apart, how many hold one independent value of the noise."""
+        """How many frames, `stride` apart, hold one independent value of the noise."""
         shifts = range(0, self.size, stride * self.hop)
         return 2 * sum(self.window[k:] @ self.window[: self.size - k] for k in shifts) - 1
 
@@ -75,7 +75,7 @@ class FilterBank:
         return spectra
 
     def lagged_spectra(self, u: Array) -> Array:
-        """For inputs (input, time): a view (bin, frame, input, p) of U[bin, frame - p]."""
+        """A view (bin, frame, input, p) of U[bin, frame - p], for the inputs `u` (input, time)."""
         taps, length = len(self.centres), u.shape[1]
         # The margin keeps the frames that hang over the record's ends whole.
         margin, single = self.size, np.complex64 if np.iscomplexobj(u) else np.float32
@@ -98,7 +98,7 @@ class FilterBank:
         return np.concatenate([frames[batch] @ self.window**2 for batch in parts])
 
     def to_subbands(self, taps: Array) -> Array:
-        """From (knot, input, lag) to (knot, bin, input · p)."""
+        """The subband taps (knot, bin, input · p) of `taps` (knot, input, lag)."""
         before = self.lags[0] - self.first_centre
         padded = np.pad(taps, [(0, 0)] * (taps.ndim - 1) + [(before, 0)])
         frames = self._frames(padded, len(self.centres))
@@ -125,7 +125,7 @@ class FilterBank:
 
     @cached_property
     def _offsets(self) -> Array:
-        """Of a frame's samples from its centre, in hops."""
+        """How far each sample of a frame lies from its centre, in hops."""
         return np.arange(-self.size // 2, self.size // 2) / self.hop
 
     @cached_property
@@ -188,7 +188,7 @@ class Subbands:
 
     @property
     def taps(self) -> int:
-        """In each bin."""
+        """The number of subband taps in each bin."""
         return self.x[0, 0].size
 
     @cached_property
@@ -209,7 +209,7 @@ class Subbands:
         return power > STOP_BAND * power.mean()
 
     def bin_batches(self, count: int, knots: int) -> Iterator[slice]:
-        """So few at a time that a covariance for each of the `knots` stays small."""
+        """Batches of bins, so small that a covariance for each of the `knots` fits in memory."""
         by_memory = SETTINGS.batch_values // max(knots * self.taps**2, 8 * len(self.times))
         batches = -(-count // int(np.clip(by_memory, 1, SETTINGS.most_bins_at_once)))
         edges = np.linspace(0, count, batches + 1).astype(int).tolist()

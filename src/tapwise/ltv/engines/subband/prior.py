@@ -59,7 +59,7 @@ class Prior:
 
     @property
     def is_switch(self) -> Array:
-        """For each interval."""
+        """For each interval between knots, whether it holds a switch."""
         return np.isin(self.knots[:-1], [switch.start for switch in self.switches])
 
     def deviation(self, bins: Array | slice) -> Array:
@@ -161,7 +161,7 @@ def _operator(shape: tuple[int, ...], across_bands: int, along_lags: int) -> spa
 
 
 def _decay_penalty(power: Array) -> sparse.sparray:
-    """A decay is straight, but for kinks that all bands share: the onset, and any late echo."""
+    """The penalty on a decay's kinks. It gives way at the onset, and at any late echo."""
     kinks = np.diff(power.mean(0), 2)
     is_rising = np.arange(kinks.shape[1]) <= power.mean(0).argmax(1)[:, None]
     stiffness = SETTINGS.decay_stiffness / (1 + kinks**2 / SETTINGS.kink)

@@ -150,7 +150,7 @@ def tracked(task: Task) -> SubbandTracked:
 
 
 def _gains(signals: Signals, output: int) -> Array:
-    """From standard units to the user's, for taps (…, input, lag)."""
+    """The factors that take taps (…, input, lag) from standard units to the user's."""
     return (signals.y.scale[output] / signals.u.scale)[:, None]
 
 

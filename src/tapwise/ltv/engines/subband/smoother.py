@@ -31,7 +31,7 @@ class Cells(NamedTuple):
     times: Array
 
     def every(self, stride: int) -> "Cells":
-        """Of the frames."""
+        """The cells of every `stride`-th frame."""
         return Cells(
             self.x[:, ::stride],
             self.y[:, ::stride],
@@ -43,7 +43,7 @@ class Cells(NamedTuple):
         return Cells(self.x[bins], self.y[bins], self.weights[bins], self.times)
 
     def between(self, knots: Array) -> Iterator[tuple[int, slice, Array, Array]]:
-        """In pieces: the knot before, the frames, their rows, and how far on they are (0 to 1)."""
+        """Pieces of the cells: the knot before, the frames, their rows, and how far on (0 to 1)."""
         edges = [0, *np.searchsorted(self.times, knots[1:-1]), len(self.times)]
         most = max(2**16 // self.x[:, 0].size, 1)
         for knot, (start, stop) in enumerate(pairwise(edges)):
@@ -80,7 +80,7 @@ class Smoothed(NamedTuple):
 
 
 def normal_equations(cells: Cells, knots: Array) -> NormalEquations:
-    """A single knot stands for a response that does not change."""
+    """Each bin's normal equations. A single knot stands for a response that does not change."""
     bins, taps, columns = len(cells.y), cells.x[0, 0].size, cells.y.shape[2]
     sums = np.zeros((len(knots), bins, taps, taps + columns), complex)
     upper = np.zeros((len(knots) - 1, bins, taps, taps), complex)
@@ -109,7 +109,7 @@ def smoothed(
     renewal: Array,
     prior_steps: Array | None = None,
 ) -> Smoothed:
-    """For the prior's `deviation` (bin, tap), and `renewal` = 1 - ρ² (knot - 1, bin, tap).
+    """The posterior for the prior's `deviation` (bin, tap), and `renewal` 1 - ρ² between knots.
 
     `prior_steps` (knot, bin, tap, any) move the prior's mean for the last columns: they are its
     z[0] and ε.

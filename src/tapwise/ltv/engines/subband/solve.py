@@ -66,7 +66,7 @@ class Solution(NamedTuple):
 
 
 def solve(signals: Signals, plan: LongPlan) -> list[Solution]:
-    """For every output. They share their lags."""
+    """A solution for every output, all on the same lags."""
     subbands = Subbands(signals, plan.lags, plan.peak)
     trackers = [Tracker(subbands, output) for output in range(len(signals.y.values))]
     for tracker in trackers:
@@ -132,7 +132,7 @@ def _finished(tracker: Tracker, lags: range, plan: LongPlan) -> Solution:
 
 
 def _persistence(tracker: Tracker) -> float:
-    """Of the estimate's steps, as far as the evidence says that the truth is no random walk."""
+    """The correlation of the taps' successive steps, as far as they are no random walk."""
     knots = tracker.trial.prior.knots
     if len(knots) < 3 or tracker.trial.prior.switches:
         return 0.0

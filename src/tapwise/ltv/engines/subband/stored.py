@@ -106,7 +106,7 @@ class SubbandOutput(TrackedOutput):
         return variance + self._level_std**2
 
     def gap_variance(self, padded: PaddedInput) -> Array:
-        """In one convolution, since the input's memory is far shorter than the response."""
+        """What unknown input adds, if its memory is far shorter than the response."""
         lags, autocovariance = len(padded.lags), self._dataset.input_autocovariance.values
         tapered = autocovariance * (1 - np.arange(lags) / lags)
         spectra = (2 * fft.fft(tapered) - tapered[:, :1]).real.clip(min=0)

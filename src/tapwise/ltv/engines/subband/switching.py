@@ -69,7 +69,7 @@ def _suspects(tracker: Tracker, first: int, last: int) -> Iterator[tuple[int, in
 
 
 def _within(tracker: Tracker, samples: range, before: int, after: int) -> Switch | None:
-    """From the taps of the knot `before` to those of the one `after`."""
+    """A switch among the `samples`, from the taps of the knot `before` to those `after`, if any."""
     if not SETTINGS.shortest_hop < len(samples) <= SETTINGS.longest_switch_search:
         return None
     signals, (knots, taps, lags) = tracker.subbands.signals, tracker.history

@@ -79,7 +79,7 @@ class Tracker:
 
     @property
     def absorbed_share(self) -> float:
-        """Of the noise's power, by the taps."""
+        """The share of the noise's power that the taps have taken up."""
         bins = self.subbands.tuning_bins
         absorbed = self._absorbed[bins].clip(max=SETTINGS.most_absorbed)
         return float(np.sum(self.variances[bins] * absorbed) / self.variances[bins].sum())
@@ -102,7 +102,7 @@ class Tracker:
         return Tuner(self.subbands, self.targets(bins, taps, SETTINGS.tuning_stride))
 
     def solve(self, stride: int, draws: ErrorDraws | None = None) -> float:
-        """Under the tuned prior, from the frames `stride` apart. Any `draws` are solved for too.
+        """Solve under the tuned prior, from the frames `stride` apart, and for any `draws` too.
 
         It returns how far the noise's mean log variance has fallen.
         """
@@ -153,7 +153,7 @@ class Tracker:
 
 
 def cell_variances(residual: Array, shares: Array, absorbed: Array) -> Array:
-    """From the `residual`'s spectra (bin, frame).
+    """The noise's variance in each cell, from the `residual`'s spectra (bin, frame).
 
     `shares` say how much of each frame is known, and `absorbed` how much of each cell's noise the
     taps have taken up.
@@ -184,7 +184,7 @@ def _variances(power: Array, free: Array, is_heard: Array) -> Array:
 
 
 def _neighbourhood(values: Array) -> Array:
-    """Not by a running sum, in which one loud cell would swamp later quiet ones."""
+    """The mean over each cell's neighbours. A running sum would let a loud one swamp quiet ones."""
     for axis, width in enumerate((SETTINGS.noise_bins, SETTINGS.noise_frames)):
         values = ndimage.correlate1d(values, _mean_of(width), axis, mode="mirror")
     return values

@@ -71,7 +71,7 @@ class Tuner:
         *,
         only_pace: bool = False,
     ) -> Trial:
-        """After a few `steps` up the evidence, from `prior`."""
+        """The trial that a few `steps` up the evidence reach, from `prior`."""
         prior = prior.on_knots(self._knots(intervals, switches), switches)
         bins = self.subbands.tuning_bins
         batches = list(self.subbands.bin_batches(len(bins), len(prior.knots)))

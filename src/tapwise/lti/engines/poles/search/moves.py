@@ -117,7 +117,7 @@ class Moves:
                     yield self._move(margin=np.inf, start=start, trend=False)
 
     def integrators(self) -> Iterator[Move]:
-        """A pole too slow for the record to show its decay may be an integrator or a trend."""
+        """Moves to and from an integrator or a trend, which a very slow pole may stand for."""
         problem, poles = self._problem, self._poles
         constants = self._constants * (np.abs(np.angle(poles)) < 10 / problem.longest)
         if self._structure.integrates:
@@ -153,7 +153,7 @@ class Moves:
                     yield Move(replace(other, trend=False), point, margin=SETTINGS.wide_margin)
 
     def loads(self) -> Iterator[Move]:
-        """Under a few steps, an unmeasured one would otherwise be fitted as a slow mode."""
+        """Moves that add or drop an unmeasured step, which could pass for a slow mode."""
         if not (self._problem.has_steps and self._problem.disturbances):
             return
         if self._structure.load is not None:

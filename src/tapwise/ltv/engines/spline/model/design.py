@@ -34,7 +34,7 @@ class Paths:
 
     @classmethod
     def along(cls, directions: Array, shifts: Array | None = None) -> "Paths":
-        """For `directions` (tap, path), with a level that stays."""
+        """Paths in these `directions` (tap, path), with a level that does not wander."""
         shifts = np.zeros(directions.shape[1]) if shifts is None else shifts
         return cls(np.pad(directions, [(0, 1), (0, 0)]), shifts)
 
@@ -271,7 +271,7 @@ class Design:
         return columns, convolved(y, self.a)
 
     def _lagged(self, inputs: Array) -> Array:
-        """As a view (time, input, lag)."""
+        """A view (time, input, lag) of the lagged `inputs`."""
         lags = self.lags
         padded = np.pad(inputs, [(0, 0), (max(lags[-1], 0), max(-lags[0], 0))])
         windows = sliding_window_view(padded, len(lags), axis=1)[:, max(-lags[-1], 0) :, ::-1]

@@ -147,7 +147,7 @@ def static_part(
 
 
 def _conditioned(fluctuation: Fluctuation, spacing: int) -> Array:
-    """A smooth prior in time and nearly dependent taps would together exhaust the precision."""
+    """The covariance across taps, loaded on its diagonal so that the precision keeps its digits."""
     first, second = autoregression(spacing / fluctuation.time_scale, fluctuation.damping)
     covariance = fluctuation.covariance[: fluctuation.shared, : fluctuation.shared]
     scales = np.sqrt(covariance.diagonal().real)

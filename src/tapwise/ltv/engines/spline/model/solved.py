@@ -26,7 +26,7 @@ class Averages(NamedTuple):
 
     @property
     def second_moment(self) -> Array:
-        """Of the posterior mean, about zero."""
+        """The second moment of the posterior mean, about zero."""
         return self.spread + np.outer(self.mean, self.mean.conj())
 
 
@@ -44,14 +44,14 @@ class Solved:
 
     @property
     def white_covariance(self) -> Array:
-        """Of the active taps' fluctuation that is too fast to follow."""
+        """The covariance of the active taps' fluctuation that is too fast to follow."""
         if self.design.variance is None:
             return np.zeros((len(self.design.support),) * 2, self.design.dtype)
         return self.static.noise_variance * self.design.variance.covariance
 
     @property
     def noise_variance(self) -> float:
-        """Before whitening, and averaged over any bursts."""
+        """The noise's variance before whitening, averaged over any bursts."""
         design = self.design
         share = 1.0 if design.variance is None else design.variance.noise.mean()
         return self.static.noise_variance * share / design.start_weight**2
@@ -83,7 +83,7 @@ class Solved:
             yield knots.lengths[:record].sum() + times, self.tap_means(record, times), variances
 
     def _tap_covariances(self) -> Array:
-        """Of each tap at knots j + b and j: (j, b, active tap)."""
+        """Each tap's covariance between knots j + b and j: (j, b, active tap)."""
         knots, loadings, paths = self.solution.knots, self.solution.loadings, self.design.paths
         covariances = np.zeros((knots.total, SPAN, len(self.design.support)))
         # Paths of different shifts are turned to the knot's time, between which little changes.

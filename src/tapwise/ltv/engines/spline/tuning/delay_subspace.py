@@ -44,7 +44,7 @@ def sizes_if_alone(gram: Array, second_moment: Array) -> Array:
 
 
 def unexcited_covariance(gram: Array, second_moment: Array, noise: float) -> Array:
-    """Of the error where the input is too weak to correct the prior.
+    """The covariance of the taps' error where the input is too weak to correct the prior.
 
     With the prior covariance P and the Gram matrix G, the estimate lacks (I + P·G / noise)⁻¹ of the
     truth. A narrow band cannot tell which of some neighbouring taps holds a path. So P lets each

@@ -104,11 +104,11 @@ class _Chain:
         )
 
     def _mixing(self) -> Array:
-        """From the paths to the taps: (tap, path)."""
+        """The matrix (tap, path) that takes the paths to the taps."""
         return np.hstack([self._weights[1:-1].T, np.diag(self._weights[-1])])
 
     def _draw_paths(self, target: Array) -> Array:
-        """As the factor (knot, row, tap) on each weight."""
+        """A Gibbs draw of the paths, as the factor (knot, row, tap) on each weight."""
         mixing, (knots, taps) = self._mixing(), target.shape
         paths = mixing.shape[1]
         blocks = mixing.conj().T @ self._gram @ mixing / self._noise

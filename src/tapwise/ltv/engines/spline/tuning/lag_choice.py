@@ -172,7 +172,7 @@ def _overlap(white: Array, left: Array) -> Array:
 
 
 def _block_sums(white: Array, left: Array, lags: range) -> tuple[Array, Array, Array]:
-    """Of p and |p|² as (lag, block), and of |p|⁴ over all. One FFT a block serves every lag."""
+    """Sums of p and |p|² (lag, block), and of |p|⁴ over all. One FFT a block serves every lag."""
     block = SETTINGS.envelope
     left = np.pad(left, (0, -len(left) % block))
     history = delayed(np.pad(white, (0, len(left) + len(lags))), lags[-1]).conj()
@@ -208,7 +208,7 @@ def _power_scores(signals: Signals, residual: Array, at: Array, lags: range) -> 
 
 
 def _levelled(values: Array) -> Array:
-    """Of unit power in every passage. Bursts would otherwise line up at every lag."""
+    """`values` at unit power in every passage, so that bursts do not line up at every lag."""
     power, share = (
         ndimage.uniform_filter1d(series, SETTINGS.envelope)
         for series in (np.abs(values) ** 2, 1.0 * (values != 0))

@@ -171,7 +171,7 @@ def _first_model(design: Design, order: int | None) -> Structured:
 def _weighted_designs(
     design: Design, static_mean: Array, order: int | None
 ) -> tuple[Design, Design]:
-    """For a static fit's residual: with bursts alone, and with white taps too, where they pay."""
+    """Two designs, weighted by a static fit's residual: for bursts, and for white taps too."""
     errors = noise.static_errors(design, static_mean)
     scatter = VarianceSearch(errors, noise.usable_inputs(design), design.a)
     weighted = noise.with_variance(design, scatter.best(directions=False))[0]
@@ -283,7 +283,7 @@ def _carried_over(solved: Solved, variance: Variance) -> tuple[Design, gp.Fluctu
 def _renewed(
     model: Structured, solved: Solved, variance: Variance, order: int | None
 ) -> Structured:
-    """Under the noise that the tracked taps leave. A static fit's also holds their variation."""
+    """The model, tuned again under the noise that the tracked taps leave."""
     design, start = _carried_over(solved, variance)
     design = noise.with_filter(design, noise.raw_residual(design, solved.solution), order)
     if design is solved.design:

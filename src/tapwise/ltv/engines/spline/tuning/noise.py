@@ -28,7 +28,7 @@ log = logging.getLogger(__name__)
 
 
 def raw_residual(design: Design, model: Array | SplineSolution) -> Array:
-    """Of static (taps, offset) or of a solution, on the signals' time axis."""
+    """The unwhitened residual of static (taps, offset) or of a solution, on the signals' axis."""
     signals, residual = design.signals, np.zeros(len(design.usable), design.dtype)
     for record, times in record_batches(signals.lengths, design.taps):
         at = signals.starts[record] + times
@@ -78,7 +78,7 @@ def filter_colours_the_taps(design: Design) -> bool:
 
 
 def static_errors(design: Design, static_mean: Array) -> Array:
-    """At the usable rows, after the filter."""
+    """The whitened residual of static taps, at the usable rows."""
     residual = np.zeros(len(design.usable), design.dtype)
     for _, at, rows in design.intervals(1 + design.taps * 8):
         residual[at] = rows[..., -1] - rows[..., :-1] @ static_mean
@@ -113,7 +113,7 @@ def with_common_phase(solved: Solved) -> Design | None:
 
 
 def _is_smooth(phase: Array, resolution: float) -> bool:
-    """A random walk's steps are independent. Paths that beat against each other turn smoothly."""
+    """Whether the phase's steps are correlated, as when paths beat. A random walk's are not."""
     for stride in 1 + (resolution * 2.0 ** np.arange(1, 7)).astype(int):
         if len(phase) > SETTINGS.fewest_rows * stride:
             steps = signal.detrend(np.diff(phase[::stride]), type="constant")
@@ -123,7 +123,7 @@ def _is_smooth(phase: Array, resolution: float) -> bool:
 
 
 def with_phase_renewed(choice: search.Choice) -> search.Choice:
-    """For taps that no longer follow the phase themselves."""
+    """The choice with its common phase estimated again, since the taps no longer follow it."""
     if (known := choice.grid.design.phase) is None:
         return choice
     errors, precisions = _relative_errors(choice.solved())
@@ -154,7 +154,7 @@ def _common_changes(solved: Solved) -> Array:
 
 
 def _centred(phase: CommonPhase, precisions: Array) -> CommonPhase:
-    """So that the mean response has the phase of the record's middle."""
+    """The phase less its weighted mean, so that the mean response has the usual phase."""
     return phase._replace(mean=phase.mean - np.average(phase.mean, weights=precisions))
 
 

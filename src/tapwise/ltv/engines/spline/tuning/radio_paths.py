@@ -106,7 +106,7 @@ class _TrackedTaps:
         return self._projection @ directions
 
     def needed_taps(self) -> list[int]:
-        """By forward selection. A tap goes again if later ones have made it needless."""
+        """The taps that forward selection keeps. One goes again if later ones make it needless."""
         sizes = np.sum(np.abs(self.atoms) ** 2, axis=0) + 1e-300
         noise = _along(self.atoms, self._error) / sizes
         prices = np.log(len(sizes)) + STRONG_EVIDENCE + SETTINGS.noise_margin * noise
@@ -177,7 +177,7 @@ def _along(columns: Array, matrix: Array) -> Array:
 
 
 def _doppler_shift(values: Array) -> float:
-    """In cycles per knot: that of a steady part if it is most of the power, or else the centre.
+    """A path's shift in cycles per knot: a steady part's if that dominates, or else the centre.
 
     It is 0 where the spectrum is much wider than its shift, or the record cannot resolve that.
     """
@@ -192,7 +192,7 @@ def _doppler_shift(values: Array) -> float:
 
 
 def retimed(solved: Solved, *, caution: float = 0.0) -> Fluctuation:
-    """A radio path may get two oscillators. `SETTINGS.timing_caution` explains the `caution`."""
+    """The fluctuation with each own path retuned. See `SETTINGS.timing_caution` for `caution`."""
     statistics, solution, start = solved.statistics, solved.solution, solved.fluctuation
     coefficients, knots = solution.coefficients, statistics.knots
     pull = statistics.cross[:, -1] - solution.level * statistics.cross[:, -2]
@@ -238,7 +238,7 @@ def roughened(choice: Choice) -> Choice:
 
 
 def within_reach(timing: Timing, spacing: int) -> Timing:
-    """As knots of this `spacing` can hold it. A slower one would make the precision singular."""
+    """The `timing`, limited so that the precision on knots of this `spacing` is not singular."""
     if timing.time_scale > SETTINGS.slowest_smooth_scale * spacing:
         timing = timing._replace(oscillators=1)
     limits = np.multiply(spacing, SETTINGS.time_scale_range)

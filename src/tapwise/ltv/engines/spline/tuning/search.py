@@ -64,7 +64,7 @@ class Choice:
 
     @cached_property
     def lead(self) -> float:
-        """In log evidence, over taps that never move."""
+        """The gain in log evidence over taps that never move."""
         statistics = self.grid.statistics
         return self.log_evidence - gp.static_part(statistics, statistics.static).log_evidence
 
@@ -103,7 +103,7 @@ def coarsest(design: Design) -> Choice:
 
 
 def explore(design: Design) -> Choice:
-    """From coarse knots to fine. A few probes say whether a spacing deserves a search."""
+    """The best knot spacing, from coarse to fine. A few probes say which deserve a search."""
     best, gain = coarsest(design), 0.0
     finer, finest = spacings(design)[1:], KnotGrid(design, spacings(design)[-1])
     if finest.is_large:  # a pass over the record costs more than a few knots do
@@ -158,7 +158,7 @@ def _lead(grid: KnotGrid, rival: Choice, starts: list[Fluctuation]) -> tuple[Flu
 
 
 def optimised(start: Choice, steps: int = SETTINGS.full_steps) -> Choice:
-    """Over the shared covariance's scale, the time scale and the damping."""
+    """The best scale of the shared covariance, time scale and damping, from `start`."""
     found = _maximum(start.grid.excerpt.statistics, start.fluctuation, steps)
     return best_of(start.grid.under(found), start)  # an excerpt can mislead
 

@@ -21,7 +21,7 @@ from tapwise.ltv.switches import Switch, find_switch
 
 
 def switches_in(design: Design) -> list[Switch]:
-    """On the signals' time axis. Each block length finds smaller changes, but fewer close ones."""
+    """The abrupt changes, on the signals' time axis. Longer blocks find smaller ones."""
     signals, found = design.signals, list[Switch]()
     block = max(ROWS_PER_TERM * design.taps, SETTINGS.envelope)
     for start, length in zip(signals.starts, signals.lengths, strict=True):
