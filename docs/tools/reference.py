@@ -22,14 +22,14 @@ SOURCE = DOCS.parent / "src"
 MARK = "<!-- `make reference` writes the rest of this page from the source. -->"
 # A finding belongs to the first group that has a module which declares it.
 GROUPS = {
+    "Older files": ("io.saved.upgrade",),
     "Seismic stations": ("ambient", "io.seismic"),
     "Files and times": ("io", "front", "core.records.timing"),
     "Lining up and bad samples": ("core.align", "core.screen", "core.records", "lti.fit"),
-    "The fitted response": ("core.diagnostics", "lti"),
+    "The fitted response": ("core.diagnostics", "core.results", "lti", "paper"),
     "Changing responses": ("ltv",),
-    "Older files": ("core.findings",),
 }
-GROUP_ORDER = (1, 2, 3, 4, 0, 5)
+GROUP_ORDER = (2, 3, 4, 5, 1, 0)
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:

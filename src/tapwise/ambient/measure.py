@@ -1,6 +1,5 @@
 """From the pairs' sums to their responses, and from those to their coherency.
 
-Each pair's MIR and CCF from its sums, with the error that each group of windows adds.
 CCF is the stack of whitened correlations. MIR is the posterior mean of the two-sided response,
 with each window used in both directions.
 """

@@ -1,9 +1,4 @@
-"""The checks that each output of `fit` gets, whichever engine fitted it.
-
-Testing whether the plant ignores small inputs, as one with friction or a valve's overlap does.
-With a dead zone of half-width w, the plant feels u - clip(u, -w, w). So the output is regressed on
-the fitted response to u and to that clipped input, for several w.
-"""
+"""The checks that each output of `fit` gets, whichever engine fitted it."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -110,6 +105,11 @@ class DeadZone(NamedTuple):
 
 
 def dead_zone(task: Task, response: Response) -> DeadZone | None:
+    """The zone in which the plant ignores small inputs, as with friction, if there is one.
+
+    With a dead zone of half-width w, the plant feels u - clip(u, -w, w). So the output is regressed
+    on the fitted response to u and to that clipped input, for several w.
+    """
     signals, decomposition = task.signals, response.decomposition
     # A hit's small inputs are only its sensor's noise, which the plant ignores too.
     is_hit = task.alignment.survey.kind == "hits"

@@ -1,7 +1,7 @@
 """One curve for all pairs, under the likeliest hypothesis about the stations and the wavefield.
 
 The hypothesis is changed one step at a time, for as long as the gain in evidence exceeds the prior
-cost of the change. `rivals` then judges all that came close.
+cost of the change. `judged` then weighs all that came close.
 """
 
 from collections.abc import Sequence

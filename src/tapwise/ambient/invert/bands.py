@@ -1,6 +1,5 @@
 """The band of a fitted curve, and the flags that say where it is unresolved.
 
-The standard deviation of a fitted curve's log velocity.
 The curve comes from the prior that has the most evidence. Its error needs a wider one, because
 evidence cannot speak for what the geometry hides: to a pair, noise that is stronger broadside looks
 like even noise and a faster wave.

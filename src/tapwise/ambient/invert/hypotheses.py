@@ -1,11 +1,11 @@
 """Hypotheses about the stations and the wavefield, and which of them a fit suggests trying next.
 
-Faults that add a phase to a station's record, and which of them are worth a fit.
-A fault's correction brings the station's pairs closer to what the other stations predict. In a
-small array they are fitted without it, because one bad station can draw a fit to a wrong curve.
-A lone pair has no others. There a correction is suggested if even noise then explains the pair.
-
 The plain hypothesis is sound stations, and one mode in noise that the harmonics describe.
+
+A fault adds a phase to a station's record. A fault's correction brings the station's pairs closer
+to what the other stations predict. In a small array they are fitted without it, because one bad
+station can draw a fit to a wrong curve. A lone pair has no others. There a correction is suggested
+if even noise then explains the pair.
 """
 
 from collections.abc import Iterator

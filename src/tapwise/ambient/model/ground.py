@@ -1,6 +1,7 @@
 """Ground whose slowness differs across the array, and the plane waves that cross it.
 
-The coherency as a sum over plane waves, for what Cox's series cannot express.
+Cox's series cannot express such ground, so the coherency is summed over plane waves:
+
     γ = Σ P(θ) · exp(-i·k·L(θ))
 
 P is the power that travels towards θ, k the wavenumber, and L how much further such a wave goes to

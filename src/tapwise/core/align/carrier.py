@@ -1,12 +1,12 @@
 """A receiver's delay, and how far its carrier lies from the transmitter's.
 
-A receiver's delay and carrier offset, searched together.
-The cross-ambiguity function correlates the signals at every lag and every frequency shift:
+Both are searched together. The cross-ambiguity function correlates the signals at every lag and
+every frequency shift:
 
     A(lag, f) = Σ conj u[n - lag] · y[n] · e^(-2πi·f·n).
 
 A path shows as a peak at its delay and its Doppler shift, to which a carrier offset adds. Shifting
-y is rolling its spectrum, so each f costs one inverse FFT.
+y is rolling its spectrum, so each f costs one inverse FFT. The offset is then refined in
 
     y[n] = e^(2πi·offset·n) · Σ h[lag]·u[n - lag] + leak + noise,
 

@@ -1,8 +1,4 @@
-"""The checks on a result that `fit` and `track` share, and the findings that they make.
-
-Whether the input and the output have changed places.
-A cause's past helps to predict its effect, and not the other way round (Granger 1969).
-"""
+"""The checks on a result that `fit` and `track` share, and the findings that they make."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -179,7 +175,10 @@ def _follows_activity(errors: Array, signals: Signals, rows: Array) -> bool:
 
 
 def swapped(paired: Paired) -> list[Finding]:
-    """A warning if the input follows the output. Only for a failed fit: feedback does that too."""
+    """A warning if the input follows the output. Only for a failed fit: feedback does that too.
+
+    A cause's past helps to predict its effect, and not the other way round (Granger 1969).
+    """
     inputs, outputs = paired.inputs, paired.outputs
     if len(inputs.names) > 1 or len(outputs.names) > 1:
         return []

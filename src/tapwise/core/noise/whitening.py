@@ -5,8 +5,7 @@ hold `a`, except that the first ones hold the predictors of lower order (Brockwe
 section 5.2). A missing sample is an unknown, and integrating it out projects its column out of W.
 So no sample is lost at the start or after a gap.
 
-The exact likelihood of autoregressive noise with a slow disturbance, also across gaps.
-The noise obeys Σ a[k]·v[n - k] = e[n] + d[n], where e is white and d[n] = pole·d[n - 1] + shock.
+With a slow disturbance, Σ a[k]·v[n - k] = e[n] + d[n] instead, where d[n] = pole·d[n - 1] + shock.
 With R the difference by that pole, R·(e + d) is a moving average of order one. Its covariance
 T = L·Lᵀ is tridiagonal, so L⁻¹·R·W whitens the noise in linear time (Ansley 1979).
 

@@ -1,11 +1,7 @@
 """Records at another sample rate.
 
-The usual polyphase filters give up the top tenth of the band. Applied to one signal of a pair, that
-would show in the response.
-
-Records at a lower sample rate.
-Each new sample is the mean of a block. A sharper filter would ring ahead of a step, which reads as
-a response before its cause. Block means keep a step's timing, the gain, and white noise white.
+Resampling is band-limited, by any ratio and right up to the Nyquist frequency. The usual polyphase
+filters give up the top tenth of the band. Applied to one signal of a pair, that would show.
 """
 
 from dataclasses import replace
@@ -89,6 +85,12 @@ def _at(values: Array, times: Array, step: float) -> Array:
 
 
 def decimated(paired: Paired, factor: int) -> Paired:
+    """Records at a lower sample rate.
+
+    Each new sample is the mean of a block. A sharper filter would ring ahead of a step, which reads
+    as a response before its cause. Block means keep a step's timing, the gain, and white noise
+    white.
+    """
     if factor == 1:
         return paired
     if (shortest := min(paired.inputs.lengths + paired.outputs.lengths)) // factor < FEWEST_BLOCKS:

@@ -1,12 +1,6 @@
 """Leaving out the bad samples that no fitted response is needed to see.
 
 This comes before the records are lined up, since one spike can pass for the whole test.
-
-Allowing for white noise of a stated size in the input's sensor.
-Least squares on a noisy input shrinks the response, and the record alone cannot show by how much.
-So the input u is replaced by what the plant felt on average, given the readings: with C their
-covariance, that is u - σ²·C⁻¹·(u - mean). What this misses is uncorrelated with it, and so acts as
-more noise in the output (regression calibration; Carroll and others 2006, chapter 4).
 """
 
 from collections.abc import Callable
@@ -223,7 +217,14 @@ def _silent_rows(u: Array, y: Array, delay: int) -> int:
 
 
 def felt_input(u: Array, noise: float, name: str) -> Array:
-    """The input that the plant likely felt, given readings `u` with sensor noise of this size."""
+    """The input that the plant likely felt, given readings `u` with sensor noise of this size.
+
+    Least squares on a noisy input shrinks the response, and the record alone cannot show by how
+    much. So the input u is replaced by what the plant felt on average, given the readings: with C
+    their covariance, that is u - σ²·C⁻¹·(u - mean). What this misses is uncorrelated with it, and
+    so acts as more noise in the output (regression calibration; Carroll and others 2006, chapter
+    4).
+    """
     missing = np.isnan(u)
     if not noise or missing.all():
         return u

@@ -1,7 +1,6 @@
 """A sensor's limits: steps that are coarse beside its noise, and a range that clips.
 
-A sensor whose step is coarse beside its noise.
-Rounding then gives an error of variance step² / 12 that does not average away: while the output
+Such rounding gives an error of variance step² / 12 that does not average away: while the output
 stands still, so does the error.
 """
 

@@ -1,9 +1,9 @@
 """All estimators' scores and their paired differences, with 95% intervals.
 
-Intervals for a mean over pairs that share their stations and their windows.
-Such pairs are not independent. So a score is computed again without each station, and without each
-block of time. Each gives a jackknife variance, and the two are added. What is peculiar to one pair
-counts more than once, so the interval errs on the wide side.
+Pairs share their stations and their windows, so they are not independent. Each score is therefore
+computed again without each station, and without each block of time. Each gives a jackknife
+variance, and the two are added. What is peculiar to one pair counts more than once, so the interval
+errs on the wide side.
 """
 
 from collections.abc import Mapping

@@ -1,11 +1,5 @@
 """The part of the dense posterior's factor L that couples one tap to earlier ones.
 
-Keras's Adam, a variable at a time, so that a block is updated while it is still in the cache.
-With gradient g at step t (Kingma and Ba 2015, section 2):
-
-    m ← β₁·m + (1 - β₁)·g,   v ← β₂·v + (1 - β₂)·g²,
-    value ← value - rate · √(1 - β₂ᵗ) / (1 - β₁ᵗ) · m / (√v + ε).
-
 These blocks are 93% of the paper's parameters. Each is B = reshape(features · W), and enters the
 loss in two ways only: its tap's draw gains B·ε, and the KL term gains ½‖C⁻¹B‖², where C·Cᵀ is the
 prior's kernel. With `pull` the loss's gradient by that draw, and w the weight of a window's KL,
@@ -14,6 +8,12 @@ prior's kernel. With `pull` the loss's gradient by that draw, and w the weight o
 
 So L is never assembled, and each block is differentiated and updated in one compiled call. Blocks
 are held transposed, as (window, column, time), which makes C⁻¹B one matrix product for all windows.
+
+The update is Keras's Adam, a variable at a time, so that a block is still in the cache for it.
+With gradient g at step t (Kingma and Ba 2015, section 2):
+
+    m ← β₁·m + (1 - β₁)·g,   v ← β₂·v + (1 - β₂)·g²,
+    value ← value - rate · √(1 - β₂ᵗ) / (1 - β₁ᵗ) · m / (√v + ε).
 """
 
 from collections.abc import Callable

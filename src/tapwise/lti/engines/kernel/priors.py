@@ -9,13 +9,13 @@ Each is K[i, j] = c · e^(-(i+j)/τ) · r(|i-j|), with lags counted from the ons
 
 Taps before the onset are independent, with a variance of their own.
 
-The evidence of priors whose inverse is tridiagonal, at a fifth of the usual work.
 Under `dc`, `tc` and `ridge` the taps are a Markov chain: K = D·R·D, where D holds each tap's
 deviation and R⁻¹ is tridiagonal. With M = R⁻¹ + D·G·D,
 
     log|I + GK| = log|M| - log|R⁻¹|,    and the posterior mean is D·M⁻¹·D·b.
 
 So one Cholesky factor gives the evidence, and the tridiagonal part of M⁻¹ gives its gradient.
+That is a fifth of the usual work.
 """
 
 from collections.abc import Sequence

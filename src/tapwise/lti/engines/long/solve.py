@@ -1,6 +1,6 @@
 """The posterior over tiles c with independent priors: mean = (XᵀX + P⁻¹)⁻¹·Xᵀy.
 
-The normal equations of y = X·h + levels + white noise, as FFT products.
+The model is y = X·h + levels + white noise, and its normal equations are applied by FFT.
 X holds the lagged inputs at the usable rows. Over all rows, XᵀX would be the Toeplitz matrix of the
 inputs' correlations, and one short FFT would apply it. So it is applied like that, and only the
 blocks that have unusable rows are computed and taken off again. Blocks overlap as in overlap-save

@@ -1,6 +1,6 @@
 """A model's response as a Gaussian over taps. The gain is treated as one more tap, at the end.
 
-What a few modes miss: extra taps near the onset, under a decaying kernel of unknown scale.
+Extra taps near the onset, under a decaying kernel of unknown scale, hold what the modes miss.
 With the modes integrated out, the taps w have Gram matrix S and cross term s. For a prior
 covariance α·R·Rᴴ (relative to the noise), let Rᴴ·S·R = V·diag(λ)·Vᴴ and β = Vᴴ·Rᴴ·s. In the basis
 R·V the posterior has independent coordinates, of mean α·β / (1 + α·λ) and relative variance

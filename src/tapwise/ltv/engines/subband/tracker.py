@@ -4,11 +4,6 @@ Each round weights the cells by the noise that the last one left, tunes the prio
 bin. The residual is always that of the exact convolution, and the bins are solved for their own
 fitted values plus that residual. So the leakage between bins shrinks with every round, as in
 iterative refinement, and gaps in the output need no special care.
-
-The noise's variance in each cell of time and frequency.
-Each bin has a steady floor, measured on the whole record. A cell far above it, as under a second
-talker, gets the power of its own neighbourhood instead. Using that everywhere would make the
-weights themselves noisy.
 """
 
 import numpy as np
@@ -157,6 +152,10 @@ def cell_variances(residual: Array, shares: Array, absorbed: Array) -> Array:
 
     `shares` say how much of each frame is known, and `absorbed` how much of each cell's noise the
     taps have taken up.
+
+    Each bin has a steady floor, measured on the whole record. A cell far above it, as under a
+    second talker, gets the power of its own neighbourhood instead. Using that everywhere would make
+    the weights themselves noisy.
     """
     # Digital silence is no measure of the noise elsewhere.
     is_heard = shares > SETTINGS.least_share * shares.max()

@@ -1,6 +1,5 @@
-"""Starting points for the search: a dead time, and the next mode to add.
+"""Starting points for the search: a dead time, the next mode to add, or all the poles at once.
 
-A second opinion on the poles, from a textbook method that needs no starting point.
 The search adds one mode at a time. Where many modes ring, none repays its cost alone, since the
 noise filter takes up the rest. A subspace method finds them all at once (MOESP; Verhaegen and
 Dewilde 1992):

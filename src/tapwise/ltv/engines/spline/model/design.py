@@ -1,6 +1,7 @@
 """Whitened regression rows for one output, and their sums between knots.
 
-The regression's columns, each with a coefficient g(n) that the spline follows.
+The columns are paths, each with a coefficient g(n) that the spline follows:
+
     (h[n], level[n]) = mixing · (g(n) ⊙ e^(2πi·shifts·n))
 
 In the plainest case each path is one tap. A radio path between two lags is a direction across

@@ -6,9 +6,9 @@ The taps that were tracked with one timing for all show where the paths are:
 2. Neighbouring lags that move together become one path, as a delay between two samples makes them.
 3. Each path is turned back by its Doppler shift, and gets its own variance and timing.
 
-A variance and a timing for each path that has its own, by that path's evidence alone.
-With the other paths held at their posterior mean, one path's coefficients c have the Gram matrix A
-and the cross products b. Under the prior precision P and the noise variance s², the log evidence is
+The last step uses each path's evidence alone. With the other paths held at their posterior mean,
+one path's coefficients c have the Gram matrix A and the cross products b. Under the prior precision
+P and the noise variance s², the log evidence is
 
     bᴴ·(A + P)⁻¹·b / s² - log|A + P| + log|P|,
 
