@@ -56,6 +56,7 @@ def test_the_api_page_has_every_public_name():
     assert set(tapwise.__all__) <= set(listed)
 
 
+@pytest.mark.slow
 def test_the_dispersion_page_runs_as_written(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     write(simulate(0, seconds=600)[:3], tmp_path / "data")

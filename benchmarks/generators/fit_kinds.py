@@ -373,6 +373,29 @@ def long_step(settles: bool, rng: Generator) -> Case:
     return Case(u, measured(rng, y), plant(signal.unit_impulse(60_000))[None], is_clean=settles)
 
 
+def coarse_sensor(rng: Generator) -> Case:
+    """A step of about 30 readings of a sensor that has no noise besides its rounding."""
+    plant = lag(rng.uniform(15, 40), rng.uniform(0.7, 0.9), int(rng.integers(1, 8)))
+    u = 40.0 * (np.arange(600) >= rng.integers(100, 250))
+    return Case(u, np.round(rng.uniform(20, 21) + plant(u)), plant.taps[None])
+
+
+def one_tone(rng: Generator) -> Case:
+    """It shows no response, but a result should still predict it. A mode's state could too."""
+    u = np.sin(rng.uniform(0.1, 1) * np.arange(2000))
+    y = measured(rng, rooms.played(u, echo_taps(rng, 20)), 1e-5, 1e-4)
+    return Case(u, y, None, is_clean=False, options={"taps": 30})
+
+
+def loop_in_other_noise(rng: Generator) -> Case:
+    """The user says that a loop's noise is white, and it rings. A result should still predict."""
+    plant, pole = process(rng, 4, 25), 0.98 * np.exp(1j * rng.uniform(0.02, 0.3))
+    noise = signal.lfilter([1], np.poly([pole, pole.conj()]), rng.standard_normal(1300))
+    dither = rng.standard_normal(1300) / abs(plant.gain)
+    u, y = plants.in_loop(plant, np.zeros(1300), noise / noise.std(), 0.3 * dither)
+    return Case(u[300:], y[300:], plant.taps[None], is_clean=False, options={"noise_order": 0})
+
+
 FAULTS = [
     "input spike",
     "input spike, output spike",
@@ -423,6 +446,9 @@ KINDS: dict[str, Callable[[Generator], Case]] = {
     "held-out hit": held_out_hit,
     "long step": partial(long_step, True),
     "long step, unsettled": partial(long_step, False),
+    "coarse sensor": coarse_sensor,
+    "one tone, taps given": one_tone,
+    "loop, wrong noise model": loop_in_other_noise,
 }
 
 

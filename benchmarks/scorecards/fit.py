@@ -54,9 +54,10 @@ def score_simulated(kind: str, seed: int) -> dict[str, Any]:
     posterior, passed, warned, seconds = attempt(case.u, case.y, case.options)
     row = {"kind": kind, "seed": seed, "passed": passed, "seconds": seconds}
     row |= {"false warning": float(warned) if case.is_clean else np.nan, "codes": codes(posterior)}
+    u, y = (side[0] if isinstance(side, list) else side for side in (case.u, case.y))
+    row["fit"] = fit_percent(y, posterior.predict(u).mean) if posterior else np.nan
     if case.taps is None or not passed:
         return row | {"wrong": passed}
-    u, y = (side[0] if isinstance(side, list) else side for side in (case.u, case.y))
     u = u.reshape(len(u), -1)
     if np.count_nonzero(np.diff(u, axis=0)) <= 1:  # a step, with the steady state before it
         u = np.vstack([np.full_like(u, u[0] * (np.ptp(u) > 0)), u])
@@ -88,12 +89,13 @@ def by_kind(rows: pd.DataFrame) -> pd.DataFrame:
     """Shares in percent, and medians. Bands and errors are those of the fits that passed."""
     shares = ["passed", "wrong", "false warning", "gain held", "response held"]
     rows = rows.reindex(
-        columns=["kind", *shares, "width", "error", "textbook", "over known law", "seconds"]
+        columns=["kind", *shares, "width", "error", "textbook", "fit", "over known law", "seconds"]
     )
     groups = rows.set_index("kind").astype(float).groupby("kind", sort=False)
     table = [
         (100 * groups[shares].mean()).round(),
         (100 * groups[["width", "error", "textbook"]].median()).round(2),
+        groups.fit.mean().round(),
         groups[["over known law", "seconds"]].median().round(2),
         groups.seconds.max().round(1).rename("slowest"),
     ]

@@ -32,6 +32,7 @@ def test_clipping_is_counted_and_left_out(cli, rng):
     assert_allclose(posterior.mean[:17], 1.4 * PATH, atol=3e-4)
 
 
+@pytest.mark.slow
 def test_a_distorted_sweep_has_a_valid_score(cli, rng):
     u = 0.5 * rooms.probe("sweep", rng, 12_000, 500)
     linear = rooms.played(u, PATH)

@@ -123,6 +123,7 @@ def test_config_choices(path):
         assert reduce(dict.get, keys, config) == choice
 
 
+@pytest.mark.slow
 def test_the_released_config_plans_every_target_and_output(tmp_path):
     shutil.copy(RELEASE / "config.yaml", tmp_path)
     plan = run([*TAPWISE, "reproduce", "--dry-run", *SURFACE["targets"]], tmp_path)

@@ -89,6 +89,7 @@ def test_independent_noise_is_unresolved(seed, count):
 
 
 @pytest.mark.parametrize("code", ["station-incoherent", "station-reversed"])
+@pytest.mark.slow
 def test_a_station_that_does_not_match_is_named(code):
     stream = simulate(2)
     stream[2].data = -stream[2].data if "reversed" in code else simulate(3)[2].data

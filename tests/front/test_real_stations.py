@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 import xarray as xr
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("band", [(3, 10), (2, 15)])
 def test_wellington_matches_the_published_curve(real_data, cli, band):

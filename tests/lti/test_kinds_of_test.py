@@ -97,6 +97,7 @@ def test_a_trend_under_a_staircase(seed):
     assert posterior.to_dataset().trend.item() == pytest.approx(0.003, rel=0.05)
 
 
+@pytest.mark.slow
 def test_a_random_drift_widens_the_band_of_a_step():
     z = []
     for seed in range(10):

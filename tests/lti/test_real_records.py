@@ -12,6 +12,8 @@ import tapwise
 from benchmarks.generators import measured_plants, rooms
 from tapwise.core.results.quantities import coverage, fit_percent
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("taps", [None, 50])
 def test_dryer(real_data, taps):
@@ -49,7 +51,6 @@ def test_gas_furnace(real_data, cli, taps):
 
 
 @pytest.mark.parametrize("options", [{}, {"taps": 60, "noise_order": 0}])
-@pytest.mark.slow
 def test_cd_arm_simulates_as_well_as_control_markov(real_data, options):
     table = np.loadtxt(real_data / "sysid/CD_player_arm.dat")
     u, y = np.split(table - table[:1024].mean(0), 2, axis=1)
@@ -67,7 +68,6 @@ def test_cd_arm_simulates_as_well_as_control_markov(real_data, options):
     assert np.all(ours > theirs)
 
 
-@pytest.mark.slow
 def test_one_hammer_hit_simulates_another(real_data):
     first, second = (np.load(real_data / f"sysid/hammer_{hit}.npy")[1:] for hit in (1, 2))
     assert fit_percent(second[1], tapwise.fit(*first).predict(second[0]).mean) >= 91
@@ -106,7 +106,6 @@ def test_a_measured_room_as_the_truth(real_data, rng, decibels):
     assert 0.9 <= coverage(posterior.mean, posterior.std, truth, 0.95) <= 0.98
 
 
-@pytest.mark.slow
 def test_one_hit_on_close_modes_simulates_the_other(real_data):
     force, response = (np.split(side, 2) for side in measured_plants.two_hits(real_data))
     posterior = tapwise.fit(force[0][:, 0], response[0], sample_rate=1 / 0.000977)
@@ -115,7 +114,6 @@ def test_one_hit_on_close_modes_simulates_the_other(real_data):
     assert frequency[(frequency > 18) & (frequency < 23)] == pytest.approx([19.75, 21.1], abs=0.06)
 
 
-@pytest.mark.slow
 def test_a_beams_modes_are_printed_although_its_gain_is_in_doubt(real_data, cli):
     columns = "--input", "Time_chan_1", "--output", "Time_chan_2", "--sample-rate", 1280
     printed = cli("fit", real_data / "sysid/beam_hit.mat", *columns, "--no-holdout")[1]
@@ -123,7 +121,6 @@ def test_a_beams_modes_are_printed_although_its_gain_is_in_doubt(real_data, cli)
     assert all(abs(frequencies / mode - 1).min() < 0.002 for mode in (34.06, 212.1, 579.0))
 
 
-@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::tapwise.TapwiseWarning")
 def test_groundwater_read_every_two_weeks_under_daily_weather(real_data):
     rain, evaporation, head = (

@@ -188,6 +188,7 @@ def test_the_command_writes_the_recording_without_its_echo(morph, cli):
 
 
 @pytest.mark.parametrize(("name", "least"), [("speech", 23), ("path_change", 14)])
+@pytest.mark.slow
 def test_real_echoes_are_explained_where_they_were_hidden(real_data, name, least):
     u, y, echo, hidden = echo_paths.real_pair(real_data, name)
     posterior = tapwise.track(u, np.where(hidden, np.nan, y), sample_rate=16_000)

@@ -28,6 +28,7 @@ def test_in_a_pause_any_time_is_possible(rng):
     assert found == pytest.approx((1000, 2000), abs=30)
 
 
+@pytest.mark.slow
 def test_dropped_frames_are_told_and_the_taps_are_right_on_both_sides():
     case = track_kinds.draw("delay jump", 1)
     posterior = tapwise.track(case.u, case.y)

@@ -150,6 +150,7 @@ def test_something_else_than_a_result_is_refused(call):
         call(np.zeros(3))
 
 
+@pytest.mark.slow
 def test_a_result_shows_itself_in_a_real_kernel(tmp_path):
     manager, client = start_new_kernel(kernel_name="python3", cwd=tmp_path)
 

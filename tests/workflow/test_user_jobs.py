@@ -9,6 +9,8 @@ from stations import BAND, POSITIONS, START, simulate, write, write_positions
 import tapwise
 from tapwise.core.results import stored_form
 
+pytestmark = pytest.mark.slow
+
 
 def reproduce(folder, config, *arguments, **options):
     (folder / "config.yaml").write_text(yaml.safe_dump(config))
@@ -28,7 +30,6 @@ def test_each_record_is_a_job(tmp_path):
     assert (results / "fixed/first run.csv.png").exists()
 
 
-@pytest.mark.slow
 def test_a_new_day_costs_only_that_day(tmp_path):
     write_positions(tmp_path / "xy.txt")
     config = {
@@ -52,7 +53,6 @@ def test_a_new_day_costs_only_that_day(tmp_path):
     )
 
 
-@pytest.mark.slow
 def test_any_row_or_column_can_be_the_input(tmp_path):
     table = np.arange(12.0).reshape(3, 4)
     stored_form.write(

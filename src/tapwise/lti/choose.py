@@ -15,7 +15,7 @@ from tapwise.core.options import Options
 from tapwise.core.records.signals import Records, signature
 from tapwise.core.results.base_posterior import LARGEST_MATRIX
 from tapwise.errors import TapwiseError
-from tapwise.lti.engines.dense import DenseEngine
+from tapwise.lti.engines.dense import DenseEngine, driven_by
 from tapwise.lti.engines.interface import Engine, PoleSet, Response, Task
 from tapwise.lti.engines.kernel.engine import KernelEngine
 from tapwise.lti.engines.long.engine import LongEngine, modes_needed
@@ -55,7 +55,14 @@ class Competition(DenseEngine):
         poles = poles or POLES.search(task, problem, hints)
         if not suffices and not is_adequate(task, poles):
             poles = POLES.with_free_taps(task, problem, hints, draft, poles)
-        if draft.score < poles.score - SETTINGS.contender_margin:
+        if (
+            task.length_is_given
+            and not problem.has_few_events
+            and _simulates_worse(task, poles, draft)
+        ):
+            return KERNEL.finish(task, kernel)
+        is_coarse = any(stretch.errors is not None for stretch in problem.stretches)
+        if is_coarse or draft.score < poles.score - SETTINGS.contender_margin:
             return poles
         return _averaged(poles, KERNEL.finish(task, kernel))
 
@@ -203,6 +210,14 @@ def _rings_beyond_a_kernel(task: Task, poles: Response) -> bool:
     if task.length_is_given or not poles.ringing_time:
         return False
     return 3 * poles.ringing_time > len(task.lags) or task.is_excited_too_early()
+
+
+def _simulates_worse(task: Task, poles: Response, kernel: Response) -> bool:
+    """Whether the modes leave twice the kernel's error, without the initial state that they fit."""
+    y, rows = task.signals.y.values[task.output], task.signals.rows(task.output, task.lags)
+    errors = [y - driven_by(task.signals, fit.taps.mean, task.lags) for fit in (poles, kernel)]
+    is_worse = np.var(errors[0][rows]) > 2 * np.var(errors[1][rows])
+    return bool(is_worse) and not task.is_excited_too_early(task.lags)
 
 
 def _averaged(poles: Response, kernel: Response) -> Response:

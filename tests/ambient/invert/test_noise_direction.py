@@ -13,10 +13,11 @@ from benchmarks.generators.noise_field import BAND, Lobe, faulty_record, record
 from benchmarks.scorecards.small_arrays import pooled, run
 from tapwise.ambient.invert.curve import Flag
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("noise", ["even", "strong"])
 @pytest.mark.parametrize("layout", ["pair", "triple", "line", "ring"])
-@pytest.mark.slow
 def test_bands_hold_on_random_arrays(layout, noise):
     """The quick version of benchmarks/scorecards/small_arrays.py."""
     scores = pooled([run(layout, noise, seed) for seed in range(2)])

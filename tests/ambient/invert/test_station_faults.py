@@ -8,6 +8,8 @@ from stations import fit, held, site_of
 from benchmarks.generators.noise_field import Lobe, record
 from benchmarks.scorecards import small_arrays
 
+pytestmark = pytest.mark.slow
+
 
 def assert_right(result):
     assert result.resolved.mean() > 0.75

@@ -14,6 +14,8 @@ from tapwise.ambient.invert import array_fit
 from tapwise.ambient.invert.branches import Branch
 from tapwise.ambient.invert.hypotheses import Fault, Hypothesis
 
+pytestmark = pytest.mark.slow
+
 POSITIONS = {f"S{k}": place for k, place in enumerate([(0, 0), *ring(20, 3), *ring(50, 4)])}
 
 
@@ -43,7 +45,6 @@ def test_a_clock_is_named_beside_a_patch():
     assert pooled([scores(result, site.path_velocity(result.frequency.values))])["held"] > 90
 
 
-@pytest.mark.slow
 def test_bands_hold_over_random_patches():
     """The quick version of benchmarks/scorecards/small_arrays.py."""
     layouts = ("triple", "line", "ring", "scatter")

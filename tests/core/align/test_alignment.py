@@ -59,6 +59,7 @@ def test_a_bulk_delay_needs_no_length_and_yields_to_a_first_lag(rng):
 
 @both
 @pytest.mark.parametrize("ppm", [140, -60])
+@pytest.mark.slow
 def test_a_drift_is_removed_and_predict_agrees(rng, estimate, ppm):
     u, y = echo(rng, 30_000, 9, ppm)
     posterior = estimate(u, y, taps=20)

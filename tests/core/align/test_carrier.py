@@ -49,6 +49,7 @@ def test_the_offsets_deviation_is_its_scatter_under_noise_and_phase_noise(rng):
 
 
 @pytest.mark.parametrize("spread", [5e-5, 2e-4, 3e-3])
+@pytest.mark.slow
 def test_fading_alone_is_no_offset_and_its_centre_is_one(rng, spread):
     """Over many draws: a slow fade can turn steadily for a whole record, as an offset does."""
     false_offsets, z = 0, []

@@ -13,10 +13,11 @@ from tapwise.core.results.quantities import coverage
 from tapwise.paper.ltv.simulate import respond
 from tapwise.paper.rician.simulate import Rician, fluctuation
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("is_complex", [False, True])
 @pytest.mark.parametrize("speed", POLES)
-@pytest.mark.slow
 def test_the_law_holds_for_a_fresh_run(speed, is_complex):
     scores = trial(channel(POLES[speed], is_complex), seed=0)
     assert scores["covariance error"] < 0.2
@@ -55,7 +56,6 @@ def learned(request):
     return truth, run, tapwise.track(run.u, run.y + 3, 4, sample_rate=100)
 
 
-@pytest.mark.slow
 def test_simulations_follow_the_prediction_and_the_spectrum(learned):
     _, run, posterior = learned
     law, u = posterior.law, run.u[run.is_loud][:40]
@@ -164,7 +164,6 @@ def test_the_command_shows_the_law(cli, rng):
     assert any("Doppler" in axes.get_xlabel() for axes in tapwise.plot(stored).axes)
 
 
-@pytest.mark.slow
 def test_a_long_records_white_part_comes_from_stretches_of_it(rng):
     truth = Rician(np.array([1, 0.5]), np.array([[0.09, 0.03], [0.03, 0.04]]), 0.0)
     run = truth.run(rng, 150_000)

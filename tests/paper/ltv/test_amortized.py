@@ -42,6 +42,7 @@ def test_default_objective_tracks(rng):
 
 
 @pytest.mark.parametrize("objective", ["printed", "sampled", "unsquared"])
+@pytest.mark.slow
 def test_the_papers_dense_posterior_trains_under_its_objectives(rng, objective):
     u, y, _, fits, mean = train(rng, posterior="dense", objective=objective, window=8, steps=300)
     assert np.std(y - respond(u, mean)) < 0.3 * np.std(y)

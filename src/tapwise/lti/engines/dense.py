@@ -62,9 +62,7 @@ def finite_response(
     """The response whose taps from the task's first lag on have this `posterior`, unscored."""
     signals, mean = task.signals, posterior.mean.reshape(task.inputs, -1)
     lags, (has_levels, has_trend) = task.lags[: mean.shape[1]], moments.baseline
-    early, late = max(-lags[0], 0), max(lags[0], 0)
-    full = sum(map(signal.convolve, signals.u.values, mean))
-    driven = np.pad(full, (late, early))[early:][: signals.u.values.shape[1]]
+    driven = driven_by(signals, mean, lags)
     left, rows = signals.y.values[task.output] - driven, signals.rows(task.output, lags)
     baseline = fitted_baseline(signals, left, rows, moments.baseline)
     decomposition = Decomposition(driven, baseline, signals.has_input(lags), noise_filter)
@@ -84,3 +82,10 @@ def finite_response(
         trend=baseline[start + 1] - baseline[start] if has_trend else None,
         integrates=np.zeros(task.inputs, bool),
     )
+
+
+def driven_by(signals: Signals, taps: Array, lags: range) -> Array:
+    """The output of `taps` (input, lag) that begin as `lags` do; unknown input is at its mean."""
+    early, late = max(-lags[0], 0), max(lags[0], 0)
+    full = sum(map(signal.convolve, signals.u.values, taps))
+    return np.pad(full, (late, early))[early:][: signals.u.values.shape[1]]

@@ -60,6 +60,7 @@ def test_a_sweeps_harmonics_stay_out_of_a_late_response(rng):
     assert np.std(posterior.frequency_response(in_band).mean - true) < 0.01
 
 
+@pytest.mark.slow
 def test_speech_with_a_drift_and_hidden_samples(rng):
     u, h = rooms.babble(rng, 121_000), rooms.room(rng, 3000)
     y = rooms.noisy(rng, rooms.on_faster_clock(rooms.played(u, h, 500), -70), 30)[:120_000]
