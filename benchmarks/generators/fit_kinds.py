@@ -359,6 +359,19 @@ def softening_hit(rng: Generator) -> Case:
     return Case(force, y, taps[None], is_clean=False, is_transient=True)
 
 
+def early_hit(rng: Generator) -> Case:
+    """An analyser that is triggered by the hit, on a beam that outlasts the record."""
+    count, length = int(rng.integers(3, 9)), 4096
+    frequency, time = rng.uniform(0.02, 0.45, count), np.arange(30_000)[:, None]
+    decay = np.exp(-time * 2 * np.pi * frequency * 10 ** rng.uniform(-3.5, -2, count))
+    taps = decay * np.sin(2 * np.pi * frequency * time) @ 10 ** rng.uniform(-1, 0, count)
+    force = np.pad([0.4, 1, 1, 0.2], (0, length - 4))
+    y = rooms.played(force, taps)
+    y = measured(rng, y + disturbance(rng, length, 0.3 * y.std(), 1000), 0.003, 0.03)
+    force += rng.normal(0, 0.01, length) + rng.uniform(0.1, 0.3)
+    return Case(force, y, taps[None], is_clean=False, is_transient=True)
+
+
 def held_out_hit(rng: Generator) -> Case:
     """Fitted twice, as the command does."""
     return close_modes(rng)._replace(options={"holdout": True})
@@ -443,6 +456,7 @@ KINDS: dict[str, Callable[[Generator], Case]] = {
     "shaker": shaker,
     "softening hit": softening_hit,
     "dead zone, long": partial(dead_zone, 400),
+    "early hit": early_hit,
     "held-out hit": held_out_hit,
     "long step": partial(long_step, True),
     "long step, unsettled": partial(long_step, False),

@@ -205,6 +205,24 @@ def long_link(rng: Generator) -> Case:
     return link(rng, qpsk(rng, 70_000, 8), paths, offset_of(rng) / 4)._replace(paths=None)
 
 
+def between_samples(rng: Generator) -> Case:
+    """One fading path under a full-band signal, whose delay spreads it over a hundred taps."""
+    u, gain = qpsk(rng, 6000), radio.faded(rng, [Path(0, 1, rng.uniform(2e-4, 8e-4))], 6000)[:, :1]
+    h = gain * np.sinc(np.arange(120) - 60 - rng.uniform(0.3, 0.7))
+    return Case(u, through(u, h) + 0.03 * normal(rng, 6000), h)
+
+
+def weak_tail(rng: Generator) -> Case:
+    """A few strong taps that swing, and a tail that is too weak to show tap by tap."""
+    taps, time = int(rng.integers(300, 600)), np.arange(12_000)
+    size = rng.uniform(0.004, 0.01)
+    tail = rng.normal(0, size, taps) * np.exp(-3 * np.arange(taps) / taps)
+    h = np.tile(tail, (len(time), 1))
+    h[:, 2:6] = np.outer(1 + 0.1 * np.sin(time / rng.uniform(1500, 3000)), [1, 0.5, -0.3, 0.2])
+    u = rng.standard_normal(len(time))
+    return Case(u, through(u, h) + rng.normal(0, 24 * size, len(time)), h)
+
+
 def wide_link(rng: Generator) -> Case:
     """Paths between the samples, spread over the many taps that the user asks for."""
     delays, spread = np.sort(rng.uniform(4, 70, 10)), rng.uniform(3e-4, 1e-3)
@@ -239,6 +257,8 @@ KINDS: dict[str, Callable[[Generator], Case]] = {
     "faint tail": faint_tail,
     "long record": long_record,
     "long link": long_link,
+    "between samples": between_samples,
+    "weak tail": weak_tail,
     "wide link, taps given": wide_link,
 }
 

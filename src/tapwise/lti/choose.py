@@ -61,8 +61,10 @@ class Competition(DenseEngine):
             and _simulates_worse(task, poles, draft)
         ):
             return KERNEL.finish(task, kernel)
+        # Taps cannot model a coarse sensor, nor use a step that precedes their first whole row.
         is_coarse = any(stretch.errors is not None for stretch in problem.stretches)
-        if is_coarse or draft.score < poles.score - SETTINGS.contender_margin:
+        is_beaten = draft.score < poles.score - SETTINGS.contender_margin
+        if is_coarse or is_beaten or task.is_excited_too_early():
             return poles
         return _averaged(poles, KERNEL.finish(task, kernel))
 
@@ -120,7 +122,10 @@ class Estimator:
         """The long engine, if it has not been tried and might mend a fit that failed a check."""
         is_open = all(loop == "open" for loop in failed.loops)
         is_untried = self.engine is not LONG and self._may_be_long()
-        return replace(self, engine=LONG) if is_open and is_untried else None
+        # After a hit there are as many taps as samples, and no residual is left to check them by.
+        has_modes = all(response.ringing_time for response in failed.responses)
+        is_modal = has_modes and self.alignment.survey.kind == "hits"
+        return replace(self, engine=LONG) if is_open and is_untried and not is_modal else None
 
     def _long_or_modal(self, inputs: Records, outputs: Records) -> Fit | None:
         """The long engine's fit, or a better one by modes. None if the response is not long."""

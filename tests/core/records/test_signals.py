@@ -49,11 +49,13 @@ def test_the_public_names_are_deliberate():
         "dispersion",
         "export",
         "fit",
+        "fit_flipout",
         "load",
         "plot",
         "read",
         "summary",
         "track",
+        "track_amortized",
     ]
     assert tapwise.__all__ == names
     assert all(callable(getattr(tapwise, name)) for name in names)

@@ -10,8 +10,9 @@ import pandas as pd
 from scipy import fft
 
 from tapwise.core.caller import option
+from tapwise.core.constants import RARE_SHARE
 from tapwise.core.findings import Finding
-from tapwise.core.numerics.arrays import Array
+from tapwise.core.numerics.arrays import Array, effective_count
 from tapwise.core.numerics.gram import usable_rows
 from tapwise.core.records.signal_units import standard_unit, unit_in_name
 from tapwise.errors import TapwiseError
@@ -129,7 +130,16 @@ def of_lengths(records: Records, lengths: list[int]) -> Records:
 
 
 def opening_level(u: Array) -> Any:
-    """An input's first value, or its mean until the first step if it is only noise until then."""
+    """The level that an input is taken to have had before its first row.
+
+    That is its first value; or its mean until the first step, if it is only noise until then; or
+    its resting level, if it opens on the rise of a hit, as a triggered recording does.
+    """
+    resting = np.nanmedian(u.real)
+    energies = np.nan_to_num(np.abs(u - resting) ** 2)
+    is_rising = RARE_SHARE**2 * energies.max() < energies[0] < energies[:3].max() / 2
+    if is_rising and effective_count(energies) < RARE_SHARE * len(u):
+        return resting
     jumps = np.abs(np.diff(u[: len(u) // 2 + 1]))
     if not np.nanmax(jumps, initial=0) > 0:
         return u[0]

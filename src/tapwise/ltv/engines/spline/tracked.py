@@ -54,8 +54,9 @@ class SplineTracked(Tracked):
         return self.usual_errors
 
     def suits(self, findings: list[Finding]) -> bool:
-        """False if the response is cut short, as by a tail too weak to show tap by tap."""
-        is_cut = any(finding.code == common_checks.CUT_SHORT.code for finding in findings)
+        """False if the lags miss part of the response, such as a tail of many weak taps."""
+        codes = common_checks.CUT_SHORT.code, common_checks.RESIDUAL_FOLLOWS_INPUT.code
+        is_cut = any(finding.code in codes for finding in findings)
         return not is_cut or self.task.options.taps is not None
 
     def stored(self, alignment: Alignment) -> xr.Dataset:

@@ -39,6 +39,12 @@ class SubbandTracked(Tracked):
     solutions: list[Solution]
     weights_samples = True
 
+    def suits(self, findings: list[Finding]) -> bool:
+        """False for a radio link with so few lags that its paths can be tracked one by one."""
+        inputs, outputs = self.task.inputs, self.task.outputs
+        is_short = len(self.lags) * len(inputs.names) <= most_short_taps(inputs, outputs)
+        return not (is_short and self.signals.is_complex)
+
     def realigned(self, alignment: Alignment) -> Alignment:
         if self.task.plan.has_fixed_start:
             return alignment
