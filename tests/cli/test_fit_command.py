@@ -25,7 +25,9 @@ def test_the_summary_is_in_the_files_time_unit(cli):
     assert float(re.search(r"time constant +(\S+) ± \S+ min", printed)[1]) == pytest.approx(
         30, 0.01
     )
-    assert re.search(r"dead time \S+ ± \S+ min\n.*\n +delay +11 samples \(5.5 min\), from u\n", printed)
+    assert re.search(
+        r"dead time \S+ ± \S+ min\n.*\n +delay +11 samples \(5.5 min\), from u\n", printed
+    )
     first, second = tapwise.plot(tapwise.load("a.nc")).axes[1:3]
     assert [line.get_label() for line in first.lines] == ["measured", "simulated"]
     assert np.std(second.lines[0].get_ydata()) == pytest.approx(0.1, rel=0.1)

@@ -10,6 +10,7 @@ from scipy import signal
 import tapwise
 from benchmarks.generators import plants
 from benchmarks.generators.systems import taps_that_matter
+from benchmarks.scorecards import fit as scorecard
 from tapwise.core.results.quantities import coverage, fit_percent
 
 seeds = pytest.mark.parametrize("seed", range(3))
@@ -62,6 +63,25 @@ def test_a_hammer(seed):
     modes = tapwise.fit(*hammer(seed, [0.03, 0.12, 0.21], 0.006), sample_rate=1000).modes()
     assert_allclose(modes.frequency, [30, 120, 210], rtol=1e-3)
     assert_allclose(modes.damping, 0.006, rtol=0.03)
+
+
+@seeds
+def test_a_recording_that_the_hit_triggered_opens_on_its_rise(seed):
+    rng, time = np.random.default_rng(seed), np.arange(1500)
+    taps = np.exp(-time / 200) * (np.sin(0.2 * time) + 0.5 * np.sin(0.9 * time))
+    force = np.pad([0.4, 1, 1, 0.2], (0, 1496))
+    y = signal.fftconvolve(force, taps)[:1500] + rng.normal(0, 0.01, 1500)
+    posterior = tapwise.fit(force + 0.2, y)
+    assert fit_percent(taps[:600], posterior.mean[:600]) > 98
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["sparse readings", "small room, half lost"])
+def test_engines_are_compared_fairly_when_most_outputs_are_missing(kind):
+    rows = [scorecard.score_simulated(kind, seed) for seed in range(3)]
+    passed = [row for row in rows if row["passed"]]
+    assert len(passed) >= 2
+    assert all(not row["wrong"] and row["error"] < 0.1 for row in passed)
 
 
 @seeds

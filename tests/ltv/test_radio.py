@@ -114,6 +114,13 @@ def test_the_long_tails_of_a_delay_between_samples_are_one_path(rng):
     assert error_and_held(posterior, h)[0] < -27
 
 
+@pytest.mark.slow
+def test_a_tail_that_the_spline_misses_goes_to_another_engine():
+    case = track_kinds.draw("weak tail", 1001)
+    error, held = error_and_held(tapwise.track(case.u, case.y), case.h)
+    assert error < -25 and held > 0.85
+
+
 def test_a_switch_in_a_pause_may_have_come_at_any_time(rng):
     u, time = rng.standard_normal(1500) * (np.abs(np.arange(1500) - 750) > 250), np.arange(1500)
     taps = np.array([[1, 0.5], [0.2, -0.4]])

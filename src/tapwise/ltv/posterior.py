@@ -32,7 +32,7 @@ POWERS = {"block": "block", "output block": "output_power residual_power"}
 # What a frozen response keeps.
 LASTING = (
     "input_level input_autocovariance input_units output_units noise_std noise_order noise_filter "
-    "passed_checks drift_ppm drift_ppm_std carrier_offset carrier_leak"
+    "passed_checks drift_ppm drift_ppm_std carrier_offset carrier_offset_std carrier_leak"
 )
 
 
@@ -150,7 +150,6 @@ class TrackPosterior(BasePosterior):
         rest = data[[name for name in LASTING.split() if name in data]].assign(
             output_level=data.output_level.copy(data=np.array(levels)),
             output_level_std=data.output_level_std.copy(data=np.array(stds)),
-            carrier_offset_std=data.carrier_offset_std.copy(data=0.0),  # it is in the taps' error
         )
         return from_taps(taps, lags_of(data), rest, data.h_mean.attrs["units"])
 

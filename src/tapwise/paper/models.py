@@ -153,7 +153,7 @@ def track_amortized(
 
     It differs from `track`, which solves one Gaussian process over the whole record. A window sees
     less, so a slow change is followed less well, in wider bands. The noise is white, and training
-    takes about 20 s for each 1,000 samples. `track` is run too: it gives the levels and
+    takes minutes: 90 s for 1,000 samples. `track` is run too: it gives the levels and
     `log_bayes_factor`, and the result fails a check if its bands are much too narrow beside it.
 
     Parameters
