@@ -1,5 +1,6 @@
 """Programs, commands and configs that were written for release b0c53c1 keep working."""
 
+import inspect
 import re
 from pathlib import Path
 
@@ -28,6 +29,10 @@ def test_names():
 @pytest.mark.parametrize("name", SURFACE["functions"])
 def test_functions(name):
     assert_accepts(getattr(tapwise, name), SURFACE["functions"][name])
+
+
+def test_read_takes_several_files():
+    assert inspect.signature(tapwise.read).bind("a.csv", "b.csv").args == ("a.csv", "b.csv")
 
 
 @pytest.mark.parametrize("name", SURFACE["members"])

@@ -6,7 +6,7 @@ functions:
   fit: [u, y, {taps: null}, '*', {first_lag: null}, {prior: auto}, {noise_order: null}, {offset: true}, {at_rest: false}, {sample_rate: null}, {trim: true}, {drift: true}, {decimate: 1}, {holdout: false}, {input_noise: 0.0}]
   load: [path]
   plot: [result, {path: null}]
-  read: [path, more, '*', {channels: null}, {time: null}, {time_unit: null}, {sample_rate: null}, {decimal: null}, {encoding: null}, {iq: false}, {raw_type: null}]
+  read: [path, '*', {channels: null}, {time: null}, {time_unit: null}, {sample_rate: null}, {decimal: null}, {encoding: null}, {iq: false}, {raw_type: null}]
   summary: [result, '*', {warnings: false}]
   track: [u, y, {taps: null}, '*', {first_lag: null}, {noise_order: null}, {offset: true}, {at_rest: false}, {sample_rate: null}, {trim: true}, {drift: true}, {decimate: 1}, {holdout: false}]
 members:

@@ -47,8 +47,7 @@ def laid_out_for_keras(model, part):
 @pytest.fixture
 def models(rng):
     """The tuned model, and the plain one with the same values."""
-    from plain import PlainDenseModel
-
+    from benchmarks.speed.plain import PlainDenseModel
     from tapwise.paper.ltv.dense_model import DenseModel
 
     u, y = rng.standard_normal((2, 40))

@@ -23,7 +23,8 @@ BOUNDS = [0.025, 0.975]
 
 def from_solver(gaussian: Gaussian) -> Posterior:
     """A solver's result as users get it: one input, one output, no offset, starting at rest."""
-    zero = {name: ("output", [0]) for name in ("output_level", "output_level_std", "noise_order")}
+    zero = {name: ("output", [0.0]) for name in ("output_level", "output_level_std")}
+    zero["noise_order"] = "output", [0]
     variables = zero | {
         "noise_std": ("output", [np.sqrt(gaussian.noise_variance)]),
         "input_level": ("input", [0.0]),
