@@ -33,7 +33,7 @@ def claims(ltv: xr.Dataset) -> Iterator[Claim]:
     )
     ratio, trained = (
         ltv.rmse / at(ltv.rmse, estimator="static"),
-        "paper" in ltv.engines.spline.result,
+        "paper" in ltv.estimator,
     )
     yield Claim(
         TRACKS,
@@ -56,7 +56,7 @@ def claims(ltv: xr.Dataset) -> Iterator[Claim]:
         span=SIZE,
     )
     for estimator, text in OURS.items():
-        if estimator in ltv.engines.spline.result:
+        if estimator in ltv.estimator:
             yield Claim(
                 text,
                 AGAINST_STATIC,
@@ -75,7 +75,7 @@ def repeats_for(ltv: xr.Dataset, repeats: xr.Dataset) -> xr.Dataset:
 
     A network is too slow to train on many noise draws, so the GP's scatter stands in for its own.
     """
-    sources = ["static" if name == "static" else "gp" for name in ltv.engines.spline.result.values]
+    sources = ["static" if name == "static" else "gp" for name in ltv.estimator.values]
     return repeats.sel(estimator=sources).assign(
-        estimator=ltv.engines.spline.result.values, windows=ltv.windows
+        estimator=ltv.estimator.values, windows=ltv.windows
     )
