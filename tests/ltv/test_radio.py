@@ -121,6 +121,14 @@ def test_a_tail_that_the_spline_misses_goes_to_another_engine():
     assert error < -25 and held > 0.85
 
 
+@pytest.mark.slow
+def test_a_switch_that_looks_like_a_clock_drift():
+    case = track_kinds.draw("change in a pause", 700)
+    posterior = tapwise.track(case.u, case.y)
+    assert posterior.to_dataset().drift_ppm == 0
+    assert error_and_held(posterior, case.h)[1] > 0.85
+
+
 def test_a_switch_in_a_pause_may_have_come_at_any_time(rng):
     u, time = rng.standard_normal(1500) * (np.abs(np.arange(1500) - 750) > 250), np.arange(1500)
     taps = np.array([[1, 0.5], [0.2, -0.4]])

@@ -115,7 +115,12 @@ class TrackMethod(Method[Tracked]):
         raise TapwiseError("No engine can track these records. Use a longer one, or fewer taps.")
 
     def revise(self, attempt: Attempt[Tracked]) -> Attempt[Tracked]:
-        return self._with_final_plan(self._with_hidden_drift(attempt))
+        attempt = self._with_final_plan(self._with_hidden_drift(attempt))
+        if attempt.has_failed and attempt.alignment.drift.rate:  # a switch can pass for a drift
+            alignment = attempt.alignment.with_drift(Drift())
+            second = self._with_final_plan(self.estimate(alignment, self.plan(alignment)))
+            return attempt if second.has_failed else second
+        return attempt
 
     def _with_hidden_drift(self, attempt: Attempt[Tracked]) -> Attempt[Tracked]:
         """Where the fit points to another clock drift, that is tried as a rival."""
