@@ -103,7 +103,7 @@ def test_the_steps_own_responses_average_to_the_sweeps(finished):
 def test_every_file_has_provenance_units_and_long_names(finished):
     for path in (finished / "results").rglob("*.nc"):
         dataset = xr.load_dataset(path)
-        assert dataset.format_version == 8
+        assert dataset.format_version == 9
         assert "numpy" in json.loads(dataset.versions)
         assert json.loads(dataset.settings).get("seed") == dataset.attrs.get("seed")
         numeric = [
