@@ -227,7 +227,7 @@ def _simulates_worse(task: Task, poles: Response, kernel: Response) -> bool:
 
 def _averaged(poles: Response, kernel: Response) -> Response:
     weight = float(expit((poles.score - kernel.score) / poles_settings.SETTINGS.temperature))
-    leader = poles if weight >= 0.5 else kernel
+    leader = poles if weight >= SETTINGS.leading_weight else kernel
     if 2 * min(weight, 1 - weight) < LEAST_WEIGHT or poles.integrates.any():
         return leader
     taps = mix(np.array([weight, 1 - weight]), [poles.taps, kernel.taps])

@@ -19,6 +19,8 @@ class FitSettings:
     """Lags. If the survey sees the response for longer, the long engine is tried first."""
     most_modes: int = 16
     """The poles engine rarely finds more."""
+    leading_weight: float = 0.25
+    """From this weight the poles engine, which uses every row, describes the result."""
     surely_less_noise: float = 0.99
     """The ratio of squared errors from which a fit by the long engine, whose evidence is only
     approximate, counts as the better one."""
