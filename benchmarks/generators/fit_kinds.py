@@ -2,55 +2,15 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray as Array
 from scipy import linalg, signal
 
-from benchmarks.generators import plants, rooms
-from benchmarks.generators.plants import Plant, process
-
-
-class Case(NamedTuple):
-    """`taps` (input, lag) start at `first_lag`. They are None if no response would be right.
-
-    A record that `is_clean` should raise no warning. `known_law_std` is the gain's deviation for
-    someone who is told the disturbance's law. The textbook estimator is ARX, or an FFT ratio if the
-    record `is_transient`, which means that it holds the whole response.
-    """
-
-    u: Any
-    y: Any
-    taps: Array | None
-    is_clean: bool = True
-    options: dict[str, Any] | None = None
-    first_lag: int = 0
-    known_law_std: float = np.nan
-    is_transient: bool = False
-
-
-def lag(time: float, gain: float, delay: int = 1) -> Plant:
-    pole = np.exp(-1 / time)
-    return Plant(np.append(np.zeros(delay), gain * (1 - pole)), np.array([1, -pole]), delay, time)
-
-
-def binary(rng: Generator, length: int, hold: int) -> Array:
-    return np.repeat(rng.choice([-1.0, 1.0], length), hold)[:length]
-
-
-def disturbance(rng: Generator, length: int, std: float, time: float) -> Array:
-    """A stationary first-order process with this deviation and time scale."""
-    pole, shocks = np.exp(-1 / time), rng.normal(0, std, length)
-    shocks[1:] *= (1 - pole**2) ** 0.5
-    return signal.lfilter([1], [1, -pole], shocks)
-
-
-def measured(rng: Generator, clean: Array, low: float = 0.01, high: float = 0.05) -> Array:
-    """At some level, in white noise of between these shares of the output."""
-    noise = rng.normal(0, clean.std() * rng.uniform(low, high), len(clean))
-    return clean + noise + rng.uniform(-50, 50)
+from benchmarks.generators import misleading_kinds, plants, rooms
+from benchmarks.generators.cases import Case, binary, disturbance, heard, lag, measured, probe
+from benchmarks.generators.plants import process
 
 
 def ordinary(kind: str, rng: Generator) -> Case:
@@ -238,18 +198,6 @@ def room(probe: str, rng: Generator) -> Case:
     y = rooms.played(heard, taps, latency)
     u, y = u[:-100], rooms.noisy(rng, y[:-100], rng.uniform(15, 35))  # resampling spoils the end
     return Case(u, y, taps[None], first_lag=latency, is_transient=True)
-
-
-def probe(rng: Generator, length: int) -> Array:
-    """White noise, or noise that is weaker at high frequencies."""
-    return signal.lfilter([1], [1, -rng.choice([0, 0.5, 0.8])], rng.standard_normal(length))
-
-
-def heard(rng: Generator, taps: Array, length: int, /, **options: Any) -> Case:
-    """A stretch from the middle of a noise that went through the `taps`."""
-    u = probe(rng, length + len(taps))
-    y = measured(rng, rooms.played(u, taps)[len(taps) :], 0.01, 0.2)
-    return Case(u[len(taps) :], y, taps[None], options=options)
 
 
 def echo_taps(rng: Generator, latest: int) -> Array:
@@ -463,6 +411,7 @@ KINDS: dict[str, Callable[[Generator], Case]] = {
     "coarse sensor": coarse_sensor,
     "one tone, taps given": one_tone,
     "loop, wrong noise model": loop_in_other_noise,
+    **misleading_kinds.KINDS,
 }
 
 

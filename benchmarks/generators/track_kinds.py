@@ -20,7 +20,7 @@ class Case(NamedTuple):
 
     With `paths`, there is an oracle. `is_static` says that nothing changes but for the offset.
     `leak` is the receiver's own level. `switch` is the first sample after an abrupt change.
-    `taps` is passed to `track`.
+    `taps` is passed to `track`. A record that `is_hopeless` should fail a check.
     """
 
     u: Array
@@ -34,6 +34,7 @@ class Case(NamedTuple):
     leak: complex = 0.0
     switch: int | None = None
     taps: int | None = None
+    is_hopeless: bool = False
 
 
 def link(rng: Generator, u: Array, paths: list[Path], offset: float = 0, wander: float = 0) -> Case:
@@ -230,6 +231,38 @@ def wide_link(rng: Generator) -> Case:
     return link(rng, qpsk(rng, LENGTH), paths)._replace(paths=None, taps=80)
 
 
+def overflow(rng: Generator) -> Case:
+    """The receiver drops some hundred samples, after which the taps come that much earlier."""
+    lost, at = int(rng.integers(100, 600)), int(rng.integers(2000, 4000))
+    case = link(rng, qpsk(rng, LENGTH + lost), decaying(rng, int(rng.integers(0, 50))))
+    y = np.delete(case.y, slice(at, at + lost))
+    return Case(case.u[:LENGTH], y, case.h[:LENGTH], is_clean=False, is_hopeless=True)
+
+
+def exchanged(rng: Generator) -> Case:
+    """The receiver's I and Q are exchanged."""
+    case = link(rng, qpsk(rng, LENGTH), decaying(rng))
+    return case._replace(y=1j * case.y.conj(), is_clean=False, is_hopeless=True)
+
+
+def only_noise(rng: Generator) -> Case:
+    u, y = rng.standard_normal((2, int(10 ** rng.uniform(2, 4.3))))
+    return Case(u, y, np.zeros((len(u), 1)), is_clean=False, is_hopeless=True)
+
+
+def with_holes(is_muted: bool, rng: Generator) -> Case:
+    """A gain that swings. The recording is muted for a while, or the input has scattered gaps."""
+    time, taps = np.arange(LENGTH), rng.standard_normal(8) * 0.7 ** np.arange(8)
+    h = np.outer(1 + 0.2 * np.sin(time / rng.uniform(400, 1000)), taps)
+    u = signal.lfilter([0.7], [1, -0.7], rng.standard_normal(LENGTH))
+    y = through(u, h) + rng.normal(0, 0.05, LENGTH)
+    if is_muted:
+        y[rng.integers(500, 4000) :][: rng.integers(100, 1000)] = 0
+    else:
+        u[rng.random(LENGTH) < rng.uniform(0.01, 0.1)] = np.nan
+    return Case(u, y, h, is_clean=False)
+
+
 KINDS: dict[str, Callable[[Generator], Case]] = {
     "carrier offset": partial(carrier_offset, 0),
     "late, off carrier": partial(carrier_offset, 1000),
@@ -260,6 +293,11 @@ KINDS: dict[str, Callable[[Generator], Case]] = {
     "between samples": between_samples,
     "weak tail": weak_tail,
     "wide link, taps given": wide_link,
+    "overflow": overflow,
+    "I and Q exchanged": exchanged,
+    "only noise": only_noise,
+    "muted": partial(with_holes, True),
+    "input gaps": partial(with_holes, False),
 }
 
 

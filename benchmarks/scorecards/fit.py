@@ -58,6 +58,8 @@ def score_simulated(kind: str, seed: int) -> dict[str, Any]:
     row["fit"] = fit_percent(y, posterior.predict(u).mean) if posterior else np.nan
     if case.taps is None or not passed:
         return row | {"wrong": passed}
+    if case.integrates:
+        return row | score_integrator(posterior, case.taps[0])
     u = u.reshape(len(u), -1)
     if np.count_nonzero(np.diff(u, axis=0)) <= 1:  # a step, with the steady state before it
         u = np.vstack([np.full_like(u, u[0] * (np.ptp(u) > 0)), u])
@@ -73,8 +75,9 @@ def score_simulated(kind: str, seed: int) -> dict[str, Any]:
         z = np.nan_to_num(np.abs(posterior.gain.mean - gain) / posterior.gain.std, nan=np.inf)
     held = np.mean(np.abs(mean - truth) ** 2 < BAND_RADIUS_SQUARED * variance)
     is_far = np.mean(np.abs(mean - truth) ** 2 > WRONG_Z**2 * variance) > 0.5
+    has_false_mode = posterior.modes().sizes["mode"] > (case.modes or np.inf)
     return row | {
-        "wrong": bool(z.max() > WRONG_Z or is_far),
+        "wrong": bool(z.max() > WRONG_Z or is_far or has_false_mode),
         "gain z": z.max(),
         "gain held": np.mean(z < BAND_Z),
         "response held": held,
@@ -82,6 +85,18 @@ def score_simulated(kind: str, seed: int) -> dict[str, Any]:
         "over known law": np.max(posterior.gain.std) / case.known_law_std,
         "error": np.linalg.norm(mean - truth) / np.linalg.norm(truth),
         "textbook": np.linalg.norm(plain - truth) / np.linalg.norm(truth),
+    }
+
+
+def score_integrator(posterior: Any, taps: Array) -> dict[str, Any]:
+    """Its rate, which is the last tap, stands in for the gain."""
+    if np.isfinite(posterior.gain.mean):
+        return {"wrong": True, "gain held": 0.0}
+    z = np.abs(posterior.mean - taps.take(posterior.lags, mode="clip")) / (posterior.std + 1e-12)
+    return {
+        "wrong": z[-1] > WRONG_Z,
+        "gain held": float(z[-1] < BAND_Z),
+        "response held": np.mean(z < BAND_Z),
     }
 
 

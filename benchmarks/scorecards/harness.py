@@ -32,12 +32,13 @@ class Outcome(NamedTuple):
     seconds: float
 
 
+def give_up(*_: object) -> None:
+    raise TimeoutError
+
+
 def attempt(
     u: Any, y: Any, options: dict[str, Any] | None = None, method: Callable[..., Any] = tapwise.fit
 ) -> Outcome:
-    def give_up(*_: object) -> None:
-        raise TimeoutError
-
     accepted = inspect.signature(method).parameters
     options = {name: value for name, value in (options or {}).items() if name in accepted}
     signal.signal(signal.SIGPROF, give_up)

@@ -72,7 +72,7 @@ def score_simulated(kind: str, seed: int) -> dict[str, Any]:
     )
     row = {"kind": kind, "seed": seed, "passed": passed, "seconds": seconds}
     row |= {"false warning": float(warned) if case.is_clean else np.nan}
-    if not passed:
+    if not passed or case.is_hopeless:
         return row | {"codes": harness.codes(posterior)}
     mean, std, truth = beside_truth(posterior, case.h)
     powers = np.mean(np.abs(truth) ** 2, axis=0)
@@ -83,7 +83,7 @@ def score_simulated(kind: str, seed: int) -> dict[str, Any]:
     row |= {"held": held.mean(), "least held": held.min(), "error": decibels(mean - truth, truth)}
     row |= {"right verdict": (posterior.log_bayes_factor < 0) == case.is_static}
     row["switch told"] = tells_switch(posterior, case.switch)
-    if case.h.any(0).sum() ** 2 * len(case.y) > MOST_PEER_WORK:
+    if case.h.any(0).sum() ** 2 * len(case.y) > MOST_PEER_WORK or np.isnan(case.u).any():
         return row
     # The peers are told the carrier offset, the leak and the lags that have a tap.
     back = (

@@ -15,13 +15,16 @@ import xarray as xr
 from tapwise.core.align.alignment import Alignment, align
 from tapwise.core.align.carrier import leak_in
 from tapwise.core.align.drift import Drift, drift_left
+from tapwise.core.checks import held_out
+from tapwise.core.checks.finished import checked
+from tapwise.core.checks.inspection import Inspection, inspections
 from tapwise.core.constants import MOST_REFITS, RARE_SHARE
-from tapwise.core.diagnostics import held_out
-from tapwise.core.diagnostics.common_checks import swapped, without_explained_spikes
+from tapwise.core.diagnostics.common_checks import swapped
 from tapwise.core.findings import Finding, report, with_findings
 from tapwise.core.options import Options
 from tapwise.core.records.resampling import decimated
 from tapwise.core.records.signals import Paired, Records
+from tapwise.core.results.base_posterior import BasePosterior
 from tapwise.core.results.posterior_dataset import with_carrier, with_drift, with_units
 from tapwise.core.screen.cleaning import cleaned
 from tapwise.core.screen.screening import Screening
@@ -31,7 +34,7 @@ class Fitted(held_out.Scorable, Protocol):
     """A model of every output. The base classes list what screening and holding out need."""
 
     def checks(self, alignment: Alignment) -> list[Finding]:
-        """Each failure names the output that it concerns as its `channel`."""
+        """What only the model's insides show. A failure names its output as its `channel`."""
 
     def stored(self, alignment: Alignment) -> xr.Dataset:
         """The posterior in the user's units, without findings."""
@@ -58,7 +61,7 @@ def analyse(method: "Method[F]", paired: Paired) -> xr.Dataset:
     dataset = with_units(attempt.stored(), given)
     # Score held-out data.
     if method.options.holdout:
-        scores, poor_scores = held_out.score(attempt.screening)
+        scores, poor_scores = held_out.score(attempt.screening, attempt.inspect)
         dataset["held_out_fit"] = "output", scores, {"units": "%"}
         findings += poor_scores
     # Report.
@@ -72,18 +75,34 @@ class Attempt(Generic[F]):
 
     alignment: Alignment
     screening: Screening[F]
+    result_type: type[BasePosterior]
 
     @cached_property
     def findings(self) -> list[Finding]:
-        checks = self.screening.fitted.checks(self.alignment)
-        return without_explained_spikes(self.alignment.findings + self.screening.findings + checks)
+        found = self.alignment.findings + self.screening.findings
+        found += self.screening.fitted.checks(self.alignment)
+        for seen in self._inspections(with_findings(self._aligned, found)):
+            found = checked(seen, found)
+        return found
+
+    def inspect(self, other: F) -> list[Inspection]:
+        """Each output of another fit, beside all of this one's records."""
+        return self._inspections(other.stored(self.alignment))
+
+    def _inspections(self, stored: xr.Dataset) -> list[Inspection]:
+        return inspections(self.result_type, stored, self.screening.records, self.alignment.survey)
+
+    @cached_property
+    def _aligned(self) -> xr.Dataset:
+        """The stored form for the records as they were lined up: on one clock and one carrier."""
+        return self.screening.fitted.stored(self.alignment)
 
     @property
     def has_failed(self) -> bool:
         return any(finding.severity == "failure" for finding in self.findings)
 
     def stored(self) -> xr.Dataset:
-        dataset = with_drift(self.screening.fitted.stored(self.alignment), *self.alignment.drift)
+        dataset = with_drift(self._aligned, *self.alignment.drift)
         rate = self.alignment.source.sample_rate
         dataset = with_carrier(dataset, self.alignment.carrier, rate)
         return dataset if rate is None else dataset.assign_attrs(sample_rate=float(rate))
@@ -92,6 +111,7 @@ class Attempt(Generic[F]):
 class Method(ABC, Generic[F]):
     """The stages in which `fit` and `track` differ."""
 
+    result_type: type[BasePosterior]
     refines_drift = False
     """Whether the fitted response measures a clock drift again. A changing one would absorb it."""
 
@@ -124,13 +144,19 @@ class Method(ABC, Generic[F]):
     def estimate(
         self, alignment: Alignment, estimator: Callable[[Records, Records], F]
     ) -> Attempt[F]:
-        attempt = Attempt(alignment, Screening(alignment.inputs, alignment.outputs, estimator))
+        attempt = self._attempt(alignment, estimator)
         for _ in range(MOST_REFITS):
             alignment, is_moved = self._realigned(attempt)
             if not is_moved:
                 return replace(attempt, alignment=alignment)
-            attempt = Attempt(alignment, Screening(alignment.inputs, alignment.outputs, estimator))
+            attempt = self._attempt(alignment, estimator)
         return attempt
+
+    def _attempt(
+        self, alignment: Alignment, estimator: Callable[[Records, Records], F]
+    ) -> Attempt[F]:
+        screening = Screening(alignment.inputs, alignment.outputs, estimator)
+        return Attempt(alignment, screening, self.result_type)
 
     def _realigned(self, attempt: Attempt[F]) -> tuple[Alignment, bool]:
         """The alignment as the fit's residual corrects it, and whether that calls for a refit."""

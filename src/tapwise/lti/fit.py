@@ -116,6 +116,7 @@ def fit(
 
 
 class FitMethod(Method[Fit]):
+    result_type = Posterior
     refines_drift = True
 
     def __init__(self, options: Options, engine: Engine | None = None) -> None:

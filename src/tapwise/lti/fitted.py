@@ -9,8 +9,8 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from tapwise.core.align.alignment import Alignment
-from tapwise.core.constants import RARE_SHARE, STRONG_EVIDENCE
-from tapwise.core.diagnostics import held_out
+from tapwise.core.checks import held_out
+from tapwise.core.constants import RARE_SHARE
 from tapwise.core.findings import Finding
 from tapwise.core.numerics.arrays import Array
 from tapwise.core.options import Options
@@ -70,7 +70,7 @@ class Fit:
     def rules_out(self, inputs: Records) -> bool:
         return False
 
-    def outscores(self, other: "Fit") -> bool:
+    def outscores(self, other: "Fit", margin: float) -> bool:
         # A fit that may use lag 0 explains a loop's output by its controller, and always wins.
         is_causal = set(self.loops) == {"open"} and not any(
             r.has_direct_term for r in self.responses
@@ -79,10 +79,7 @@ class Fit:
             return False
         if self._absorbs_noise and np.prod(self.noise / other.noise) >= SETTINGS.surely_less_noise:
             return False
-        return (
-            sum(r.score for r in self.responses) - sum(r.score for r in other.responses)
-            > STRONG_EVIDENCE
-        )
+        return sum(r.score for r in self.responses) - sum(r.score for r in other.responses) > margin
 
     @property
     def noise(self) -> Array:
@@ -107,18 +104,6 @@ class Fit:
     @cached_property
     def simulated(self) -> Array:
         return simulated_outputs(self.responses, self.task.signals)
-
-    @cached_property
-    def baseline(self) -> Array:
-        """The fitted level and drift per sample; zero for an integrating output."""
-        signals = self.task.signals
-        baselines = [r.simulation.baseline * (not r.integrates.any()) for r in self.responses]
-        return signals.y.scale * np.column_stack(baselines)[signals.times]
-
-    @property
-    def error_floor(self) -> Array:
-        drift = np.var(self.baseline, axis=0) * [response.wanders for response in self.responses]
-        return drift + self.noise * self._absorbs_noise
 
     def hidden_rows(self, u: Array, y: Array) -> Array:
         if self._absorbs_noise:

@@ -1,14 +1,14 @@
 """What a textbook ARX model says about causes that no engine can describe."""
 
 import numpy as np
-from scipy import linalg, signal
+from scipy import signal
 
 from tapwise.core.align.survey import EXCERPT
-from tapwise.core.constants import DRAWS, NOISE_FLOOR, ROWS_PER_TERM, STRONG_EVIDENCE
+from tapwise.core.constants import DRAWS, ROWS_PER_TERM, STRONG_EVIDENCE
 from tapwise.core.diagnostics.input_models import LEAST_INNOVATION
 from tapwise.core.noise.lag_moments import HIGHEST_CHOSEN_ORDER
 from tapwise.core.numerics.arrays import Array
-from tapwise.core.numerics.gram import Lagged, usable_rows
+from tapwise.core.numerics.gram import usable_rows
 from tapwise.core.records.signals import Records
 from tapwise.core.screen import arx
 from tapwise.lti.engines.interface import Task
@@ -51,7 +51,7 @@ def _lead(u: Array, y: Array, leads: list[int], order: int) -> int:
     if late < in_time + arx.DECISIVE / 2:
         return 0
     inputs, times = np.roll(u, -lead, 0).T / np.nanstd(u, axis=0)[:, None], np.flatnonzero(rows)
-    weights = _arx(inputs, y / np.nanstd(y), times, range(order + 1))[0]
+    weights = arx.arx_weights(inputs, y / np.nanstd(y), times, range(order + 1))[0]
     numerators = np.pad(weights[order:-1].reshape(len(inputs), -1), [(0, 0), (0, 4 * order)])
     if not begins_before(lead, signal.lfilter([1], np.append(1, -weights[:order]), numerators)):
         return 0
@@ -89,22 +89,10 @@ def unstable_pole(task: Task) -> float | None:
 
 def _largest_poles(inputs: Array, y: Array, rows: Array, order: int) -> Array:
     """The largest pole's size, for draws from ARX's posterior."""
-    weights, root = _arx(inputs, y, rows, range(1, order + 1))
+    weights, root = arx.arx_weights(inputs, y, rows, range(1, order + 1))
     drawn = weights + np.random.default_rng(0).standard_normal((DRAWS, len(root))) @ root.T
     companions = np.tile(np.eye(order, k=-1), (DRAWS, 1, 1))
     companions[:, 0] = drawn[:, :order]
     roots = np.linalg.eigvals(companions)
     # No controller could hold a pole that turns faster, so such a root is only ARX's misfit.
     return np.max(np.abs(roots) * (np.abs(np.angle(roots)) < np.pi / 4), axis=1)
-
-
-def _arx(inputs: Array, y: Array, rows: Array, lags: range) -> tuple[Array, Array]:
-    """The weights of y's past, of each input at the `lags`, and of a constant; and R such that
-    their covariance is R·Rᵀ.
-    """
-    past = [Lagged(y, range(1, lags.stop)), *(Lagged(u, lags) for u in inputs)]
-    columns = np.column_stack([*(lagged.at(rows) for lagged in past), np.ones(len(rows))])
-    gram = columns.T @ columns
-    root = np.linalg.inv(linalg.cholesky(gram + NOISE_FLOOR * gram.trace() * np.eye(len(gram))))
-    weights = root @ (root.T @ (columns.T @ y[rows]))
-    return weights, np.std(y[rows] - columns @ weights) * root

@@ -45,12 +45,5 @@ class FitSettings:
     block_counts: tuple[int, ...] = (2, 4, 12)
     """Two blocks show a slow change best, and a dozen measure a fast one well."""
 
-    # Checks
-    fluctuating_taps: int = 24
-    """Near the onset, that are tested for a fluctuation. The test's cost grows with their
-    square."""
-    least_fluctuating_share: float = 0.2
-    """Of the noise. A smaller share that follows the input hardly changes the bands."""
-
 
 SETTINGS = FitSettings()

@@ -10,8 +10,6 @@ class TrackSettings:
     """Upper limit on taps × inputs that are fitted one by one. The time grows with its cube."""
     growth_rounds: int = 2
     """Refits with more lags. Each costs as much as the first fit."""
-    fewest_taps_tested: int = 10
-    """With fewer lags, a response is not required to stand out."""
     envelope: int = 65
     """Samples over which a passage's loudness is measured, and divided out."""
     no_noise: float = 1e-8

@@ -88,6 +88,8 @@ def track(
 
 
 class TrackMethod(Method[Tracked]):
+    result_type = TrackPosterior
+
     def __init__(self, options: Options, engines: Sequence[TrackEngine] = ENGINES) -> None:
         super().__init__(options)
         self._engines = engines

@@ -1,22 +1,13 @@
-"""The checks on a result that `fit` and `track` share, and the findings that they make."""
+"""Tests of an input and of a model's residual that `fit` and `track` share, and their findings."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import signal
 
 from tapwise.core.diagnostics import tap_tests
-from tapwise.core.diagnostics.decomposition import Decomposition
 from tapwise.core.diagnostics.residual_tests import ResidualTests
 from tapwise.core.findings import Finding, FindingType
 from tapwise.core.numerics.arrays import Array
 from tapwise.core.records.signals import Paired, Signals
-from tapwise.core.screen.screening import OUTPUT_SPIKE
-
-# In units of the noise variance. A fit to pure noise reaches about 20.
-CLEAR_RESPONSE = 60.0
-LEAST_BURST_ERROR = 0.1  # of the output
-BURST_RATIO = 10.0  # in power
-WORSE_THAN_CONSTANT = 1.1
 
 SLOW_DRIFT = FindingType(
     "slow-drift", "note", "{channel!r} drifts slowly, and the bands allow for that."
@@ -28,13 +19,6 @@ POOR_EXCITATION = FindingType(
     "the rest.",
     "Use a broader-band input (noise, PRBS or a sweep) and inputs that differ from one another, "
     "or decimate ({option.decimate}). If the record starts at rest, say so ({option.at_rest}).",
-)
-NO_RESPONSE = FindingType(
-    "no-response",
-    "failure",
-    "No response of {channel!r} stands out of the noise at lags {first_lag} to {last_lag}.",
-    "Check the channels, or try more taps ({option.taps}) or an earlier first lag "
-    "({option.first_lag}).",
 )
 CUT_SHORT = FindingType(
     "response-cut-short",
@@ -63,23 +47,6 @@ UNMODELLED_FEEDBACK = FindingType(
     "it. It may simulate records like this one, but it is not the plant's response.",
     "Use fit with its default prior and noise order, or fit from the set point. If the output was "
     "recorded ahead of the input, give an earlier first lag ({option.first_lag}).",
-)
-POOR_SIMULATION = FindingType(
-    "poor-simulation",
-    "failure",
-    "The model simulates {channel!r} poorly (a fit of {fit_percent:.0f}%), and its error is not "
-    "steady noise.",
-    "Check that the right input was chosen and that no other drives the output. For a response "
-    "with very many modes, decimate ({option.decimate}).",
-)
-VARIANCE_FOLLOWS_INPUT = FindingType(
-    "variance-follows-input",
-    "failure",
-    "The variance of {channel!r} follows the input: {share:.0%} of its noise grows with the "
-    "input's size, as when the taps fluctuate at random. These bands take the noise as constant, "
-    "and do not hold.",
-    "Use track, whose law describes such a channel. If the system is not linear, use a smaller "
-    "input.",
 )
 LAGS, MOST_ROWS, FEWEST_ROWS_PER_LAG = 16, 20_000, 6
 CLEAR_GAIN = 10 * LAGS  # in twice the log likelihood; chance gives about LAGS
@@ -112,15 +79,6 @@ def check_distinct_inputs(name: str, signals: Signals) -> list[Finding]:
     return [POOR_EXCITATION(name, excited=distinct, possible=len(powers))]
 
 
-def has_response(mean: Array, std: Array, tests: ResidualTests, parameters: float = 0) -> bool:
-    """Whether a tap (input, lag) stands out; or, as under a narrow band, their joint output does.
-
-    Each of very many `parameters` takes up some noise.
-    """
-    has_tap = any(map(np.any, map(tap_tests.significant, mean, std)))
-    return has_tap or tests.response_energy() > CLEAR_RESPONSE + 2 * parameters
-
-
 def check_residual(
     name: str, tests: ResidualTests, lags: range, *, is_finite: bool, test_tail: bool = True
 ) -> list[Finding]:
@@ -135,43 +93,6 @@ def check_residual(
         return []
     where = "slowly" if lag is None else f"most at lag {lag}"
     return [RESIDUAL_FOLLOWS_INPUT(name, where=where, lag=lag)]
-
-
-def check_simulation(
-    name: str, signals: Signals, output: int, decomposition: Decomposition
-) -> list[Finding]:
-    residual, rows = decomposition.residual(signals, output)
-    y, errors = signals.y.values[output, rows], np.abs(residual[rows] - residual[rows].mean()) ** 2
-    share = errors.sum() / np.sum(np.abs(y - y.mean()) ** 2)
-    if share < WORSE_THAN_CONSTANT and (
-        share < LEAST_BURST_ERROR**2 or not _follows_activity(errors, signals, rows)
-    ):
-        return []
-    return [POOR_SIMULATION(name, fit_percent=100 * (1 - share**0.5))]
-
-
-def without_explained_spikes(findings: list[Finding]) -> list[Finding]:
-    """Where the variance follows the input, large errors are no fault of the output's sensor."""
-    explained = {found.channel for found in findings if found.code == VARIANCE_FOLLOWS_INPUT.code}
-    return [
-        found
-        for found in findings
-        if found.code != OUTPUT_SPIKE.code or found.channel not in explained
-    ]
-
-
-def _follows_activity(errors: Array, signals: Signals, rows: Array) -> bool:
-    """Whether the squared `errors` at `rows` are far larger just after the input has moved.
-
-    After a hit or a step that is a response which the noise model has taken for its own.
-    """
-    fading = np.exp(-20 / signals.lengths.max())
-    activity = signal.lfilter([1], [1, -fading], tap_tests.input_changes(signals))[rows]
-    by_activity = np.argsort(activity)
-    quiet, busy = by_activity[: len(errors) // 2], by_activity[-(len(errors) // 5 + 1) :]
-    return all(
-        level[busy].mean() > BURST_RATIO * level[quiet].mean() for level in (activity, errors)
-    )
 
 
 def swapped(paired: Paired) -> list[Finding]:

@@ -23,7 +23,7 @@ from tapwise.core.diagnostics.decomposition import Decomposition
 from tapwise.core.noise.lag_moments import HIGHEST_CHOSEN_ORDER
 from tapwise.core.noise.variance import VarianceSearch
 from tapwise.core.noise.whitening import best_autoregression, lag_gram
-from tapwise.core.numerics.arrays import Array, delayed, transforms
+from tapwise.core.numerics.arrays import Array, delayed, energy, transforms
 from tapwise.core.numerics.gram import Lagged, usable_rows
 from tapwise.core.records.signals import Signals
 
@@ -61,12 +61,8 @@ class ResidualTests:
         self._white = decomposition.whiten(self.residual, self.rows)
         self._noise_kept = max(1 - parameters / max(self.rows.sum(), 1), 0.5)
         self._driven = self._centred(decomposition.driven)
-        self._energy, self._driven_energy = _energy(self._white), _energy(self._driven)
-        self._is_noisy = _energy(self.residual) > NEGLIGIBLE_NOISE**2 * self.rows.sum()
-
-    def response_energy(self) -> float:
-        """The response's whitened energy, in units of the noise variance."""
-        return self._driven_energy * self.rows.sum() / self._energy
+        self._energy, self._driven_energy = energy(self._white), energy(self._driven)
+        self._is_noisy = energy(self.residual) > NEGLIGIBLE_NOISE**2 * self.rows.sum()
 
     def follows_input(self, last_lag: int = 0) -> int | None:
         """A lag at which the residual depends on an input's past, if there is one."""
@@ -115,7 +111,7 @@ class ResidualTests:
         Sampling too slowly also makes the input follow a small residual, and does no harm.
         """
         return (
-            _energy(self.residual) > BIASING_NOISE**2 * self.rows.sum()
+            energy(self.residual) > BIASING_NOISE**2 * self.rows.sum()
             and self.input_follows_noise()
         )
 
@@ -139,37 +135,51 @@ class ResidualTests:
         gram = lag_gram(self.residual, rows, 2 * HIGHEST_CHOSEN_ORDER)
         gram += 1e-12 * gram[0, 0] * np.eye(len(gram))
         a = best_autoregression(gram, count, np.log(count)).a
-        return len(a) - 1, np.vdot(a, gram[: len(a), : len(a)] @ a).real / _energy(
-            self._white[rows]
-        )
+        return len(a) - 1, np.vdot(a, gram[: len(a), : len(a)] @ a).real / energy(self._white[rows])
 
     def has_slow_tail(self, lags: range) -> bool:
         """Whether a slow lag, from the first of `lags` or after the last, explains much."""
         constants = min(len(lags), SHORTEST_TAIL) * 4.0 ** np.arange(6)
-        least = LEAST_MISSING_RESPONSE**2 * _energy(self._decomposition.driven[self.rows])
+        least = LEAST_MISSING_RESPONSE**2 * energy(self._decomposition.driven[self.rows])
         for constant in constants[constants <= self._signals.lengths.max() / 4]:
             for u in self._signals.u.values:
                 lagged = signal.lfilter([1], [1, -np.exp(-1 / constant)], u)
                 for tail in (delayed(lagged, self._first_lag), delayed(lagged, lags.stop)):
                     weight, z = self._regress(self._centred(tail), slice(None))
-                    size = abs(weight) ** 2 * _energy(tail[self.rows] - tail[self.rows].mean())
+                    size = abs(weight) ** 2 * energy(tail[self.rows] - tail[self.rows].mean())
                     if z > -ndtri(FALSE_ALARM / 16) and size > least:
                         return self._is_noisy
         return False
 
     def change_of_gain(self) -> float:
         """By what share the response's size differs between parts of the record, if it does."""
-        energy = np.cumsum(np.abs(self._driven) ** 2)
-        edges = np.searchsorted(energy, np.linspace(0, energy[-1], PERIODS + 1))
+        so_far = np.cumsum(np.abs(self._driven) ** 2)
+        edges = np.searchsorted(so_far, np.linspace(0, so_far[-1], PERIODS + 1))
         parts = [self._regress(self._driven, span) for span in map(slice, edges, edges[1:])]
         weights, z = np.array(parts).T
         change = float(np.abs(weights[:, None] - weights).max())
         return change * (z.real.max() > -ndtri(FALSE_ALARM / 1000) and change > LEAST_CHANGE)
 
+    def change_between_halves(self) -> float:
+        """By what share each half's response differs from the whole's, if it clearly does.
+
+        Such a difference correlates the residual with the input, with opposite signs in the halves.
+        """
+        so_far = np.cumsum(np.abs(self._driven) ** 2)
+        signs, shares = np.where(so_far < so_far[-1] / 2, 1.0, -1.0), [0.0]
+        count = min(self._most_lags or NEAR_LAGS, min(int(self.rows.sum()), MOST_SAMPLES) // 4 + 1)
+        lags, ratio = self._first_lag + np.arange(count), self._energy / self._driven_energy
+        for innovations in self._innovations:
+            z, correlation, redundancy = self._correlate(signs * innovations)
+            if _departure(z[lags], correlation[lags], redundancy, 0.0) is not None:
+                beyond_chance = max(1 - count / energy(z[lags]), 0)
+                shares.append(np.sqrt(energy(correlation[lags]) * beyond_chance * ratio))
+        return float(max(shares))
+
     def curvature(self) -> float:
         """The size of a clear square or cube of the response in the output, relative to it."""
         driven = self._decomposition.driven - self._decomposition.driven[self.rows].mean()
-        driven = driven / np.sqrt(_energy(driven[self.rows]) / self.rows.sum())
+        driven = driven / np.sqrt(energy(driven[self.rows]) / self.rows.sum())
         sizes = [0.0]
         for power in (driven**2, driven * np.abs(driven) ** 2):
             power = power - driven * np.vdot(driven[self.rows], power[self.rows]) / self.rows.sum()
@@ -201,9 +211,7 @@ class ResidualTests:
     def _regress(self, column: Array, span: slice) -> tuple[complex, float]:
         """The weight of `column` in the whitened residual, and its z-score."""
         products = column[span].conj() * self._white[span]
-        return products.sum() / _energy(column[span]), abs(products.sum()) / _energy(
-            products
-        ) ** 0.5
+        return products.sum() / energy(column[span]), abs(products.sum()) / energy(products) ** 0.5
 
     @cached_property
     def _innovations(self) -> list[Array]:
@@ -238,7 +246,7 @@ class ResidualTests:
         residual = forward([white, np.abs(white) ** 2], size)
         spectra = forward([innovations, np.abs(innovations) ** 2], size)
         sums, squares = inverse(residual * spectra.conj(), size)
-        scale = (_energy(white) * _energy(innovations)) ** 0.5
+        scale = (energy(white) * energy(innovations)) ** 0.5
         z = sums / np.sqrt(np.abs(squares) + 1e-3 * scale**2 / len(innovations))
         powers = np.abs(residual[0] * spectra[0]) ** 2 + 1e-100
         # Two white signals give 4, as each of their periodograms scatters by its own mean.
@@ -278,7 +286,3 @@ def input_filter(u: Array, known: Array) -> Array:
 def _innovations(u: Array, known: Array) -> Array:
     rows = usable_rows(known, range(INPUT_ORDER + 1))
     return np.convolve(u, input_filter(u, known))[: len(u)] * rows
-
-
-def _energy(values: Array) -> float:
-    return float(np.vdot(values, values).real) + 1e-100

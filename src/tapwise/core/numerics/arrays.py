@@ -30,6 +30,11 @@ def runs(mask: Array) -> Array:
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
 
 
+def energy(values: Array) -> float:
+    """The sum of squares, which is never quite zero, so that it can divide."""
+    return float(np.vdot(values, values).real) + 1e-100
+
+
 def effective_count(energies: Array) -> float:
     """How many of the samples hold the energy: (Σe)² / Σe², or 0 if there is none (Kish 1965).
 

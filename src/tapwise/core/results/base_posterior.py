@@ -46,6 +46,9 @@ class BasePosterior(Predictor):
         return {"text/plain": str(text)}
 
     @abstractmethod
+    def draw(self, count: int, *, seed: int | np.random.Generator | None = None) -> Array: ...
+
+    @abstractmethod
     def _output_factor(self, padded: PaddedInput, output: int) -> Array:
         """R (time, any) such that R·Rᴴ is the covariance of the output."""
 

@@ -138,8 +138,14 @@ def _check_clock(timed: TimedSignal, rate: float | None) -> None:
 def _fitted_record_number(result: xr.Dataset, table: Array) -> int | None:
     if "record_signature" not in result:
         return None
-    fitted = zip(result.record_length.values, result.record_signature.values, strict=True)
-    matches = [k for k, (length, crc) in enumerate(fitted) if signature(table[:length]) == crc]
+    lengths, signatures = (result.variables[f"record_{x}"].values for x in ("length", "signature"))
+    matches = [
+        int(record)
+        for length in np.unique(lengths)
+        for record in np.flatnonzero(
+            (lengths == length) & (signatures == signature(table[:length]))
+        )
+    ]
     return matches[0] if len(matches) == 1 else None
 
 

@@ -8,6 +8,7 @@ import json
 import os
 import platform
 import sys
+import threading
 from collections.abc import Mapping
 from typing import Any
 
@@ -17,6 +18,8 @@ from tapwise.core.results.atomic import write_bytes
 from tapwise.version import __version__
 
 FORMAT_VERSION = 9
+# HDF5 is not thread-safe, and xarray's own locks cover neither opening nor writing attributes.
+HDF5_LOCK = threading.RLock()
 LIBRARIES = ("numpy", "scipy", "xarray", "numba", "tensorflow", "tensorflow_probability", "obspy")
 
 
@@ -53,4 +56,6 @@ def write(dataset: xr.Dataset, path: str | os.PathLike[str]) -> None:
     # netCDF4 gives all complex variables of a file one type, and garbles those of the other.
     narrow = [name for name, variable in stamped.variables.items() if variable.dtype == "complex64"]
     stamped = stamped.assign({name: stamped[name].astype(complex) for name in narrow})
-    write_bytes(path, stamped.drop_encoding().to_netcdf(engine="netcdf4", auto_complex=True))
+    with HDF5_LOCK:
+        content = stamped.drop_encoding().to_netcdf(engine="netcdf4", auto_complex=True)
+    write_bytes(path, content)

@@ -1,4 +1,4 @@
-"""A textbook model that judges suspect input samples in milliseconds.
+"""A textbook model that judges suspect input samples, and results, in milliseconds.
 
 ARX predicts each output from its own past and from the recent input, by least squares. It is no
 good estimate of the response, but it shows which of two versions of an input the system felt.
@@ -66,3 +66,15 @@ def arx_evidence(u: Array, y: Array, rows: Array, order: int) -> float:
     left = (gram[0, 0].real - np.cumsum(gains)).clip(min=NOISE_FLOOR * gram[0, 0].real)
     costs = count * np.log(left) + np.arange(len(left)) * np.log(count)
     return float(-costs.min() / 2 - count * np.log(np.abs(channels[0]).max() or 1.0))
+
+
+def arx_weights(inputs: Array, y: Array, rows: Array, lags: range) -> tuple[Array, Array]:
+    """The weights of y's past, of each input at the `lags`, and of a constant; and R such that
+    their covariance is R·Rᵀ.
+    """
+    past = [Lagged(y, range(1, lags.stop)), *(Lagged(u, lags) for u in inputs)]
+    columns = np.column_stack([*(lagged.at(rows) for lagged in past), np.ones(len(rows))])
+    gram = columns.T @ columns
+    root = np.linalg.inv(linalg.cholesky(gram + NOISE_FLOOR * gram.trace() * np.eye(len(gram))))
+    weights = root @ (root.T @ (columns.T @ y[rows]))
+    return weights, np.std(y[rows] - columns @ weights) * root

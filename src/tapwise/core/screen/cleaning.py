@@ -27,6 +27,7 @@ from tapwise.core.records import gaps
 from tapwise.core.records.signals import Paired, Records, of_lengths
 from tapwise.core.screen import outliers
 from tapwise.core.screen.arx import arx_verdict
+from tapwise.core.screen.repeats import stale_readings
 from tapwise.errors import TapwiseError
 
 SIZE_CLASSES, CLASS_RATIO = 3, 3.0
@@ -42,6 +43,12 @@ INPUT_SPIKE = FindingType(
     "warning",
     "The input {channel!r} has a spike that the output does not follow at {rows}.",
     "It was left out; check the sensor.",
+)
+STALE_READINGS = FindingType(
+    "readings-repeat",
+    "note",
+    "The output {channel!r} only repeats a value at {rows}, as a frozen, muted or slowly read "
+    "sensor does. These were taken as gaps.",
 )
 INPUT_DENOISED = FindingType(
     "input-denoised",
@@ -138,13 +145,14 @@ class Tables:
 
 
 def cleaned(paired: Paired, input_noise: Array) -> Paired:
-    """Without loggers' codes, and without what the plant never felt.
+    """Without loggers' codes and stale readings, and without what the plant never felt.
 
     `input_noise` is the deviation of each input's sensor, as the user stated it.
     """
     lengths = list(map(max, paired.inputs.lengths, paired.outputs.lengths))
     tables = Tables(of_lengths(paired.inputs, lengths), of_lengths(paired.outputs, lengths))
     _drop_sentinels(tables)
+    _drop_stale_readings(tables)
     is_noisy = np.ones(len(input_noise), bool)
     if not np.isnan(tables.u).all(0).any():
         if (spikes := tables.input_spikes(tables.arx_verdict)).any():
@@ -189,6 +197,13 @@ def _drop_sentinels(tables: Tables) -> None:
         np.where(mask, np.nan, table) if mask.any() else table
         for table, mask in zip((tables.u, tables.y), masks, strict=True)
     )
+
+
+def _drop_stale_readings(tables: Tables) -> None:
+    stale = np.column_stack([stale_readings(y, tables.u) for y in tables.y.T])
+    if stale.any():
+        tables.report(STALE_READINGS, stale, tables.outputs)
+        tables.y = np.where(stale, np.nan, tables.y)
 
 
 def without_start_up(

@@ -6,12 +6,19 @@ So the estimator runs once on a clean record, and again for each kind of fault t
 
 import logging
 from collections.abc import Callable
+from functools import partial
 from typing import Generic, Protocol, Self, TypeVar
 
 import numpy as np
 from scipy import ndimage
 
-from tapwise.core.constants import MOST_REFITS, NEGLIGIBLE_NOISE, RARE_SHARE
+from tapwise.core.constants import (
+    CLEAR_Z,
+    MOST_REFITS,
+    NEGLIGIBLE_NOISE,
+    RARE_SHARE,
+    STRONG_EVIDENCE,
+)
 from tapwise.core.findings import FindingType
 from tapwise.core.numerics.arrays import Array
 from tapwise.core.records import gaps
@@ -24,6 +31,8 @@ from tapwise.errors import TapwiseError
 log = logging.getLogger(__name__)
 ROWS_AFTER_EVENT, HIT_SHARE = 32, 0.002
 MOST_SPIKE_SHARE = 0.05
+# In log evidence. A sample is a spike only if the response to it is clearly absent from the output.
+CONTRADICTED = CLEAR_Z**2 / 2
 OUTPUT_SPIKE = FindingType(
     "output-spike",
     "warning",
@@ -47,8 +56,8 @@ class Screenable(Protocol):
     def rules_out(self, inputs: Records) -> bool:
         """Whether it can tell without a refit that these `inputs` explain the outputs worse."""
 
-    def outscores(self, other: Self) -> bool:
-        """Whether its evidence for the outputs is clearly the greater."""
+    def outscores(self, other: Self, margin: float) -> bool:
+        """Whether its log evidence for the outputs is the greater by this `margin`."""
 
     @property
     def simulated(self) -> Array:
@@ -114,14 +123,14 @@ class Screening(Tables, Generic[F]):
 
     def _judge_input(self) -> None:
         """What ARX left in doubt, as it does after a long dead time."""
-        if (spikes := self.input_spikes(self._is_better)).any():
+        if (spikes := self.input_spikes(partial(self._is_better, margin=CONTRADICTED))).any():
             self.drop_from_input(spikes)
             self.fitted = self._fit(self.u, self.y)
         if (u := self.denoised_input()) is not None and self._is_better(self.u, u):
             self.u = u
             self.findings.append(INPUT_DENOISED())
 
-    def _is_better(self, u: Array, other_u: Array) -> bool:
+    def _is_better(self, u: Array, other_u: Array, margin: float = STRONG_EVIDENCE) -> bool:
         """Whether `other_u` explains the outputs better than `u`. If so, its fit is kept."""
         if self.arx_verdict(u, other_u) is False:
             return False
@@ -129,7 +138,7 @@ class Screening(Tables, Generic[F]):
             return False
         log.info("testing suspect samples of the input")
         trial = self._try(other_u, self.y)
-        if trial is None or not trial.outscores(self.fitted):
+        if trial is None or not trial.outscores(self.fitted, margin):
             return False
         self.fitted = trial
         return True

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from tapwise.core.findings import FindingType, report
+from tapwise.core.results.stored_form import HDF5_LOCK
 from tapwise.errors import TapwiseError
 from tapwise.io.columns import Sheet, check_size
 from tapwise.io.formats.binary import columns_of, rate_among
@@ -34,7 +35,7 @@ def read_mat(path: Path) -> Sheet:
     with path.open("rb") as stream:
         head = stream.read(516)
         if b"\x89HDF" in (head[:4], head[512:]):  # version 7.3
-            with h5py.File(stream) as file:
+            with HDF5_LOCK, h5py.File(stream) as file:
                 found = dict(_datasets(file, ""))
                 objects = [name for name, member in found.items() if OBJECT in member.attrs]
                 found = {name: member for name, member in found.items() if name not in objects}

@@ -1,21 +1,24 @@
 """Reading back the NetCDF files that tapwise wrote, of any format version."""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from tapwise.core.results.stored_form import FORMAT_VERSION
+from tapwise.core.results.stored_form import FORMAT_VERSION, HDF5_LOCK
 from tapwise.errors import TapwiseError
 
 
-def opened(content: bytes, **options: Any) -> xr.Dataset:
-    """The dataset in a file's `content`. It is read from memory, so that HDF5 takes no lock."""
-    return xr.open_dataset(
-        content, engine="netcdf4", auto_complex=True, decode_timedelta=False, **options
-    )
+@contextmanager
+def opened(content: bytes, **options: Any) -> Iterator[xr.Dataset]:
+    """The dataset in a file's `content`. It is read from memory, so that HDF5 locks no file."""
+    options |= {"engine": "netcdf4", "auto_complex": True, "decode_timedelta": False}
+    with HDF5_LOCK, xr.open_dataset(content, **options) as dataset:
+        yield dataset
 
 
 def read(path: str | os.PathLike[str]) -> xr.Dataset:

@@ -70,8 +70,6 @@ class Engine(ABC):
     """The response ends with the last tap. Modes go on beyond it."""
     is_tested_for_feedback = True
     """If not, the engine's own checks must look for a controller."""
-    models_noise_bursts = False
-    """The bands allow for noise that comes and goes with the input."""
     finds_slow_tails = False
     """Unless the length is given, it grows until even a weak, slow tail has died away."""
 

@@ -289,19 +289,20 @@ class Posterior(BasePosterior):
 
     def _baseline(self, padded: PaddedInput, output: int) -> tuple[Array, Array]:
         """The level's mean and deviation over time: a fitted record's own, or else the last."""
-        fitted, time = self._data.isel(output=output), np.arange(padded.length)
-        mean, std = (
-            np.full(padded.length, fitted[f"output_level{end}"].item()) for end in ("", "_std")
-        )
-        integrates = np.isinf(fitted.gain_std.values).any()
-        if padded.fitted_as is not None:
-            fitted = fitted.isel(record=padded.fitted_as)
-            length = int(fitted.record_length)
-            shown = time if integrates or self._data.sizes["record"] > 1 else time[:length]
-            ramp = 0 if integrates else shown.clip(max=length) - length / 2
-            mean[shown] = fitted.record_level.item() + fitted.trend.item() * ramp
-            std[shown] = fitted.record_level_std.item()
-        return mean + fitted.trend.item() * time if integrates else mean, std
+
+        def value(name: str) -> Any:
+            return self._data.variables[name].values[output]
+
+        time, record = np.arange(padded.length), padded.fitted_as
+        mean, std = (np.full(padded.length, value(f"output_level{end}")) for end in ("", "_std"))
+        integrates = np.isinf(value("gain_std")).any()
+        if record is not None:
+            lengths = self._data.variables["record_length"].values
+            shown = time if integrates or len(lengths) > 1 else time[: lengths[0]]
+            ramp = 0 if integrates else shown.clip(max=lengths[record]) - lengths[record] / 2
+            mean[shown] = value("record_level")[record] + value("trend") * ramp
+            std[shown] = value("record_level_std")[record]
+        return mean + value("trend") * time if integrates else mean, std
 
     def _output_mean(self, padded: PaddedInput, output: int) -> Array:
         taps = self._system.mean[output].reshape(-1, 1)

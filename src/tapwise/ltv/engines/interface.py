@@ -10,8 +10,8 @@ import xarray as xr
 
 from tapwise.core.align.alignment import Alignment
 from tapwise.core.align.drift import Drift
-from tapwise.core.constants import STRONG_EVIDENCE
-from tapwise.core.diagnostics import common_checks, held_out, tap_tests
+from tapwise.core.checks import held_out
+from tapwise.core.diagnostics import common_checks, tap_tests
 from tapwise.core.diagnostics.decomposition import Decomposition
 from tapwise.core.diagnostics.residual_tests import ResidualTests
 from tapwise.core.findings import Finding
@@ -169,9 +169,9 @@ class Tracked:
     def rules_out(self, inputs: Records) -> bool:
         return False
 
-    def outscores(self, other: "Tracked") -> bool:
+    def outscores(self, other: "Tracked", margin: float) -> bool:
         lead = (self.dataset.log_evidence - other.dataset.log_evidence).sum()
-        return bool(lead > STRONG_EVIDENCE)
+        return bool(lead > margin)
 
     @cached_property
     def simulated(self) -> Array:
@@ -183,14 +183,6 @@ class Tracked:
     @property
     def scatter(self) -> Array:
         return np.ones((1, len(self._names)))
-
-    @property
-    def baseline(self) -> Array:
-        return np.zeros((1, len(self._names)))
-
-    @property
-    def error_floor(self) -> Array:
-        return np.zeros(len(self._names))
 
     def hidden_rows(self, u: Array, y: Array) -> Array:
         return held_out.short_runs(len(y))
@@ -215,31 +207,16 @@ class Tracked:
         reach = alignment.earliest_lag, alignment.survey.look_ahead
         tests = ResidualTests(self.signals, output, parts, *reach)
         found = self._check_excitation(output)
-        is_tested = self._lags_searched >= SETTINGS.fewest_taps_tested
-        if is_tested and not common_checks.has_response(*self._tap_sizes(output), tests):
-            return [*found, common_checks.NO_RESPONSE(name, first_lag=lags[0], last_lag=lags[-1])]
         if self._is_cut_short(output):
             return [*found, common_checks.CUT_SHORT(name, last_lag=lags[-1])]
         found += common_checks.check_residual(name, tests, lags, is_finite=True)
         if not found and tests.has_biasing_feedback():
             found.append(common_checks.UNMODELLED_FEEDBACK(name))
-        if "white_covariance" in self.dataset and self.dataset.white_covariance[output].any():
-            return found  # the error of a fluctuation too fast to follow comes with the input
-        return found or common_checks.check_simulation(name, self.signals, output, parts)
+        return found
 
     @property
     def _names(self) -> list[str]:
         return self.task.outputs.names
-
-    @property
-    def _lags_searched(self) -> int:
-        return len(self.lags)
-
-    def _tap_sizes(self, output: int) -> tuple[Array, Array]:
-        """The root mean squares over time of the taps and of their errors: (input, lag)."""
-        rows = (self.dataset[name].values[:, output] for name in ("h_mean", "h_std"))
-        size, error = (np.sqrt(np.mean(np.abs(each) ** 2, axis=0)) for each in rows)
-        return size, error
 
     def _taps_at(self, output: int, times: Array) -> Array:
         return self.dataset.h_mean.values[times, output]

@@ -35,7 +35,7 @@ NOT_CONVERGED = FindingType(
 class LongEngine(Engine):
     priors = ("long",)
     is_tested_for_feedback = False
-    models_noise_bursts = finds_slow_tails = True
+    finds_slow_tails = True
 
     def plan(
         self, inputs: Records, outputs: Records, alignment: Alignment, options: Options
@@ -87,22 +87,7 @@ class LongEngine(Engine):
             and tests.has_biasing_feedback()
         ):
             found.append(common_checks.UNMODELLED_FEEDBACK(name))
-        if survey.kind == "hits" and (share := _share_left_ringing(task, tests)):
-            found.append(common_checks.POOR_SIMULATION(name, fit_percent=100 * (1 - share**0.5)))
         return found
-
-
-def _share_left_ringing(task: Task, tests: ResidualTests) -> float:
-    """The residual's share of the output's variance, if the hit set it off; or 0.
-
-    A mode that outlasts the record looks like a tone in the noise, but is absent before the hit.
-    """
-    changes, y = tap_tests.input_changes(task.signals), task.signals.y.values[task.output]
-    known = task.signals.y.known[task.output]
-    before = y[known & ~np.logical_or.accumulate(changes > changes.max() / 100)]
-    left = np.var(tests.residual[tests.rows])
-    is_set_off = len(before) >= 16 and left > common_checks.BURST_RATIO**2 * np.var(before)
-    return float(left * (is_set_off and left > common_checks.LEAST_BURST_ERROR**2))
 
 
 def long_response(engine: Engine, task: Task) -> Response:

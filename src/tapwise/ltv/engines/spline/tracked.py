@@ -44,7 +44,9 @@ CONSTANT_INPUT_SIZE = FindingType(
 
 @dataclass(frozen=True)
 class SplineTracked(Tracked):
-    """`spreads` are each output's `_tap_sizes`, and `usual_errors` (time, output) its `scatter`."""
+    """`usual_errors` (time, output) is its `scatter`. `spreads` has, for each output, the root mean
+    squares over time of the taps and of their errors: (input, lag).
+    """
 
     spreads: list[tuple[Array, Array]]
     usual_errors: Array
@@ -84,13 +86,6 @@ class SplineTracked(Tracked):
 
     def residual(self, output: int) -> Array:
         return self._decomposition(output).residual(self.signals, output)[0]
-
-    @property
-    def _lags_searched(self) -> int:
-        return max(len(self.lags), len(self.task.plan.near))
-
-    def _tap_sizes(self, output: int) -> tuple[Array, Array]:
-        return self.spreads[output]
 
     def _is_cut_short(self, output: int) -> bool:
         if not tap_tests.is_cut_short(*self.spreads[output]):

@@ -72,10 +72,6 @@ class SubbandTracked(Tracked):
         values = np.column_stack([y[times] for y in outputs]) * signals.y.scale + signals.y.level
         return np.where(signals.has_input(self.lags)[times, None], values, np.nan)
 
-    @property
-    def error_floor(self) -> Array:
-        return self.dataset.noise_std.values**2
-
     def hidden_rows(self, u: Array, y: Array) -> Array:
         """A tenth, in runs so long that the noise on either side says little about them."""
         run = 2 * self.solutions[0].hop
@@ -114,8 +110,6 @@ class SubbandTracked(Tracked):
 
     def _check(self, name: str, solution: Solution) -> list[Finding]:
         lags, missed = self.lags, solution.missed_lags
-        if solution.response_gain < common_checks.CLEAR_RESPONSE:
-            return [common_checks.NO_RESPONSE(name, first_lag=lags[0], last_lag=lags[-1])]
         if np.any(missed < lags[0]):
             return [common_checks.EARLY_RESPONSE(name, lag=int(missed.min()))]
         if len(missed):

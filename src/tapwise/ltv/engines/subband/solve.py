@@ -7,7 +7,6 @@ import numpy as np
 
 from tapwise.core.align.drift import CLEAR_SHARE, Drift
 from tapwise.core.constants import STRONG_EVIDENCE, SUSPECT_Z
-from tapwise.core.diagnostics.common_checks import BURST_RATIO
 from tapwise.core.numerics.arrays import Array
 from tapwise.core.records.signals import Signals
 from tapwise.ltv.engines.subband.draws import ErrorDraws
@@ -33,7 +32,6 @@ class Solution(NamedTuple):
         spacing: The usual one of the knots, in samples.
         log_evidence: A rough one, from the noise that a fresh record would leave.
         noise_power: At the times `hop` samples apart.
-        response_gain: The log evidence of the sampled cells, against having no response.
         drift_left: A correction to the clock drift that would account for nearly all the change.
         absorbed: The share of the noise that the taps have taken up.
         unfollowed: The share of the output's size that changes too fast to follow.
@@ -51,7 +49,6 @@ class Solution(NamedTuple):
     hop: int
     spacing: int
     log_evidence: float
-    response_gain: float
     log_bayes_factor: float
     unfollowed: float
     missed_lags: Array
@@ -122,7 +119,6 @@ def _finished(tracker: Tracker, lags: range, plan: LongPlan) -> Solution:
         hop=tracker.subbands.bank.hop,
         spacing=int(signals.lengths.sum() // max(trial.intervals, 1)),
         log_evidence=-degrees * (tracker.noise_level + tracker.absorbed_share),
-        response_gain=trial.log_evidence,
         log_bayes_factor=lead - tuner.price,
         unfollowed=_unfollowed_share(tracker, errors, tuner.cells),
         missed_lags=missed,
@@ -160,7 +156,7 @@ def _unfollowed_share(tracker: Tracker, errors: Errors, cells: Cells) -> float:
     order, count = np.argsort(output), 1 + int(SETTINGS.loud_share * len(output))
     quiet, loud = order[:count], order[-count:]
     # Another talker is as loud where the output is quiet.
-    excess = noise[loud] - BURST_RATIO * noise[quiet].mean()
+    excess = noise[loud] - SETTINGS.burst_ratio * noise[quiet].mean()
     following = np.quantile(excess / (output[loud] + 1e-300), SETTINGS.floor_quantile)
     return float(np.sqrt(max(misfit, following)))
 

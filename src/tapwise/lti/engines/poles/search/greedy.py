@@ -120,7 +120,7 @@ class ModelSearch:
             lambda moves: chain(moves.far_delays(), moves.near_delays()),
             lambda moves: chain(moves.slower_lag(), moves.faster_lags()),
             lambda moves: chain(moves.integrators(), moves.baselines()),
-            Moves.fewer_modes,
+            lambda moves: chain(moves.fewer_modes(), moves.plain_rivals()),
             self._modes_hidden_in_noise,
         ]
         idle = 0

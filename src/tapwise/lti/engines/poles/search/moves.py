@@ -86,8 +86,10 @@ class Moves:
         for source, filtered in enumerate(basis.filter(inputs)):
             target = residual + delayed(coefficients[source] @ filtered, delays[source])
             delay = guesses.dead_time_given_poles(filtered, target, self._problem.delays)
-            if abs(delay - delays[source]) > 1:
-                yield self._move(delays=(*delays[:source], delay, *delays[source + 1 :]))
+            # Beside another input, a seasonal one also fits half a year late, with the other sign.
+            others = {delay, self._problem.delays[0]} if len(delays) > 1 else {delay}
+            for other in sorted(other for other in others if abs(other - delays[source]) > 1):
+                yield self._move(delays=(*delays[:source], other, *delays[source + 1 :]))
 
     def near_delays(self) -> Iterator[Move]:
         structure, slowest = self._structure, self._constants.max(initial=0)
@@ -133,6 +135,24 @@ class Moves:
             yield self._move(rest, integrates=True)
             if problem.offset and not self._structure.trend:
                 yield self._move(rest, trend=True)
+
+    def plain_rivals(self) -> Iterator[Move]:
+        """Moves that drop all slow modes at once, with whatever they may be trading against.
+
+        One at a time they would stay: a slow mode cancels a trend, and several make an integrator.
+        """
+        problem, structure = self._problem, self._structure
+        rest = self._poles[self._constants < problem.longest / 8]
+        if len(rest) == len(self._poles):
+            return
+        if structure.trend or structure.disturbance:
+            plain = replace(structure, trend=False, disturbance=None)
+            yield Move(plain, replace(self.point, poles=rest), margin=np.inf)
+        if len(rest) < len(self._poles) - 1 and not structure.integrates:
+            yield self._move(rest, integrates=True)
+        lasting = self._poles[self._constants < problem.longest]
+        if len(lasting) < len(self._poles) and "unknown" in set(problem.starts) - {structure.start}:
+            yield self._move(lasting, start="unknown")
 
     def baselines(self) -> Iterator[Move]:
         problem, structure = self._problem, self._structure

@@ -1,15 +1,17 @@
 """Which samples to hide from a second fit, and what its score on them means."""
 
 import logging
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, Protocol
 
 import numpy as np
 from scipy import signal
 
+from tapwise.core.checks.inspection import Inspection
 from tapwise.core.constants import SPECTRUM_ROWS
 from tapwise.core.findings import Finding, FindingType
-from tapwise.core.numerics.arrays import Array, effective_count, runs
+from tapwise.core.numerics.arrays import Array, effective_count, energy, runs
 from tapwise.core.results.quantities import fit_percent
 from tapwise.core.screen.screening import Screenable, Screening
 from tapwise.errors import TapwiseError
@@ -36,14 +38,6 @@ POOR_HELD_OUT_FIT = FindingType(
 class Scorable(Screenable, Protocol):
     def hidden_rows(self, u: Array, y: Array) -> Array:
         """The rows of one record to hide. The functions below are the choices."""
-
-    @property
-    def baseline(self) -> Array:
-        """The part of `simulated` that the input does not drive, such as a drift."""
-
-    @property
-    def error_floor(self) -> Array:
-        """For each output, the least squared error to credit the fitted rows with."""
 
 
 def short_runs(length: int) -> Array:
@@ -88,10 +82,13 @@ def _is_alike(first: Array, last: Array) -> bool:
     return bool(np.all((high <= BAND_RATIO * low) | (high < LEAST_BAND_SHARE * high.sum())))
 
 
-def score(screening: Screening[Any]) -> tuple[Array, list[Finding]]:
+def score(
+    screening: Screening[Any], inspect: Callable[[Any], list[Inspection]]
+) -> tuple[Array, list[Finding]]:
     """Each output's fit in percent on rows that a second fit did not see, and where that is poor.
 
-    Noise alone can make the score low. A fault makes the error larger than on the rows seen.
+    Noise or a drift alone can make the score low. A fault makes the error after the noise filter
+    larger than the rows that were seen lead one to expect.
     """
     log.info("checking on held-out data")
     (inputs, outputs), fitted = screening.records, screening.fitted
@@ -103,16 +100,18 @@ def score(screening: Screening[Any]) -> tuple[Array, list[Finding]]:
         second = screening.estimate(inputs, replace(outputs, arrays=shown))
     except TapwiseError:  # too few samples are left
         return scores, []
-    # A drift bridges the hidden rows by itself, so the score is of what the response adds to it.
-    y, simulated = y - second.baseline, second.simulated - second.baseline
-    for output, name in enumerate(outputs.names):
-        squares = np.abs(y - simulated)[:, output] ** 2
-        unseen, seen = hidden & ~np.isnan(squares), ~hidden & ~np.isnan(squares)
-        if unseen.sum() < 3 or np.var(y[unseen, output]) == 0:
+    for output, seen in enumerate(inspect(second)):
+        is_hidden = np.zeros_like(seen.rows)
+        is_hidden[seen.signals.times] = hidden
+        y, predicted = seen.measured[is_hidden & seen.rows], seen.predicted[is_hidden & seen.rows]
+        if len(y) < 3 or np.var(y) == 0:
             continue
-        scores[output] = fit_percent(y[unseen, output], simulated[unseen, output])
-        floor = fitted.error_floor[output] + 1e-300
-        ratio = np.sqrt(squares[unseen].mean() / max(squares[seen].mean(), floor))
-        if scores[output] < POOR_FIT and ratio > POOR_ERROR_RATIO:
-            findings.append(POOR_HELD_OUT_FIT(name, fit_percent=scores[output], error_ratio=ratio))
+        scores[output] = fit_percent(y, predicted)
+        unseen, rest = (seen.white[seen.white_rows & part] for part in (is_hidden, ~is_hidden))
+        if scores[output] < POOR_FIT and len(unseen) and len(rest):
+            ratio = np.sqrt(energy(unseen) / len(unseen) / (energy(rest) / len(rest)))
+            if ratio > POOR_ERROR_RATIO and ratio * (1 - seen.leverage) > POOR_ERROR_RATIO:
+                findings.append(
+                    POOR_HELD_OUT_FIT(seen.name, fit_percent=scores[output], error_ratio=ratio)
+                )
     return scores, findings

@@ -1,0 +1,50 @@
+"""The list of checks that every output of every result gets, whichever engine made it."""
+
+from collections.abc import Callable
+
+from tapwise.core.checks import linearity, rivals, steadiness
+from tapwise.core.checks.inspection import Inspection
+from tapwise.core.findings import Finding
+from tapwise.core.screen.screening import OUTPUT_SPIKE
+
+Check = Callable[[Inspection], Finding | None]
+
+# These name a cause, so each is reported.
+CAUSES: list[Check] = [linearity.is_linear, linearity.is_constant, linearity.has_steady_taps]
+# Any fault may show in these. The first is reported, and only if nothing else has failed.
+SYMPTOMS: list[Check] = [
+    steadiness.beats_a_constant,
+    steadiness.has_steady_error,
+    rivals.beats_arx,
+    steadiness.has_no_spike,
+]
+# An engine's findings that void any other test of the response.
+VOIDING = {"loop-unexcited", "feedback-unmodelled", "unstable-plant"}
+# What an engine says about the shape of a response. That means nothing if there is none.
+ABOUT_A_RESPONSE = {
+    "feedback",
+    "integrator",
+    "not-settled",
+    "taps-truncated",
+    "response-cut-short",
+    "residual-follows-input",
+    "response-before-first-lag",
+    "change-too-fast",
+}
+
+
+def checked(seen: Inspection, earlier: list[Finding]) -> list[Finding]:
+    """The `earlier` findings that still stand, and those of the checks on this output."""
+    if seen.told & VOIDING:
+        return earlier
+    found, void = [], set()
+    if absent := rivals.has_response(seen):
+        found, void = [linearity.has_steady_taps(seen) or absent], ABOUT_A_RESPONSE
+    elif seen.is_predictable:
+        found = [finding for check in CAUSES if (finding := check(seen))]
+        if not (found or seen.is_exact or seen.has_failed):
+            found = next(([finding] for check in SYMPTOMS if (finding := check(seen))), [])
+    if any(finding.code == linearity.VARIANCE_FOLLOWS_INPUT.code for finding in found):
+        void = void | {OUTPUT_SPIKE.code}  # large errors are then no fault of the sensor
+    kept = [each for each in earlier if each.channel != seen.name or each.code not in void]
+    return kept + found

@@ -1,0 +1,118 @@
+"""Checks that what a finished result leaves is steady noise, with no loud stretch and no spike."""
+
+import numpy as np
+from scipy import ndimage
+
+from tapwise.core.checks.inspection import Inspection
+from tapwise.core.findings import Finding, FindingType
+from tapwise.core.numerics.arrays import Array
+from tapwise.core.results.quantities import fit_percent
+
+BLOCKS, FEWEST_BLOCK_ROWS = 16, 32
+LOUD_RATIO = 10.0  # in power, to the quietest fifth of the blocks
+LEAST_ERROR = 0.2  # of the output at that time. Real systems leave smaller errors that come and go.
+WORSE_THAN_CONSTANT = 1.1
+SPIKE_SIZES = {1: 12.0, 16: 4.0}  # by its length in samples, in deviations of the noise nearby
+NEARBY = 1000
+# These notes say where the residual jumps.
+TOLD_JUMPS = {"abrupt-change", "delay-jump", "load-step"}
+POOR_SIMULATION = FindingType(
+    "poor-simulation",
+    "failure",
+    "The model simulates {channel!r} worse than a constant does (a fit of {fit_percent:.0f}%).",
+    "Check that the right input was chosen and that no other drives the output. For a response "
+    "with very many modes, decimate ({option.decimate}).",
+)
+UNSTEADY = FindingType(
+    "residual-unsteady",
+    "failure",
+    "The error of {channel!r} is {ratio:.2g} times as large near row {row} (counting from 1) as in "
+    "the quiet part of the record. The bands take it as steady.",
+    "Look at that part for lost samples, a fault or a disturbance, and leave it out.",
+)
+UNEXPLAINED_SPIKE = FindingType(
+    "unexplained-spike",
+    "failure",
+    "Near row {row} (counting from 1), {channel!r} departs from the result by {size:.0f} "
+    "deviations of its noise, and no other part of the record shows the response as that "
+    "moment does.",
+    "Look there for lost samples or a knock, and record again.",
+)
+BURST = FindingType(
+    "residual-burst",
+    "warning",
+    "Near row {row} (counting from 1), {channel!r} departs from the result by {size:.0f} "
+    "deviations of its noise.",
+    "Look there for a disturbance, or for an input so large that the system is not linear.",
+)
+
+
+def has_steady_error(seen: Inspection) -> Finding | None:
+    """Whether no block is far louder than the quiet ones, unless the result allows for that."""
+    times = np.flatnonzero(seen.white_rows)
+    if len(times) < 2 * FEWEST_BLOCK_ROWS or _allows_for_bursts(seen):
+        return None
+    blocks = np.array_split(times, min(len(times) // FEWEST_BLOCK_ROWS, BLOCKS))
+    squares = _squares(seen)
+    powers = np.array([squares[block].mean() for block in blocks])
+    loudest, ratio = blocks[powers.argmax()], powers.max() / (np.quantile(powers, 0.2) + 1e-100)
+    # The whitened error must matter too: otherwise a slow drift would make any block count.
+    pairs = (seen.residual, seen.measured), (seen.white, seen.white + seen.whitened(seen.driven))
+    matters = all(np.std(left[loudest]) > LEAST_ERROR * np.std(y[loudest]) for left, y in pairs)
+    if ratio > LOUD_RATIO and matters:
+        return UNSTEADY(seen.name, ratio=ratio**0.5, row=_row(seen, loudest[len(loudest) // 2]))
+    return None
+
+
+def has_no_spike(seen: Inspection) -> Finding | None:
+    """Screening has left out a sensor's spikes, so one that remains is the model's.
+
+    It voids the result where each moment is the only witness of something: of a frequency in a
+    sweep, of a step, or of a changing response.
+    """
+    times = np.flatnonzero(seen.white_rows)
+    if len(times) < 2 * FEWEST_BLOCK_ROWS or _allows_for_bursts(seen) or seen.told & TOLD_JUMPS:
+        return None
+    squares = _squares(seen)[times]
+    left, driven = (x[times] - x[times].mean() for x in (seen.residual, seen.driven))
+    for length, limit in SPIKE_SIZES.items():
+        powers = ndimage.uniform_filter1d(squares, length)
+        peak = int(powers.argmax())
+        around, at = (
+            slice(max(peak - reach, 0), peak + reach) for reach in (NEARBY, max(SPIKE_SIZES))
+        )
+        # Four in five squares of Gaussian noise are under 1.64 times its variance.
+        usual = max(np.quantile(squares[around], 0.8), np.quantile(squares, 0.8)) / 1.64
+        size = np.sqrt(powers[peak] / (usual + 1e-100))
+        if size > limit and np.abs(left[at]).max() > LEAST_ERROR * np.abs(driven[at]).max():
+            is_witness = seen.is_tracked or seen.survey.kind != "steady"
+            kind = UNEXPLAINED_SPIKE if is_witness else BURST
+            return kind(seen.name, size=size, row=_row(seen, times[peak]))
+    return None
+
+
+def beats_a_constant(seen: Inspection) -> Finding | None:
+    # Under feedback the response cancels noise, so even the true one simulates poorly.
+    if seen.has_feedback or seen.fluctuates or "slow-drift" in seen.told:
+        return None
+    y, left = seen.measured[seen.rows], seen.residual[seen.rows]
+    if np.var(left) < WORSE_THAN_CONSTANT * np.var(y):
+        return None
+    return POOR_SIMULATION(seen.name, fit_percent=float(fit_percent(y, y - left + left.mean())))
+
+
+def _allows_for_bursts(seen: Inspection) -> bool:
+    return seen.allows_for_bursts and (seen.is_tracked or seen.survey.kind == "steady")
+
+
+def _squares(seen: Inspection) -> Array:
+    """Of the whitened residual, relative to any size over time that the result states."""
+    squares = np.abs(seen.white) ** 2
+    if not seen.fluctuates:
+        return squares
+    noise = seen.value("noise_std") / seen.signals.y.scale[seen.output]
+    return squares / (seen.predicted_std**2 + noise**2 + 1e-100)
+
+
+def _row(seen: Inspection, time: int) -> int:
+    return int(seen.signals.along_records(np.array(time))) + 1
