@@ -25,6 +25,7 @@ from tapwise.errors import TapwiseError
 log = logging.getLogger(__name__)
 ESTIMATORS = ("mir", "ccf")
 FEWEST_GROUPS = 4
+SAME_RECORD = 1 - 1e-6  # as a correlation
 CURVE_POINTS, IMAGE_POINTS = 100, 400
 COPIED = ("first", "second", "distance", "azimuth", "position", "channel", "windows")
 
@@ -93,7 +94,20 @@ def _usable_pairs(sums: xr.Dataset, plan: WindowPlan) -> xr.Dataset:
             f"({reasons}). Give longer simultaneous records, or shorten the windows by raising the "
             "lower end of the band or of the velocity range."
         )
-    return sums.isel(pair=usable.values)
+    sums = sums.isel(pair=usable.values)
+    _refuse_copies(sums)
+    return sums
+
+
+def _refuse_copies(sums: xr.Dataset) -> None:
+    """No wave field gives two stations the same record, and nothing says whose it is."""
+    shared, power = sums.cross.sel(lag=0).sum("group"), sums.auto.isel(shift=0).sum("group")
+    if (is_copy := (abs(shared) >= SAME_RECORD * power).values).any():
+        first, second = (sums[end].values[is_copy][0] for end in ("first", "second"))
+        raise TapwiseError(
+            f"The stations {first} and {second} have one and the same recording. Leave out the "
+            "one that is a copy."
+        )
 
 
 def _responses(sums: xr.Dataset, plan: WindowPlan, name: str) -> tuple[Array, Array]:

@@ -79,11 +79,19 @@ class Attempt(Generic[F]):
 
     @cached_property
     def findings(self) -> list[Finding]:
-        found = self.alignment.findings + self.screening.findings
-        found += self.screening.fitted.checks(self.alignment)
-        for seen in self._inspections(with_findings(self._aligned, found)):
+        found = self._own_findings
+        for seen in self.inspections:
             found = checked(seen, found)
         return found
+
+    @cached_property
+    def inspections(self) -> list[Inspection]:
+        return self._inspections(with_findings(self._aligned, self._own_findings))
+
+    @cached_property
+    def _own_findings(self) -> list[Finding]:
+        checks = self.screening.fitted.checks(self.alignment)
+        return self.alignment.findings + self.screening.findings + checks
 
     def inspect(self, other: F) -> list[Inspection]:
         """Each output of another fit, beside all of this one's records."""

@@ -18,6 +18,7 @@ from tapwise.lti.engines.interface import Engine
 from tapwise.lti.fitted import Fit
 from tapwise.lti.result.posterior import Posterior
 from tapwise.lti.second_opinions import begins_before, input_lead
+from tapwise.lti.uneven_noise import evened
 
 INPUT_LATE = FindingType(
     "input-late",
@@ -141,7 +142,18 @@ class FitMethod(Method[Fit]):
         return self._estimator
 
     def revise(self, attempt: Attempt[Fit]) -> Attempt[Fit]:
-        return self._with_another_engine(self._with_a_late_input(attempt))
+        return self._with_another_engine(self._with_a_late_input(self._with_even_noise(attempt)))
+
+    def _with_even_noise(self, attempt: Attempt[Fit]) -> Attempt[Fit]:
+        """A fresh fit, if the residual shows noise that no engine's model can whiten."""
+        alignment = attempt.alignment
+        outputs, notes = evened(
+            alignment.outputs, attempt.inspections, alignment.source.sample_rate
+        )
+        if not notes or self.options.noise_order is not None:
+            return attempt
+        alignment = replace(alignment, outputs=outputs, notes=alignment.notes + notes)
+        return self.estimate(alignment, self.plan(alignment))
 
     def _with_a_late_input(self, attempt: Attempt[Fit]) -> Attempt[Fit]:
         """A fit from earlier lags, if ARX finds the output ahead of the input and it agrees."""

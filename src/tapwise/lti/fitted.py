@@ -15,7 +15,7 @@ from tapwise.core.findings import Finding
 from tapwise.core.numerics.arrays import Array
 from tapwise.core.options import Options
 from tapwise.core.records.signals import Records
-from tapwise.core.screen.cleaning import calibration_excess
+from tapwise.core.screen.felt_input import calibration_excess
 from tapwise.lti.checks import checks, notes
 from tapwise.lti.engines.interface import Engine, PoleSet, Response, Task
 from tapwise.lti.feedback import Loop, response_and_loop

@@ -4,7 +4,8 @@ A posterior takes the system as exactly linear and constant. A real one is neith
 block of the record asks for a slightly different response. With the model's structure fixed:
 
 1. The response may move along the columns of the posterior's factor F. Those that the record
-   determines are scaled so that their whitened outputs X are orthonormal.
+   determines are scaled so that their whitened outputs X are orthonormal. A long response may only
+   change its size and its timing.
 2. Block b would move the response by z_b = X_bᴴ·e_b, where e is the whitened residual of unit
    variance. If the model is right, z_b has the covariance X_bᴴ·X_b.
 3. Where the z_b are clearly larger than that, Σ z_b·z_bᴴ is added to the posterior's covariance.
@@ -22,7 +23,8 @@ from scipy import signal
 from tapwise.core.constants import DRAWS, MOST_WORKING_VALUES, SUSPECT_Z
 from tapwise.core.diagnostics.tap_tests import significant
 from tapwise.core.numerics.arrays import Array, delayed
-from tapwise.core.results.quantities import standard_normal
+from tapwise.core.records.resampling import slope
+from tapwise.core.results.quantities import root_of, standard_normal
 from tapwise.lti.engines.interface import Response, Task
 from tapwise.lti.settings import SETTINGS
 
@@ -30,11 +32,14 @@ from tapwise.lti.settings import SETTINGS
 def with_scatter_floor(task: Task, response: Response) -> Response:
     taps = response.taps
     has_response = significant(taps.mean.ravel(), taps.std.ravel()).any()
-    if taps.tiles is not None or response.integrates.any() or not has_response:
+    if response.integrates.any() or not has_response:
         return response
     factor = taps.factor(taps.mean.shape[1])
-    if factor.shape[1] * task.signals.u.values.size > MOST_WORKING_VALUES:
-        return response
+    is_whole = (
+        taps.tiles is None and factor.shape[1] * task.signals.u.values.size <= MOST_WORKING_VALUES
+    )
+    if not is_whole:
+        factor = _size_and_timing(taps.mean)
     directions, outputs, residual = _determined_directions(task, response, factor)
     if not len(outputs) or outputs.shape[1] < max(SETTINGS.block_counts):
         return response
@@ -42,9 +47,17 @@ def with_scatter_floor(task: Task, response: Response) -> Response:
     if not moves.size:
         return response
     errors = (directions @ moves).reshape(*taps.mean.shape, -1)
-    widening = float(np.sqrt(1 + np.sum(np.abs(moves) ** 2) / len(outputs)))
+    widening = float(
+        np.sqrt(1 + np.sum(np.abs(moves) ** 2) / max(len(outputs), response.parameters))
+    )
     modes = np.vstack([response.modes[:3], widening * response.modes[3:]])
     return replace(response, taps=taps.widened(errors), modes=modes, widening=widening)
+
+
+def _size_and_timing(taps: Array) -> Array:
+    """Two changes (tap, change) of each input's response, for one that has too many to try all."""
+    each_input = np.eye(len(taps))[..., None]
+    return np.vstack([each_input * taps, each_input * slope(taps)]).reshape(2 * len(taps), -1).T
 
 
 def _determined_directions(
@@ -94,7 +107,7 @@ def _excess(outputs: Array, residual: Array, count: int) -> Array:
 
 def _moves_by_chance(blocks: list[Array]) -> Array:
     """Draws (draw, direction, block) of z, if the model is right and was fitted to all blocks."""
-    rng, roots = np.random.default_rng(0), [np.linalg.qr(block.T)[1].conj().T for block in blocks]
+    rng, roots = np.random.default_rng(0), [root_of(block.conj() @ block.T) for block in blocks]
     moves = [root @ standard_normal(rng, (root.shape[1], DRAWS), root) for root in roots]
     fitted = sum(moves)
     left = [move - root @ (root.conj().T @ fitted) for move, root in zip(moves, roots, strict=True)]

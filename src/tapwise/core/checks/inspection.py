@@ -149,6 +149,7 @@ class Inspection:
     def residual(self) -> Array:
         """What the prediction leaves, less any transient from before a record."""
         is_measured, left = self.signals.y.known[self.output], self.measured - self.predicted
+        left -= left[is_measured].mean()
         return self._without_transients(left, is_measured, np.ones(1))
 
     @cached_property

@@ -5,13 +5,16 @@ from typing import NamedTuple
 import numpy as np
 
 from tapwise.core.checks.inspection import Inspection
-from tapwise.core.constants import CLEAR_Z, SPECTRUM_ROWS
+from tapwise.core.constants import CLEAR_Z, ROWS_PER_TERM, SPECTRUM_ROWS
 from tapwise.core.diagnostics.residual_tests import LEAST_CHANGE
 from tapwise.core.diagnostics.tap_tests import ONSET_SHARE
 from tapwise.core.findings import Finding, FindingType
 from tapwise.core.numerics.arrays import Array, energy
+from tapwise.core.numerics.gram import usable_rows
+from tapwise.core.screen import arx
 
 WIDTHS = 0.5 ** np.arange(1, 6, 0.5)  # as shares of the largest input
+SLACKS = np.array([0.05, 0.1, 0.15, 0.2, 0.3])  # as shares of the usual step
 LEAST_LOST_SHARE = 0.5  # of the gain, inside the zone
 LEAST_GAIN_CHANGE = 0.02
 MOST_ROWS = 2**14
@@ -30,6 +33,13 @@ DEAD_ZONE = FindingType(
     "{channel!r} is not linear in its input: it hardly responds until {input!r} is about "
     "{width:.2g} from zero, as with friction. Beyond that its gain is about {gain:.3g}.",
     "Test on one side of this dead zone, with an input that stays clear of it.",
+)
+BACKLASH = FindingType(
+    "backlash",
+    "failure",
+    "{channel!r} is not linear in its input: it depends on which way {input!r} moved last, as with "
+    "a slack of about ± {slack:.2g} in a valve or a gear.",
+    "Test with steps that all go the same way, or that are far larger than the slack.",
 )
 RESPONSE_CHANGES = FindingType(
     "response-changes",
@@ -60,6 +70,9 @@ def is_linear(seen: Inspection) -> Finding | None:
     if zone := dead_zone(seen):
         name = seen.inputs.names[zone.input]
         return DEAD_ZONE(seen.name, input=name, width=zone.width, gain=zone.gain)
+    for source, name in enumerate(seen.inputs.names):
+        if found := slack(seen, source):
+            return BACKLASH(seen.name, input=name, slack=found)
     return NOT_LINEAR(seen.name, share=share) if (share := seen.tests.curvature()) else None
 
 
@@ -128,3 +141,30 @@ def dead_zone(seen: Inspection) -> DeadZone | None:
                 trials.append((squared_z, DeadZone(source, float(zone), float(gain))))
     squared_z, best = max(trials, default=(0.0, None))
     return best if squared_z > CLEAR_Z**2 else None
+
+
+def slack(seen: Inspection, source: int) -> float:
+    """Half the slack that an input of steps must take up when it turns round; or 0.
+
+    With a slack of ± w, the plant feels u - w·d, where d is the sign of the last step. A few steps
+    let false modes imitate that, so the fit is no help: ARX is asked whether it needs d.
+    """
+    signals, y = seen.signals, seen.measured[:MOST_ROWS]
+    if seen.survey.kind != "steps" or signals.is_complex or seen.has_feedback or seen.is_exact:
+        return 0.0
+    inputs, known = signals.u.values[:, :MOST_ROWS], signals.has_input(range(1))[:MOST_ROWS]
+    steps = np.diff(inputs[source], prepend=0) * usable_rows(known, range(2))
+    is_step = np.abs(steps) > ONSET_SHARE * np.abs(steps).max()
+    direction = np.sign(steps * is_step)[np.maximum.accumulate(is_step * np.arange(len(steps)))]
+    order = min(arx.HIGHEST_ORDER, len(y) // (ROWS_PER_TERM * (len(inputs) + 2)))
+    rows = usable_rows(known & signals.y.known[seen.output, :MOST_ROWS], range(order + 1))
+    if np.sum(np.abs(np.diff(direction)) == 2) < 2 or rows.sum() < len(y) / 2:
+        return 0.0
+
+    def evidence(width: float) -> float:
+        felt = inputs.copy()
+        felt[source] -= width * direction
+        return arx.arx_evidence(felt.T, y, rows, order)
+
+    best, width = max((evidence(w), w) for w in SLACKS * np.median(np.abs(steps[is_step])))
+    return float(width * signals.u.scale[source]) * (best > evidence(0.0) + arx.DECISIVE / 2)

@@ -31,8 +31,9 @@ def without_transients(values: Array, rows: Array, shapes: Array, signals: Signa
         span = slice(start, start + min(length, 2 * shapes.shape[1], EXCERPT_ROWS))
         if (used := rows[span]).sum() > ROWS_PER_TERM * len(shapes):
             columns = shapes.take(np.arange(len(used)), axis=1, mode="clip").T
-            with_level = np.column_stack([columns, used])[used]
-            values[span] -= columns @ np.linalg.lstsq(with_level, values[span][used], 1e-6)[0][:-1]
+            if len(used) == length:  # a transient that outlasts the record resembles a level
+                columns = np.column_stack([columns, np.ones(length)])
+            values[span] -= columns @ np.linalg.lstsq(columns[used], values[span][used], 1e-6)[0]
     return values
 
 

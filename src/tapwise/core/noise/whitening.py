@@ -130,6 +130,14 @@ class Whitener:
             white -= (self._columns @ self._solver.solve(self._columns.conj().T @ white.T)).T
         return white
 
+    def filled(self, values: Array) -> Array:
+        """One signal, with each missing sample at its mean given the known ones."""
+        values = values * self._known
+        if len(self._a) > 1 and len(self._missing):
+            white = self._filtered(values[None])[0]
+            values[self._missing] = -self._solver.solve(self._columns.conj().T @ white)
+        return values
+
     def _prepare(self) -> None:
         if len(self._a) > 1 and len(self._missing):
             rows, values = self._missing_columns()

@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 from scipy import linalg
 
+from tapwise.core.constants import ROUNDING
 from tapwise.core.numerics.arrays import Array
 
 NOISE_ITERATIONS = 200
@@ -115,7 +116,8 @@ def ridge_posterior(statistics: Statistics, objective: Objective, *, diagonal: b
         mean, variances = moments(noise_variance)
         misfit = statistics.energy + np.vdot(mean, powers * mean - 2 * cross).real
         previous = noise_variance
-        noise_variance = float(max(misfit, 0.0) + spread_powers @ variances) / statistics.rows
+        misfit = max(misfit, ROUNDING * statistics.energy)
+        noise_variance = float(misfit + spread_powers @ variances) / statistics.rows
         if abs(noise_variance - previous) <= NOISE_TOLERANCE * previous:
             break
 

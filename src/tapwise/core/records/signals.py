@@ -135,6 +135,8 @@ def opening_level(u: Array) -> Any:
     That is its first value; or its mean until the first step, if it is only noise until then; or
     its resting level, if it opens on the rise of a hit, as a triggered recording does.
     """
+    if np.isnan(u).all():
+        return np.nan
     resting = np.nanmedian(u.real)
     energies = np.nan_to_num(np.abs(u - resting) ** 2)
     is_rising = RARE_SHARE**2 * energies.max() < energies[0] < energies[:3].max() / 2
@@ -280,7 +282,14 @@ class Signals:
         return sums * self.u.scale[:, None] ** 2 / np.maximum(sums[:, :1].real, 1e-300)
 
 
+def require_data(records: Records, role: str) -> None:
+    for index, name in enumerate(records.names):
+        if all(np.isnan(array[:, index]).all() for array in records.arrays):
+            raise TapwiseError(f"The {role} {name!r} is all NaN. Choose a channel that has data.")
+
+
 def _standardised(records: Records, role: str, starts: Array, rest: int, centre: bool) -> Channels:
+    require_data(records, role)
     dtype = np.result_type(*records.arrays)
     values = np.full((len(records.names), starts[-1] + records.lengths[-1]), np.nan, dtype)
     for start, array in zip(starts, records.arrays, strict=True):
@@ -289,8 +298,6 @@ def _standardised(records: Records, role: str, starts: Array, rest: int, centre:
     known = ~np.isnan(values)
     level, scale = np.zeros(len(values), dtype), np.ones(len(values))
     for index, (name, channel) in enumerate(zip(records.names, values, strict=True)):
-        if all(np.isnan(array[:, index]).all() for array in records.arrays):
-            raise TapwiseError(f"The {role} {name!r} is all NaN. Choose a channel that has data.")
         present = channel[known[index]]
         if np.all(present == present[0]):
             cure = "Choose a channel that varies"

@@ -9,26 +9,21 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import linalg, signal
 
-from tapwise.core.caller import option
 from tapwise.core.constants import (
     RARE_SHARE,
-    ROWS_PER_NOISE_TERM,
     ROWS_PER_TERM,
     SPECTRUM_ROWS,
     STOP_BAND,
 )
 from tapwise.core.findings import Finding, FindingType
-from tapwise.core.noise.whitening import best_autoregression
 from tapwise.core.numerics.arrays import Array, delayed
-from tapwise.core.options import HIGHEST_NOISE_ORDER
 from tapwise.core.records import gaps
 from tapwise.core.records.signals import Paired, Records, of_lengths
 from tapwise.core.screen import outliers
 from tapwise.core.screen.arx import arx_verdict
+from tapwise.core.screen.felt_input import felt_input, filled_if_frequent
 from tapwise.core.screen.repeats import stale_readings
-from tapwise.errors import TapwiseError
 
 SIZE_CLASSES, CLASS_RATIO = 3, 3.0
 MOST_ROWS_NAMED = 6
@@ -49,6 +44,12 @@ STALE_READINGS = FindingType(
     "note",
     "The output {channel!r} only repeats a value at {rows}, as a frozen, muted or slowly read "
     "sensor does. These were taken as gaps.",
+)
+GAPS_FILLED = FindingType(
+    "input-gaps-filled",
+    "note",
+    "The input {channel!r} has so many gaps that each was filled with what its neighbours predict. "
+    "The rest of those samples counts as noise in the output.",
 )
 INPUT_DENOISED = FindingType(
     "input-denoised",
@@ -120,9 +121,10 @@ class Tables:
         sizes /= np.nanstd(smoothed, axis=0).clip(min=1e-300)
         for _ in range(SIZE_CLASSES):
             tried = ~spurious & (sizes > sizes[~spurious].max() / CLASS_RATIO)
-            if not (tried.any() and is_better(u, np.where(tried, smoothed, u))):
+            without = np.where(tried, smoothed, u)
+            if not tried.any() or outliers.is_the_test(without, tried) or not is_better(u, without):
                 break
-            spurious, u = spurious | tried, np.where(tried, smoothed, u)
+            spurious, u = spurious | tried, without
         return spurious
 
     def drop_from_input(self, spikes: Array) -> None:
@@ -162,6 +164,7 @@ def cleaned(paired: Paired, input_noise: Array) -> Paired:
             if verdict or (verdict is None and _is_nearly_white(tables.u - u)):
                 is_noisy, tables.u = np.nansum(np.abs(tables.u - u), axis=0) == 0, u
                 tables.findings.append(INPUT_DENOISED())
+    _fill_frequent_gaps(tables)
     for source in np.flatnonzero(input_noise * is_noisy):
         felt = partial(felt_input, noise=input_noise[source], name=paired.inputs.names[source])
         tables.u = tables.u.copy()
@@ -206,6 +209,15 @@ def _drop_stale_readings(tables: Tables) -> None:
         tables.y = np.where(stale, np.nan, tables.y)
 
 
+def _fill_frequent_gaps(tables: Tables) -> None:
+    """Elsewhere a fit uses the stretches between an input's gaps, but these are too short."""
+    for source, name in enumerate(tables.inputs.names):
+        if (filled := filled_if_frequent(tables.u[:, source])) is not None:
+            tables.u = tables.u.copy()
+            tables.u[:, source] = filled
+            tables.findings.append(GAPS_FILLED(name))
+
+
 def without_start_up(
     inputs: Records, outputs: Records, delay: int
 ) -> tuple[Records, list[Finding]]:
@@ -229,41 +241,3 @@ def _silent_rows(u: Array, y: Array, delay: int) -> int:
     early = slice(count * 3 // 4)
     is_abrupt = heard[early].mean() < STOP_BAND * heard[count : 2 * count].mean()
     return (count + count // 4) * bool(is_abrupt and sent[early].mean() > sent.mean() / 4)
-
-
-def felt_input(u: Array, noise: float, name: str) -> Array:
-    """The input that the plant likely felt, given readings `u` with sensor noise of this size.
-
-    Least squares on a noisy input shrinks the response, and the record alone cannot show by how
-    much. So the input u is replaced by what the plant felt on average, given the readings: with C
-    their covariance, that is u - σ²·C⁻¹·(u - mean). What this misses is uncorrelated with it, and
-    so acts as more noise in the output (regression calibration; Carroll and others 2006, chapter
-    4).
-    """
-    missing = np.isnan(u)
-    if not noise or missing.all():
-        return u
-    if noise >= np.nanstd(u):
-        raise TapwiseError(
-            f"The input {name!r} varies by {np.nanstd(u):.3g}, which is less than its stated noise "
-            f"of {noise:.3g}. Give that noise's standard deviation ({option.input_noise}) in the "
-            "input's units."
-        )
-    centred = gaps.interpolated(u[:, None], missing[:, None])[:, 0] - np.nanmean(u)
-    order = min(HIGHEST_NOISE_ORDER, len(u) // ROWS_PER_NOISE_TERM)
-    sums = signal.correlate(centred, centred)[len(u) - 1 :][: order + 1]
-    gram = linalg.toeplitz(sums)
-    a = best_autoregression(gram, len(u), 2.0).a
-    innovation_variance = np.vdot(a, gram[: len(a), : len(a)] @ a).real / len(u)
-    # For an autoregression, C⁻¹ is its filter run forwards and backwards, over that variance.
-    both_ways = signal.correlate(a, a) / innovation_variance
-    return u - noise**2 * np.convolve(np.pad(centred, len(a) - 1, "reflect"), both_ways, "valid")
-
-
-def calibration_excess(u: Array, noise: Array) -> float:
-    """The share that estimating C adds to the response's variance, for inputs (time, channel).
-
-    For a white input of true variance v it is at most 2·σ² / v.
-    """
-    true_variances = np.nanvar(u, axis=0) - noise**2
-    return float(np.max(2 * noise**2 / np.maximum(true_variances, noise**2 / 10 + 1e-300)))

@@ -12,6 +12,7 @@ SUSPECT_Z = 3.5  # lower, and the pitch pulses of speech would be put to the mod
 SPIKE_Z = 6.5  # a little above CLEAR_Z, since the scale is a rough, local one
 PASSAGE, NOISY_RATIO = 256, 3.0
 EVENT_MARGIN = 3
+MOST_PULSE_SHARE = 0.25
 
 
 def far_values(values: Array, *, local: bool = False) -> Array:
@@ -60,6 +61,18 @@ def spikes(residual: Array, least_scale: float) -> Array:
     return found
 
 
+def is_the_test(values: Array, suspects: Array) -> bool:
+    """Whether the `suspects` are the peak of the inputs' main event, given `values` without them.
+
+    The output can contradict a sample only if the rest of the input shows what the response is.
+    """
+    energies = np.nan_to_num(np.abs(values - np.nanmedian(values.real, axis=0)) ** 2)
+    is_near = ndimage.maximum_filter1d(suspects, NEIGHBOURHOOD, axis=0)
+    has_suspects = suspects.any(0)
+    is_main = np.sum(energies * is_near, axis=0) > energies.sum(0) / 2
+    return bool(np.all((is_main & (is_near.mean(0) < MOST_PULSE_SHARE))[has_suspects]))
+
+
 def standing_alone(residual: Array, suspects: Array) -> Array:
     """The `suspects` (time, channel) that tower over their passage, as a talker's peaks do not."""
     sizes = np.nan_to_num(np.abs(residual))
@@ -85,13 +98,17 @@ def distortion(residual: Array, simulated: Array) -> Array:
 
 
 def denoise_between_events(values: Array) -> Array:
-    """An input of a few hits or steps, with the noise between them replaced by its mean."""
+    """An input of a few hits, steps or pulses, with the noise between them replaced by its mean."""
     jumps = np.abs(np.diff(values, prepend=values[0]))
     known = ~np.isnan(jumps)
     noise = np.median(jumps[known]) / 0.954 if known.any() else 0.0  # its standard deviation
     events = jumps > SPIKE_Z * 2**0.5 * noise
-    if not noise or not 0 < events.mean() < RARE_SHARE:
+    if not noise or events.mean() >= MOST_PULSE_SHARE:
         return values
+    pulses = _pulses(values, noise)
+    if not (pulses.any() or 0 < events.mean() < RARE_SHARE):
+        return values
+    events |= pulses
     spans = runs(~ndimage.binary_dilation(events, iterations=EVENT_MARGIN))
     quiet = [slice(*span) for span in spans if not np.isnan(values[slice(*span)]).all()]
     levels, smoothed = [np.nanmean(values[span]) for span in quiet], values.copy()
@@ -103,6 +120,16 @@ def denoise_between_events(values: Array) -> Array:
         smoothed[span] = common if abs(level - common) < noise else level
     smoothed[np.isnan(values)] = np.nan
     return smoothed if np.nanstd(values - smoothed) < np.nanstd(smoothed) / 2 else values
+
+
+def _pulses(values: Array, noise: float) -> Array:
+    """Smooth excursions from a level at which the input mostly rests, with room for their tails."""
+    found, away = np.zeros(len(values), bool), np.abs(values - np.nanmedian(values))
+    if np.mean(away > SUSPECT_Z * noise) < MOST_PULSE_SHARE:
+        for start, stop in runs(away > SUSPECT_Z * noise):
+            if stop - start > WINDOW:
+                found[max(start - (stop - start) // 4, 0) : stop + (stop - start) // 2] = True
+    return found
 
 
 def _departure(values: Array) -> Array:

@@ -22,7 +22,7 @@ from tapwise.core.constants import (
 from tapwise.core.findings import FindingType
 from tapwise.core.numerics.arrays import Array
 from tapwise.core.records import gaps
-from tapwise.core.records.signals import Records
+from tapwise.core.records.signals import Records, require_data
 from tapwise.core.screen import outliers, sensor
 from tapwise.core.screen.cleaning import INPUT_DENOISED, Tables
 from tapwise.core.screen.sensor import resolution
@@ -78,6 +78,8 @@ class Screening(Tables, Generic[F]):
         self, inputs: Records, outputs: Records, estimate: Callable[[Records, Records], F]
     ) -> None:
         super().__init__(inputs, outputs)
+        require_data(inputs, "input")
+        require_data(outputs, "output")
         self.estimate = estimate
         self.u = self.by_channel(self.u, gaps.bridged)
         self._after_events = self._rows_after_events()

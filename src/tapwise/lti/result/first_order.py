@@ -16,6 +16,8 @@ from tapwise.core.numerics.arrays import Array
 LARGEST_ERROR = 0.05  # of the gain, at any time
 SHORTEST_TIME_CONSTANT = 1.0  # samples
 ROUNDING_STD = 12**-0.5  # samples: the fitted models have whole dead times
+FEWEST_POINTS = 4
+LATEST_JUMP = 0.5  # samples. A dead time further before the first lag stands for a direct term.
 MOST_POINTS, SETTLED = 200, 6  # the second in time constants
 
 
@@ -37,6 +39,8 @@ def could_be_first_order(step: Array, gain: float, gain_std: float) -> bool:
 
 def first_order(lags: Array, step: Array, drawn_steps: Array) -> FirstOrder | None:
     """None unless the model follows the `step` response closely."""
+    if len(step) < FEWEST_POINTS:
+        return None
     share = step / step[-1]
     early, late = (lags[np.argmax(share >= level)] for level in (0.283, 0.632))
     time_constant = max(1.5 * (late - early), SHORTEST_TIME_CONSTANT)  # Smith's two-point method
@@ -44,6 +48,8 @@ def first_order(lags: Array, step: Array, drawn_steps: Array) -> FirstOrder | No
     shown = np.unique(np.linspace(0, min(end, len(lags) - 1), MOST_POINTS).astype(int))
     best = _fitted(lags[shown], share[shown], np.array([time_constant, late - time_constant]))
     if best[0] < SHORTEST_TIME_CONSTANT or np.abs(_rise(lags, best) - share).max() > LARGEST_ERROR:
+        return None
+    if best[1] < lags[0] - 1 - LATEST_JUMP:
         return None
     drawn = [_fitted(lags[shown], draw[shown] / draw[-1], best) for draw in drawn_steps]
     # From quantiles, since a few draws of a loosely known slow mode fit far off.

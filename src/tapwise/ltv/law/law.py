@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 from scipy import fft, signal
 
+from tapwise.core.noise.whitening import Autoregression
 from tapwise.core.numerics.arrays import Array, batches
 from tapwise.core.results.inputs import PaddedInput
 from tapwise.core.results.predictor import Predictor
@@ -253,7 +254,7 @@ class Law(Predictor):
         return path if np.iscomplexobj(white) else path.real
 
     def _noise(self, rng: np.random.Generator, output: int, length: int) -> Array:
-        a = self._data.noise_filter.values[output]
+        a = Autoregression.stationary(self._data.noise_filter.values[output]).a
         gain = np.linalg.norm(signal.lfilter([1], a, signal.unit_impulse(NOISE_WARM_UP)))
         coloured = signal.lfilter([1], a, self._normal(rng, NOISE_WARM_UP + length))
         return coloured[NOISE_WARM_UP:] * self._data.noise_std.values[output] / gain

@@ -102,6 +102,10 @@ def long_response(engine: Engine, task: Task) -> Response:
     layout = RecordLayout.of(signals, task.output, plan.lags.start, room, options.at_rest)
     count, reach = plan.frames_for(plan.length), layout.affordable(plan.extent)
     data = Whitened(layout, np.ones(1), frame, count, reach, signals.offset, plan.kind)
+    if data.rows.sum() < max(SPECTRUM_ROWS, frame):
+        raise TapwiseError(
+            "The gaps in the input leave too few samples for the long engine. Use another prior."
+        )
     last, visible = tune(data, min(plan.onset // frame, count - 1), most, options.noise_order)
 
     mean = to_taps(last.mean)[:, : len(plan.lags)]

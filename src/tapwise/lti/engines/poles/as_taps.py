@@ -117,7 +117,11 @@ def whole_span(fits: list[Regression], fewest: range, extra_lags: tuple[range, .
         max(fit.structure.delays) + fit.basis.size + SETTINGS.time_constants_to_settle * fit.slowest
         for fit in fits
     ]
-    length = min(int(max(ends)) + 1 - fewest.start, SETTINGS.most_chosen_values // problem.inputs)
+    # A response that rings must last as long as its record, or its prediction would stop short.
+    most = int(
+        np.clip(problem.longest, SETTINGS.most_chosen_values, 4 * SETTINGS.most_chosen_values)
+    )
+    length = min(int(max(ends)) + 1 - fewest.start, most // problem.inputs)
     least = max(
         *(extra.stop for extra in extra_lags), *(max(fit.structure.delays) + 1 for fit in fits)
     )

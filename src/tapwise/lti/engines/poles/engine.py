@@ -18,7 +18,7 @@ from tapwise.lti.engines.dense import DenseEngine
 from tapwise.lti.engines.interface import Engine, PoleSet, Response, Task
 from tapwise.lti.engines.poles import as_taps, readout
 from tapwise.lti.engines.poles.as_taps import Residual, kernel_residual, residual_lags
-from tapwise.lti.engines.poles.marginal import Model, integrated
+from tapwise.lti.engines.poles.marginal import Model, integrated, with_own_lags
 from tapwise.lti.engines.poles.problem import PoleProblem, pole_problem
 from tapwise.lti.engines.poles.readout import modes, ringing_time
 from tapwise.lti.engines.poles.refine import better_simulator
@@ -54,9 +54,7 @@ class PolesEngine(DenseEngine):
             return None
         problem = pole_problem(signals, task.output, delays, options.noise_order, options.at_rest)
         has_most = problem.rows >= SETTINGS.least_row_share * problem.measured_rows
-        return (
-            problem if has_most and 0 < len(problem.stretches) <= SETTINGS.most_stretches else None
-        )
+        return problem.with_longest(SETTINGS.most_stretches) if has_most and problem.rows else None
 
     def search(self, task: Task, problem: PoleProblem, hints: Hints | None = None) -> Response:
         hints, lags = hints or Hints([None] * problem.inputs), task.initial_lags
@@ -97,6 +95,9 @@ def average(engine: Engine, task: Task, found: list[Regression], lags: range) ->
     samples = task.signals.y.values.shape[1]
     models = integrated(found)
     members, log_weights = _members(models)
+    if own_lags := with_own_lags(models[0].fit):
+        members.append(own_lags)
+        log_weights = np.append(log_weights, np.log(SETTINGS.own_lag_odds))
     # Each member adds columns as long as the response to the stored factor.
     length = len(as_taps.whole_span([models[0].fit], lags, (lags,))) * models[0].fit.problem.inputs
     count = max(1, MOST_WORKING_VALUES // (8 * length * models[0].fit.size))

@@ -64,6 +64,24 @@ def integrated(fits: list[Regression]) -> list[Model]:
     return sorted(models, key=lambda model: -model.score)
 
 
+def with_own_lags(fit: Regression) -> Model | None:
+    """The rival in which each input passes through a lag of its own, if steps may hide that.
+
+    The inputs share the poles. A few steps cannot show that one of them acts later, and the weaker
+    input's gain would then come out too small. One more pole gives each the freedom.
+    """
+    problem, structure = fit.problem, fit.structure
+    if problem.inputs == 1 or not problem.has_steps or fit.slowest < 1:
+        return None
+    point = stepped(fit, 0.0, refit_noise=False)
+    pole = np.exp(-1 / (SETTINGS.own_lag_share * fit.slowest))
+    first = Regression(problem, structure, replace(point, poles=np.append(point.poles, pole)))
+    more = Regression(problem, structure, stepped(first, 0.0, refit_noise=False))
+    if problem.disturbances:
+        return _over_disturbances(more, may_move=False)
+    return Model(more, more.score, more.root)
+
+
 def _is_widened(model: Model) -> bool:
     """Whether a disturbance matters. Under a broadband input it seldom does."""
     fit = model.fit

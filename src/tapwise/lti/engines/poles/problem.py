@@ -2,7 +2,7 @@
 
 import cmath
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
@@ -89,6 +89,28 @@ class PoleProblem:
         """The stretch in which the input has the most energy."""
         return max(self.stretches, key=lambda stretch: np.var(stretch.u, 1).sum() * len(stretch.y))
 
+    def with_longest(self, count: int) -> "PoleProblem":
+        """With only so many stretches, in their order."""
+        by_length = np.argsort([-stretch.known.sum() for stretch in self.stretches], kind="stable")
+        return replace(self, stretches=[self.stretches[k] for k in np.sort(by_length[:count])])
+
+    def excerpt(self) -> "PoleProblem | None":
+        """A part that shows the same modes for far less work; or None if the whole is small.
+
+        Of many stretches that is a few, and of a long record of hits the start of the ringing.
+        """
+        if len(self.stretches) > 2 * SETTINGS.excerpt_stretches:
+            return self.with_longest(SETTINGS.excerpt_stretches)
+        whole = self.busiest
+        if not self.has_few_events or self.has_steps or len(whole.y) < 2 * SETTINGS.excerpt_rows:
+            return None
+        hit = int(np.abs(whole.u - whole.opening[:, None]).max(0).argmax())
+        kept = slice(hit + SETTINGS.excerpt_rows)
+        part = Stretch(
+            whole.u[:, kept], whole.y[kept], whole.known[kept], whole.start, whole.elapsed
+        )
+        return replace(self, stretches=[part]) if part.known.sum() > len(part.y) / 2 else None
+
     @cached_property
     def rate_variances(self) -> Array:
         """The prior of each input's integrator: it would make up most of the output."""
@@ -111,12 +133,10 @@ class PoleProblem:
 
     @cached_property
     def has_few_events(self) -> bool:
-        """Whether the input is a few steps or hits in each stretch."""
-        return (
-            0
-            < effective_count(np.concatenate(self._changes))
-            < SETTINGS.few_events * len(self.stretches)
-        )
+        """Whether the input is a few steps or hits in each stretch, with quiet between them."""
+        changes = np.concatenate(self._changes)
+        most = min(SETTINGS.few_events * len(self.stretches), len(changes) / SETTINGS.few_events)
+        return 0 < effective_count(changes) < most
 
     @cached_property
     def has_steps(self) -> bool:
@@ -153,7 +173,10 @@ class PoleProblem:
             return ("rest",)
         if not self.has_few_events:
             is_near = np.abs(self.zero).max() < SETTINGS.farthest_rest
+            # "unsettled" ignores the input that is under way in the dead time. That error is small
+            # for one record, but adds up over many.
             moving: tuple[Start, ...] = ("steady", "unknown", "unsettled")
+            moving = moving[:2] if len(self.stretches) > SETTINGS.few_events else moving
             return (*moving, "rest") if is_near else moving
         if all(_opens_steady(stretch) for stretch in self.stretches if not stretch.elapsed):
             return ("steady",)

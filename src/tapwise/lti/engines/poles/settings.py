@@ -9,7 +9,12 @@ class PolesSettings:
     most_input_values: int = 2**22
     """Every model filters all of them, many times over."""
     most_stretches: int = 256
-    """Each stretch between gaps in the input has its own initial state to solve for."""
+    """Each stretch between gaps in the input has its own initial state to solve for. Of more,
+    the longest are used."""
+    excerpt_stretches: int = 32
+    """If there are far more, the modes are sought in so many, and only refined on all."""
+    excerpt_rows: int = 2**14
+    """The same, for the rows that follow a hit."""
     least_row_share: float = 0.5
     """Of the measured rows, that must lie in stretches long enough to use."""
     most_free_taps: int = 160
@@ -142,6 +147,10 @@ class PolesSettings:
     """Of each other explanation."""
     lag_credit: float = 1.0
     """An added first-order mode is charged for a zero as well, which most real ones do not have."""
+    own_lag_share: float = 0.6
+    """Of the slowest time constant: the lag through which each of several inputs may also pass."""
+    own_lag_odds: float = 2.0
+    """Against the best model. The evidence is not asked, since a few steps never show such a lag."""
     temperature: float = 2.0
     """The search visits few models, and Occam's factor is harsh on a mode that the data barely
     resolve. Dividing log weights by this keeps such models in the bands."""
@@ -156,7 +165,7 @@ class PolesSettings:
 
     # The result
     most_chosen_values: int = 2**15
-    """Taps times inputs, to bound the memory."""
+    """Taps times inputs, to bound the memory. A longer record gets up to four times as many."""
     light_damping: float = 0.02
     """A resonance with a lower damping ratio rings for many cycles."""
     most_drift_cosines: int = 20

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from tapwise.core.constants import EXCERPT_ROWS
+from tapwise.core.constants import EXCERPT_ROWS, NOISE_FLOOR
 from tapwise.core.numerics.arrays import Array
 from tapwise.ltv.engines.spline.model.knots import SPAN, autoregression
 from tapwise.ltv.engines.spline.model.solved import Averages, Solved
@@ -70,7 +70,8 @@ def _about_the_mean(solved: Solved, mean: Array) -> list[tuple[Array, Array]]:
 def _covariance_std(solved: Solved, covariance: Array, cell: float) -> Array:
     """The covariance's error: Wishart's, with one noisy look at the taps in each `cell`."""
     design, x = solved.design, noise.usable_inputs(solved.design)
-    powers, weights = np.abs(x) ** 2, design.weights[design.usable] ** 2
+    # A tap that no usable row excites gets a vast error, and not an infinite one.
+    powers, weights = np.abs(x) ** 2 + NOISE_FLOOR, design.weights[design.usable] ** 2
     weights = weights / solved.static.noise_variance
     blur = len(x) / (cell * weights @ powers)
     # Quiet passages show less, and within a short cell the taps disturb each other's measurement.
@@ -87,8 +88,9 @@ def _covariance_std(solved: Solved, covariance: Array, cell: float) -> Array:
     )  # centring is no change of size
     columns = np.column_stack([powers, np.ones(len(x))]) * weights[:, None]
     information = columns.T @ columns * (1.0 if np.iscomplexobj(x) else 0.5)
-    widest = np.append(powers.mean(0), 1) * weights.mean()
-    errors = np.linalg.inv(information + np.diag(widest**2)).diagonal()[:-1] ** 0.5
+    widest = np.append(powers.mean(0) + NOISE_FLOOR, 1) * weights.mean()
+    information += np.diag(widest**2 + NOISE_FLOOR * information.diagonal())
+    errors = np.linalg.inv(information).diagonal()[:-1] ** 0.5
     errors *= max(len(x) / EXCERPT_ROWS, 1.0) ** 0.5  # the white part rests on no more rows
     return np.maximum(std, np.sqrt(np.outer(errors, errors)) * (1 + np.eye(len(errors))) / 2)
 

@@ -158,7 +158,7 @@ class SubbandSettings(TrackSettings):
     """In a long result's mean. Beyond it the rows are spread further apart."""
     most_blocks: int = 2048
     """Over which the power of the output and of the residual is stored."""
-    burst_ratio: float = 10.0
+    loud_noise_ratio: float = 10.0
     """In power. A residual that grows so much where the input is loud is the response's."""
 
 

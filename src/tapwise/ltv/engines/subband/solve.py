@@ -156,7 +156,7 @@ def _unfollowed_share(tracker: Tracker, errors: Errors, cells: Cells) -> float:
     order, count = np.argsort(output), 1 + int(SETTINGS.loud_share * len(output))
     quiet, loud = order[:count], order[-count:]
     # Another talker is as loud where the output is quiet.
-    excess = noise[loud] - SETTINGS.burst_ratio * noise[quiet].mean()
+    excess = noise[loud] - SETTINGS.loud_noise_ratio * noise[quiet].mean()
     following = np.quantile(excess / (output[loud] + 1e-300), SETTINGS.floor_quantile)
     return float(np.sqrt(max(misfit, following)))
 

@@ -77,6 +77,14 @@ class ModelSearch:
         fit, _ = refine(problem, first.structure, first.point, to_beat=-np.inf, most_steps=steps)
         self._climb(self._keep(fit))
 
+    def carry_on(self, found: Regression) -> None:
+        """From the model that was `found` on an excerpt."""
+        structure = replace(found.structure, load=None, disturbance=None)
+        silence = [np.zeros_like(stretch.y) for stretch in self._problem.stretches]
+        outputs = [stretch.y for stretch in self._problem.stretches]
+        point = replace(found.point, guides=silence, residuals=outputs)
+        self.climb_from(Regression(self._problem, structure, point))
+
     def second_opinion(self, delays: tuple[int, ...]) -> Regression | None:
         """The model of the subspace method, under white noise; or None if it finds no mode."""
         if self._problem.is_complex or self._problem.feedback:
@@ -223,6 +231,12 @@ def plausible_models(
     search, earliest = ModelSearch(problem, hints), (problem.delays[0],) * problem.inputs
     if hints.taps:
         search.climb(earliest, problem.longest / 20, taps=hints.taps)
+        return search.ranked
+
+    if excerpt := problem.excerpt():
+        found = plausible_models(excerpt, hints._replace(rival=-np.inf), earlier)[0]
+        search.effort = min(hints.effort, SETTINGS.light_effort)
+        search.carry_on(found)
         return search.ranked
 
     scanned, constants = _scan(problem, None)

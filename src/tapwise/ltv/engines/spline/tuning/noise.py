@@ -64,7 +64,7 @@ def with_filter(design: Design, residual: Array, order: int | None) -> Design:
         gram = lagged_gram([Lagged(residual, range(highest + 1))], kept)
         gram += NOISE_FLOOR * kept.sum() * np.eye(len(gram))
         a = whitening_filter(gram, int(kept.sum()), order)
-        start_weight = np.sqrt((gram[0, : len(a)] @ a).real / gram[0, 0].real)
+        start_weight = np.sqrt(max((gram[0, : len(a)] @ a).real / gram[0, 0].real, NOISE_FLOOR))
     if len(a) == len(design.a) and np.abs(a - design.a).max() < SETTINGS.same_filter:
         return design
     return replace(design, a=a, start_weight=start_weight)
