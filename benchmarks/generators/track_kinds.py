@@ -232,7 +232,10 @@ def wide_link(rng: Generator) -> Case:
 
 
 def overflow(rng: Generator) -> Case:
-    """The receiver drops some hundred samples, after which the taps come that much earlier."""
+    """The receiver drops some hundred samples, after which the taps come that much earlier.
+
+    A result that reports this as a jump of the delay is right, and may pass.
+    """
     lost, at = int(rng.integers(100, 600)), int(rng.integers(2000, 4000))
     case = link(rng, qpsk(rng, LENGTH + lost), decaying(rng, int(rng.integers(0, 50))))
     y = np.delete(case.y, slice(at, at + lost))

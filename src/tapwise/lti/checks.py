@@ -55,12 +55,6 @@ RECORD_LEVELS = FindingType(
     "record-levels", "note", "Each record of {channel!r} has its own level."
 )
 TREND = FindingType("trend", "note", "{channel!r} has a linear trend of {slope:.3g} per sample.")
-BANDS_WIDENED = FindingType(
-    "bands-widened",
-    "note",
-    "The response of {channel!r} differs between parts of the record by more than noise explains. "
-    "Its bands were made about {factor:.1f} times as wide.",
-)
 
 
 def checks(task: Task, response: Response, loop: Loop) -> list[Finding]:
@@ -109,10 +103,7 @@ def notes(task: Task, response: Response) -> list[Finding]:
         found.append(RECORD_LEVELS(name))
     if response.trend is not None and not response.integrates.any():
         found.append(TREND(name, slope=response.trend * scale))
-    found += response.findings
-    if response.widening >= 1.05:
-        found.append(BANDS_WIDENED(name, factor=response.widening))
-    return found
+    return found + list(response.findings)
 
 
 def _check_tail(name: str, response: Response, lags: range) -> list[Finding]:

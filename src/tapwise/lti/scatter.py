@@ -22,11 +22,28 @@ from scipy import signal
 
 from tapwise.core.constants import DRAWS, MOST_WORKING_VALUES, SUSPECT_Z
 from tapwise.core.diagnostics.tap_tests import significant
-from tapwise.core.numerics.arrays import Array, delayed
+from tapwise.core.findings import FindingType
+from tapwise.core.numerics.arrays import Array, delayed, energy
 from tapwise.core.records.resampling import slope
 from tapwise.core.results.quantities import root_of, standard_normal
 from tapwise.lti.engines.interface import Response, Task
 from tapwise.lti.settings import SETTINGS
+
+NOTABLE_WIDENING = 1.05
+LARGE_SCATTER = 0.12  # of the response. No fixed response then describes the record well.
+BANDS_WIDENED = FindingType(
+    "bands-widened",
+    "note",
+    "The response of {channel!r} differs between parts of the record by more than noise explains. "
+    "Its bands were made about {factor:.1f} times as wide.",
+)
+RESPONSE_VARIES = FindingType(
+    "response-varies",
+    "warning",
+    "The response of {channel!r} varies by about {share:.0%} between parts of the record. The bands "
+    "allow for that, but another test may differ by more.",
+    "If the system changes in time, use track. If it is not linear, use a smaller input.",
+)
 
 
 def with_scatter_floor(task: Task, response: Response) -> Response:
@@ -51,7 +68,17 @@ def with_scatter_floor(task: Task, response: Response) -> Response:
         np.sqrt(1 + np.sum(np.abs(moves) ** 2) / max(len(outputs), response.parameters))
     )
     modes = np.vstack([response.modes[:3], widening * response.modes[3:]])
-    return replace(response, taps=taps.widened(errors), modes=modes, widening=widening)
+    parts = response.decomposition
+    noise, rows = parts.residual(task.signals, task.output)
+    driven = parts.whiten(parts.driven - parts.driven[rows].mean(), rows)
+    share = np.sqrt(
+        energy(moves) * energy(parts.whiten(noise, rows)) / len(residual) / energy(driven)
+    )
+    found = [BANDS_WIDENED(task.name, factor=widening)] if widening >= NOTABLE_WIDENING else []
+    if share > LARGE_SCATTER and widening > 2:
+        found.append(RESPONSE_VARIES(task.name, share=share))
+    findings = (*response.findings, *found)
+    return replace(response, taps=taps.widened(errors), modes=modes, findings=findings)
 
 
 def _size_and_timing(taps: Array) -> Array:

@@ -18,8 +18,9 @@ from tapwise.core.records.signals import Records
 
 FEWEST_CYCLES = 20
 NEIGHBOURS = 16  # frequency bins on each side of a line
-LINE_RATIO = 300.0  # of its power to theirs
-LEAST_TONE_SHARE, MOST_TONES = 0.1, 4  # the first of the residual's variance
+LINE_RATIO = 50.0  # of its power to theirs
+PURITY = 0.9  # the share of a line's power that one sinusoid explains, and a resonance's does not
+MOST_TONES = 4
 CLIFF = 1e6  # between the noise's strong and weak frequencies. A drift spans under 1e3 of them.
 LOWEST_FREQUENCY = 0.02  # cycles per sample
 FLOOR = 0.01  # of the residual's deviation
@@ -38,9 +39,12 @@ FILTERED_NOISE = FindingType(
 
 
 def evened(
-    outputs: Records, inspections: list[Inspection], rate: float | None
+    outputs: Records, inspections: list[Inspection], rate: float | None, has_failed: bool
 ) -> tuple[Records, list[Finding]]:
-    """The `outputs` with an even noise, and a note on each change. No note means no change."""
+    """The `outputs` with an even noise, and a note on each change. No note means no change.
+
+    Added noise costs precision, so it is the cure only for a fit that `has_failed`.
+    """
     table, notes = np.concatenate(outputs.arrays), []
     for seen in inspections:
         signals, scale = seen.signals, seen.signals.y.scale[seen.output]
@@ -58,7 +62,7 @@ def evened(
             notes.append(
                 TONE(seen.name, frequency=frequency * (rate or 1), unit=unit, amplitude=amplitude)
             )
-        if not notes and _has_cliff(seen.value("noise_filter")):
+        if has_failed and not notes and _has_cliff(seen.value("noise_filter")):
             size = FLOOR * scale * np.std(left[seen.rows])
             table[:, seen.output] += np.random.default_rng(0).normal(0, size, len(table))
             notes.append(FILTERED_NOISE(seen.name, size=size))
@@ -88,7 +92,10 @@ def _line(seen: Inspection, left: Array) -> float | None:
         bounds=(peak - 0.6, peak + 0.6),
         options={"xatol": 1e-7},
     )
-    return best.x / len(left) if best.fun < (1 - LEAST_TONE_SHARE) * energy(left) else None
+    rest = left - seen.rows * _sinusoid(left, seen.rows, best.x / len(left))
+    line = slice(peak - 2, peak + 3)
+    is_pure = energy(fft.rfft(rest * window)[line]) < (1 - PURITY) * power[line].sum()
+    return best.x / len(left) if is_pure else None
 
 
 def _sinusoid(values: Array, rows: Array, frequency: float) -> Array:

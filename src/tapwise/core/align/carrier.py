@@ -127,7 +127,7 @@ def find_carrier(
         max(onset - 4, peak - reach, 1 - len(u)), min(end + 4, peak + reach, len(u) - 1) + 1
     )
     y = np.where(np.column_stack(list(map(far_values, y.T))), np.nan, y)
-    if (usable_rows(~np.isnan(u).any(1), lags) & ~np.isnan(y).any(1)).sum() <= 2 * len(lags):
+    if (usable_rows(np.isfinite(u.sum(1)), lags) & ~np.isnan(y).any(1)).sum() <= 2 * len(lags):
         return Carrier()
     carrier, explained = _steady_line(u, y[:, 0], lags, shift)
     if explained < 0.5:

@@ -44,7 +44,8 @@ def checked(seen: Inspection, earlier: list[Finding]) -> list[Finding]:
         found = [finding for check in CAUSES if (finding := check(seen))]
         if not (found or seen.is_exact or seen.has_failed):
             found = next(([finding] for check in SYMPTOMS if (finding := check(seen))), [])
-    if any(finding.code == linearity.VARIANCE_FOLLOWS_INPUT.code for finding in found):
-        void = void | {OUTPUT_SPIKE.code}  # large errors are then no fault of the sensor
+    # If the input explains them, large errors are no fault of the output's sensor.
+    if seen.has_filled_input or any(each.code == "variance-follows-input" for each in found):
+        void = void | {OUTPUT_SPIKE.code}
     kept = [each for each in earlier if each.channel != seen.name or each.code not in void]
     return kept + found

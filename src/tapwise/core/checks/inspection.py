@@ -77,6 +77,10 @@ class Inspection:
         return "feedback" in self.told
 
     @property
+    def has_filled_input(self) -> bool:
+        return any(found.code == "input-gaps-filled" for found in self.result.findings)
+
+    @property
     def fluctuates(self) -> bool:
         """Whether the result says that its taps change too fast to follow."""
         return "white_covariance" in self.stored and bool(self.value("white_covariance").any())

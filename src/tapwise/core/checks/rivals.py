@@ -72,6 +72,8 @@ def beats_arx(seen: Inspection) -> Finding | None:
     ours = count * np.log(energy(seen.white[:MOST_ROWS][rows])) + len(
         seen.parts.noise_filter
     ) * np.log(count)
+    # The same, with a filter for these rows alone, as ARX has.
+    ours = min(ours, -2 * arx.arx_evidence(u.T[:, :0], seen.residual[:MOST_ROWS], rows, order))
     lead = ours + 2 * arx.arx_evidence(u.T, y, rows, order)
     if lead > max(2 * arx.DECISIVE, count * np.log(WORSE_PREDICTION)):
         return BEATEN_BY_ARX(seen.name, does="predicts", ratio=np.exp(lead / count))

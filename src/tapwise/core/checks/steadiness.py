@@ -73,6 +73,8 @@ def has_no_spike(seen: Inspection) -> Finding | None:
     times = np.flatnonzero(seen.white_rows)
     if len(times) < 2 * FEWEST_BLOCK_ROWS or _allows_for_bursts(seen) or seen.told & TOLD_JUMPS:
         return None
+    if seen.has_filled_input:  # each gap leaves an error of its own
+        return None
     squares = _squares(seen)[times]
     left, driven = (x[times] - x[times].mean() for x in (seen.residual, seen.driven))
     for length, limit in SPIKE_SIZES.items():

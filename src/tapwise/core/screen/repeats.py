@@ -10,10 +10,9 @@ import numpy as np
 from scipy import ndimage
 from scipy.special import pdtrc
 
-from tapwise.core.constants import NEGLIGIBLE_NOISE, SPECTRUM_ROWS
+from tapwise.core.constants import NEGLIGIBLE_NOISE, RARE_SHARE, SPECTRUM_ROWS
 from tapwise.core.numerics.arrays import Array
 from tapwise.core.numerics.gram import Lagged
-from tapwise.core.screen.sensor import resolution
 
 NEIGHBOURS = 8  # changes around a run. The second smallest is d, since a signal slows down to rest.
 FEWEST_READINGS = 32
@@ -29,7 +28,7 @@ def stale_readings(y: Array, u: Array) -> Array:
     is_fresh = np.append(True, values[1:] != values[:-1])[: len(values)]
     if is_fresh.all() or is_fresh.sum() < FEWEST_READINGS:
         return stale
-    readings, step = values[is_fresh], resolution(values)
+    readings, step = values[is_fresh], _sensor_step(values)
     lengths = np.diff(np.flatnonzero(is_fresh), append=len(values))
     changes = np.abs(np.diff(readings, prepend=readings[1]))
     nearby = ndimage.rank_filter(changes, 1, NEIGHBOURS, mode="mirror", origin=-1)
@@ -42,6 +41,16 @@ def stale_readings(y: Array, u: Array) -> Array:
     is_stale = np.repeat(is_moving & (lengths >= shortest), lengths)
     stale[times] = is_stale & ~(is_fresh & np.repeat(is_held, lengths))
     return stale
+
+
+def _sensor_step(values: Array) -> float:
+    """The spacing of the readings' grid. If none shows, it is at most their smallest distances."""
+    spacings = np.diff(np.unique(values.real))
+    if not len(spacings):
+        return 0.0
+    least, usual = np.quantile(spacings, [RARE_SHARE, 0.25])
+    is_grid = np.mean(np.abs(spacings / usual - 1) < 0.2) > 1 / 3
+    return float(usual if is_grid else least)
 
 
 def _is_at_limit(readings: Array, lengths: Array) -> Array:

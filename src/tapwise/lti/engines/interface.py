@@ -138,7 +138,6 @@ class Response:
         parameters: How many were in effect fitted, if so many that they take up some of the noise.
             The score is then only approximate.
         ringing_time: The slowest light resonance's time constant, if such modes explain most.
-        widening: By about what factor the record's own scatter has widened the bands.
         findings: What the engine noticed or allowed for while it fitted.
         persistence: The share of the baseline's last departure that lasts over another record.
     """
@@ -161,7 +160,6 @@ class Response:
     relies_on_extra_taps: bool = False
     parameters: float = 0.0
     ringing_time: float = 0.0
-    widening: float = 1.0
     findings: tuple[Finding, ...] = ()
     persistence: float = 1.0
     modes: Array = field(default_factory=lambda: np.zeros((6, 0)))

@@ -71,7 +71,7 @@ def with_own_lags(fit: Regression) -> Model | None:
     input's gain would then come out too small. One more pole gives each the freedom.
     """
     problem, structure = fit.problem, fit.structure
-    if problem.inputs == 1 or not problem.has_steps or fit.slowest < 1:
+    if problem.inputs == 1 or not problem.has_only_steps or fit.slowest < 1:
         return None
     point = stepped(fit, 0.0, refit_noise=False)
     pole = np.exp(-1 / (SETTINGS.own_lag_share * fit.slowest))

@@ -148,6 +148,13 @@ class PoleProblem:
         return self.has_few_events and not is_hit
 
     @cached_property
+    def has_only_steps(self) -> bool:
+        """Whether every one of the inputs is a few steps."""
+        changes = np.hstack([np.abs(np.diff(stretch.u)) ** 2 for stretch in self.stretches])
+        most = SETTINGS.few_events * len(self.stretches)
+        return self.has_steps and all(effective_count(each) < most for each in changes)
+
+    @cached_property
     def _events(self) -> Array:
         """When the input moves by over a tenth of its largest move, or leaves its rest."""
         largest = max(changes.max() for changes in self._changes)

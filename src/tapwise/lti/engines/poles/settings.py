@@ -83,6 +83,8 @@ class PolesSettings:
     """Of input and output together. Longer windows part closer modes, at a cubic cost."""
     light_effort: float = 0.2
     """The search's share of its usual work, if a kernel or the subspace method already fits."""
+    repeat_effort: float = 0.3
+    """The same, if it starts from the poles of nearly the same samples."""
     most_unexplained: float = 0.25
     """Of the output's variance. Modes that leave more may only be fitting a tone in the noise."""
     least_mode_share: float = 0.02
@@ -150,7 +152,7 @@ class PolesSettings:
     own_lag_share: float = 0.6
     """Of the slowest time constant: the lag through which each of several inputs may also pass."""
     own_lag_odds: float = 2.0
-    """Against the best model. The evidence is not asked, since a few steps never show such a lag."""
+    """Against the best model. The evidence is not asked, as a few steps never show such a lag."""
     temperature: float = 2.0
     """The search visits few models, and Occam's factor is harsh on a mode that the data barely
     resolve. Dividing log weights by this keeps such models in the bands."""

@@ -74,7 +74,8 @@ def solve(signals: Signals, plan: LongPlan) -> list[Solution]:
         gain = max([tracker.solve(SETTINGS.stride) for tracker in trackers])
         are_tuned = [each.tune(likely_switches(each), number) for each in trackers]
         lags = revised_lags(trackers, plan, may_shrink=not has_grown)
-        if lags != subbands.lags:
+        # Each gap in the input costs as many rows as there are lags.
+        if lags != subbands.lags and signals.fewest_rows(lags) >= len(lags):
             has_grown |= len(lags) > len(subbands.lags)
             subbands = Subbands(signals, lags, plan.peak)
             for tracker in trackers:

@@ -9,8 +9,10 @@ iterative refinement, and gaps in the output need no special care.
 import numpy as np
 from scipy import ndimage
 
+from tapwise.core.caller import option
 from tapwise.core.constants import NOISE_FLOOR
 from tapwise.core.numerics.arrays import Array, batches
+from tapwise.errors import TapwiseError
 from tapwise.ltv.engines.subband.draws import ErrorDraws
 from tapwise.ltv.engines.subband.filter_bank import Subbands
 from tapwise.ltv.engines.subband.history import History
@@ -54,6 +56,11 @@ class Tracker:
     def _adopt(self, history: History) -> None:
         self.known = self.subbands.signals.rows(self.output, history.lags)
         self.shares = self.subbands.bank.shares(self.known).astype(np.float32)
+        if not self.shares.any():
+            raise TapwiseError(
+                f"The gaps leave no stretch in which to track {len(history.lags):,} taps. Fill "
+                f"short gaps in the input, or use fewer taps ({option.taps})."
+            )
         self._absorbed = np.zeros((self.subbands.bank.bins, 1), np.float16)
         self.simulate(history)
 

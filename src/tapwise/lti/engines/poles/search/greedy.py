@@ -254,6 +254,10 @@ def plausible_models(
             return search.ranked
         # Under a narrow-band input, many modes can imitate a few, so those get their turn too.
         search.effort, opinion = 1.5 * search.effort, None
+    if repeat and repeat.basis.order <= 2 * SETTINGS.few_poles:
+        # Screening may ask for several fits, and together they should cost about two.
+        search.effort *= SETTINGS.repeat_effort
+        search.climb_from(repeat)
     origins = [hinted]
     search.climb(hinted, max(constants))
     # A dead time that is far too late or too early is beyond the reach of small moves.
@@ -268,9 +272,8 @@ def plausible_models(
         scanned, constants = _scan(problem, slow)
         search.climb(scanned, max(constants), disturbance=slow)
     # Very many modes that do not ring are echoes, which taps describe better.
-    for start in (repeat, opinion):
-        if start and start.basis.order <= 2 * SETTINGS.few_poles:
-            search.climb_from(start, margin=SETTINGS.wide_margin)
+    if opinion and opinion.basis.order <= 2 * SETTINGS.few_poles:
+        search.climb_from(opinion, margin=SETTINGS.wide_margin)
     return search.ranked
 
 

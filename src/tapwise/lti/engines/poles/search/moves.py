@@ -142,7 +142,8 @@ class Moves:
         One at a time they would stay: a slow mode cancels a trend, and several make an integrator.
         """
         problem, structure = self._problem, self._structure
-        rest = self._poles[self._constants < problem.longest / 8]
+        is_lag = np.abs(np.angle(self._poles)) < 10 / problem.longest
+        rest = self._poles[self._constants * is_lag < problem.longest / 8]
         if len(rest) == len(self._poles):
             return
         if structure.trend or structure.disturbance:
@@ -150,9 +151,6 @@ class Moves:
             yield Move(plain, replace(self.point, poles=rest), margin=np.inf)
         if len(rest) < len(self._poles) - 1 and not structure.integrates:
             yield self._move(rest, integrates=True)
-        lasting = self._poles[self._constants < problem.longest]
-        if len(lasting) < len(self._poles) and "unknown" in set(problem.starts) - {structure.start}:
-            yield self._move(lasting, start="unknown")
 
     def baselines(self) -> Iterator[Move]:
         problem, structure = self._problem, self._structure
