@@ -26,7 +26,7 @@ GROUPS = {
     "Seismic stations": ("ambient", "io.seismic"),
     "Files and times": ("io", "front", "core.records.timing"),
     "Lining up and bad samples": ("core.align", "core.screen", "core.records", "lti.fit"),
-    "The fitted response": ("core.diagnostics", "core.results", "lti", "paper"),
+    "The fitted response": ("core.checks", "core.diagnostics", "core.results", "lti", "paper"),
     "Changing responses": ("ltv",),
 }
 GROUP_ORDER = (2, 3, 4, 5, 1, 0)

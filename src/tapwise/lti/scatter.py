@@ -40,8 +40,8 @@ BANDS_WIDENED = FindingType(
 RESPONSE_VARIES = FindingType(
     "response-varies",
     "warning",
-    "The response of {channel!r} varies by about {share:.0%} between parts of the record. The bands "
-    "allow for that, but another test may differ by more.",
+    "The response of {channel!r} varies by about {share:.0%} between parts of the record. The "
+    "bands allow for that, but another test may differ by more.",
     "If the system changes in time, use track. If it is not linear, use a smaller input.",
 )
 

@@ -77,15 +77,20 @@ def _line(seen: Inspection, left: Array) -> float | None:
     if not is_suited or len(signals.lengths) > 1 or len(left) > EXCERPT_ROWS:
         return None
     window = signal.windows.hann(len(left))
-    power, *inputs = np.abs(fft.rfft(np.vstack([left, signals.u.values]) * window)) ** 2
+    power, driven, *inputs = (
+        np.abs(fft.rfft(np.vstack([left, seen.driven, signals.u.values]) * window)) ** 2
+    )
     peak = FEWEST_CYCLES + int(power[FEWEST_CYCLES:-1].argmax())
 
-    def is_line(spectrum: Array) -> bool:
-        return spectrum[peak] > LINE_RATIO * np.median(
-            spectrum[peak - NEIGHBOURS : peak + NEIGHBOURS]
-        )
+    def is_line(spectrum: Array, ratio: float = LINE_RATIO) -> bool:
+        return spectrum[peak] > ratio * np.median(spectrum[peak - NEIGHBOURS : peak + NEIGHBOURS])
 
-    if not is_line(power) or any(map(is_line, inputs)):
+    # A light resonance that was already ringing is strong in the driven output too.
+    line = slice(peak - 2, peak + 3)
+    is_driven = (
+        is_line(driven, LINE_RATIO / 5) and driven[line].sum() > (1 - PURITY) * power[line].sum()
+    )
+    if not is_line(power) or is_driven or any(map(is_line, inputs)):
         return None
     best = optimize.minimize_scalar(
         lambda bins: energy(left - seen.rows * _sinusoid(left, seen.rows, bins / len(left))),
@@ -93,7 +98,6 @@ def _line(seen: Inspection, left: Array) -> float | None:
         options={"xatol": 1e-7},
     )
     rest = left - seen.rows * _sinusoid(left, seen.rows, best.x / len(left))
-    line = slice(peak - 2, peak + 3)
     is_pure = energy(fft.rfft(rest * window)[line]) < (1 - PURITY) * power[line].sum()
     return best.x / len(left) if is_pure else None
 

@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 import pytest
 from expect import codes, only
-from faults import RESONANT, binary, broadband, holds
+from faults import RESONANT, binary, broadband, holds, lag
 from scipy import signal
 
 import tapwise
@@ -58,10 +58,10 @@ def test_track_finds_no_response_and_lists_the_likely_causes(kind):
     assert "sample rate" in cure
 
 
-def test_a_loud_stretch_fails_and_is_located(rng):
+def test_a_loud_stretch_is_located(rng):
     u = binary(rng, 3200)
     y = RESONANT(u) + rng.normal(0, 0.05 + 0.8 * (np.arange(3200) // 200 == 11))
-    row = only(quietly(tapwise.fit, u, y), "residual-unsteady").values["row"]
+    row = only(tapwise.fit(u, y), "noise-varies").values["row"]
     assert 2200 < row < 2400
 
 
@@ -98,6 +98,14 @@ def test_track_is_tested_for_linearity(rng):
 def test_a_plant_that_no_model_describes_fails(kind):
     case = fit_kinds.draw(kind, 0)
     assert failures(quietly(tapwise.fit, case.u, case.y))
+
+
+@pytest.mark.parametrize("time", [1, 4, 15, 60])
+@pytest.mark.parametrize("is_periodic", [True, False])
+def test_a_binary_test_signal_is_no_thermostat(time, is_periodic, rng):
+    u = np.resize(np.repeat([0.0, 1], 30), 1500) if is_periodic else binary(rng, 1500, 20)
+    y = lag(time)(u) + rng.normal(0, 0.01, 1500)
+    assert "on-off-control" not in codes(quietly(tapwise.fit, u, y))
 
 
 @pytest.mark.parametrize("seed", range(2))

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from tapwise.core.checks import linearity, rivals, steadiness
+from tapwise.core.checks import linearity, relay, rivals, steadiness
 from tapwise.core.checks.inspection import Inspection
 from tapwise.core.findings import Finding
 from tapwise.core.screen.screening import OUTPUT_SPIKE
@@ -10,8 +10,13 @@ from tapwise.core.screen.screening import OUTPUT_SPIKE
 Check = Callable[[Inspection], Finding | None]
 
 # These name a cause, so each is reported.
-CAUSES: list[Check] = [linearity.is_linear, linearity.is_constant, linearity.has_steady_taps]
-# Any fault may show in these. The first is reported, and only if nothing else has failed.
+CAUSES: list[Check] = [
+    linearity.is_linear,
+    linearity.is_constant,
+    linearity.has_steady_taps,
+    steadiness.is_as_quiet_after_a_hit,
+]
+# Any fault may show in these. They run if nothing else has failed, and one failure is reported.
 SYMPTOMS: list[Check] = [
     steadiness.beats_a_constant,
     steadiness.has_steady_error,
@@ -19,7 +24,7 @@ SYMPTOMS: list[Check] = [
     steadiness.has_no_spike,
 ]
 # An engine's findings that void any other test of the response.
-VOIDING = {"loop-unexcited", "feedback-unmodelled", "unstable-plant"}
+VOIDING = {"loop-unexcited", "feedback-unmodelled", "unstable-plant", "poor-excitation"}
 # What an engine says about the shape of a response. That means nothing if there is none.
 ABOUT_A_RESPONSE = {
     "feedback",
@@ -38,12 +43,15 @@ def checked(seen: Inspection, earlier: list[Finding]) -> list[Finding]:
     if seen.told & VOIDING:
         return earlier
     found, void = [], set()
-    if absent := rivals.has_response(seen):
+    if controlled := relay.has_free_input(seen):
+        found, void = [controlled], ABOUT_A_RESPONSE
+    elif absent := rivals.has_response(seen):
         found, void = [linearity.has_steady_taps(seen) or absent], ABOUT_A_RESPONSE
     elif seen.is_predictable:
         found = [finding for check in CAUSES if (finding := check(seen))]
         if not (found or seen.is_exact or seen.has_failed):
-            found = next(([finding] for check in SYMPTOMS if (finding := check(seen))), [])
+            found = [finding for check in SYMPTOMS if (finding := check(seen))]
+            found = [finding for finding in found if finding.severity == "failure"][:1] or found
     # If the input explains them, large errors are no fault of the output's sensor.
     if seen.has_filled_input or any(each.code == "variance-follows-input" for each in found):
         void = void | {OUTPUT_SPIKE.code}

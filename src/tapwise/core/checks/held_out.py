@@ -103,7 +103,9 @@ def score(
     for output, seen in enumerate(inspect(second)):
         is_hidden = np.zeros_like(seen.rows)
         is_hidden[seen.signals.times] = hidden
-        y, predicted = seen.measured[is_hidden & seen.rows], seen.predicted[is_hidden & seen.rows]
+        # A trend bridges the hidden rows by itself, so the score is of what the response adds.
+        rows = is_hidden & seen.rows
+        y, predicted = (seen.measured - seen.predicted + seen.driven)[rows], seen.driven[rows]
         if len(y) < 3 or np.var(y) == 0:
             continue
         scores[output] = fit_percent(y, predicted)

@@ -32,7 +32,7 @@ from tapwise.core.screen.sensor import coarse_step
 HIGHEST_ORDER = 32
 MOST_UNKNOWN = 0.1  # of the noise's variance, that unknown input may add to a row that is judged
 FEWEST_ROWS, LEAST_SHARE_JUDGED = 32, 0.1
-FEW_DRAWS, FEW_TIMES = 12, 64
+FEW_DRAWS, FEW_TIMES = 16, 64
 
 
 @dataclass(frozen=True)
@@ -219,11 +219,11 @@ class Inspection:
         errors = self.result.draw(FEW_DRAWS, seed=0)[:, self.output] - self.value("h_mean")
         moves = self._input_moves()
         outputs = np.array([self.whitened(self.through(moves, h * self._units)) for h in errors])
-        products = np.abs(outputs @ outputs.conj().T) + 1e-100
-        variance = products.trace() / FEW_DRAWS
-        # A widened band has more variance, but a direction cannot take up more than one sample.
-        directions = variance**2 / np.mean(products[np.triu_indices(FEW_DRAWS, 1)] ** 2)
-        return float(min(variance / (variance + energy(self.white)), directions / self.rows.sum()))
+        variances = np.linalg.eigvalsh(outputs @ outputs.conj().T).clip(min=0) / FEW_DRAWS
+        # A band may have been widened in a few directions, but each takes up one sample at most.
+        one_sample = energy(self.white) / max(self.white_rows.sum(), 1)
+        variance = variances.clip(max=max(one_sample, 3 * np.median(variances))).sum()
+        return float(variance / (variance + energy(self.white)))
 
     def _input_moves(self) -> Array:
         """The inputs, measured in each record from where they likely were before it."""

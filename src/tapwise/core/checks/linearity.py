@@ -167,4 +167,4 @@ def slack(seen: Inspection, source: int) -> float:
         return arx.arx_evidence(felt.T, y, rows, order)
 
     best, width = max((evidence(w), w) for w in SLACKS * np.median(np.abs(steps[is_step])))
-    return float(width * signals.u.scale[source]) * (best > evidence(0.0) + arx.DECISIVE / 2)
+    return float(width * signals.u.scale[source]) * (best > evidence(0.0) + arx.DECISIVE)

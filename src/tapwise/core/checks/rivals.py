@@ -12,6 +12,7 @@ from tapwise.core.screen import arx
 
 # In twice the log likelihood of hidden samples. The best of many fits to noise seldom reaches 15.
 CLEAR_RESPONSE = 25.0
+TUNING_GAIN = 1.2  # the same for each parameter, since the prior too was tuned on these samples
 MOST_ROWS = 2**14
 # Of the squared errors. ARX can fit some of a slow disturbance, so simulations must differ more.
 WORSE_PREDICTION, WORSE_SIMULATION = 1.07, 1.5
@@ -43,7 +44,8 @@ def has_response(seen: Inspection) -> Finding | None:
     in_sample = np.log(energy(seen.white + seen.whitened(seen.driven)) / left)
 
     def is_clear(leverage: float) -> bool:
-        return leverage < 1 and rows * (in_sample + 2 * np.log1p(-leverage)) > CLEAR_RESPONSE
+        hidden = in_sample + 2 * np.log1p(-min(leverage, 1 - 1e-12))
+        return rows * (hidden - TUNING_GAIN * leverage) > CLEAR_RESPONSE
 
     # A bound spares the draws: a fixed tap takes up one sample at most, and changing taps half.
     most = 0.5 if seen.is_tracked else seen.taps.size / max(rows, 1)
@@ -54,6 +56,8 @@ def has_response(seen: Inspection) -> Finding | None:
 
 def beats_arx(seen: Inspection) -> Finding | None:
     """Whether ARX (Ljung 1999, section 4.2) leaves no clearly smaller error on the same rows."""
+    if seen.survey.kind == "sweep":  # over a few lags it is one tone, whose harmonics ARX predicts
+        return None
     signals, y = seen.signals, seen.measured[:MOST_ROWS]
     # With lag 0, ARX could fit a controller. So it gets that lag only if the result has it too.
     shift = seen.lags.start or int(not np.any(seen.value("delay") == 0))

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 from tapwise.core.checks.inspection import Inspection
+from tapwise.core.diagnostics.tap_tests import input_changes
 from tapwise.core.findings import Finding, FindingType
 from tapwise.core.numerics.arrays import Array
 from tapwise.core.results.quantities import fit_percent
@@ -19,9 +20,16 @@ TOLD_JUMPS = {"abrupt-change", "delay-jump", "load-step"}
 POOR_SIMULATION = FindingType(
     "poor-simulation",
     "failure",
-    "The model simulates {channel!r} worse than a constant does (a fit of {fit_percent:.0f}%).",
+    "The model simulates {channel!r} poorly (a fit of {fit_percent:.0f}%), and its error is not "
+    "steady noise.",
     "Check that the right input was chosen and that no other drives the output. For a response "
     "with very many modes, decimate ({option.decimate}).",
+)
+NOISE_VARIES = FindingType(
+    "noise-varies",
+    "note",
+    "The noise of {channel!r} is {ratio:.2g} times as large near row {row} (counting from 1) as in "
+    "the quiet part of the record. Its stated size is an average.",
 )
 UNSTEADY = FindingType(
     "residual-unsteady",
@@ -59,17 +67,28 @@ def has_steady_error(seen: Inspection) -> Finding | None:
     # The whitened error must matter too: otherwise a slow drift would make any block count.
     pairs = (seen.residual, seen.measured), (seen.white, seen.white + seen.whitened(seen.driven))
     matters = all(np.std(left[loudest]) > LEAST_ERROR * np.std(y[loudest]) for left, y in pairs)
-    if ratio > LOUD_RATIO and matters:
-        return UNSTEADY(seen.name, ratio=ratio**0.5, row=_row(seen, loudest[len(loudest) // 2]))
-    return None
+    if ratio < LOUD_RATIO or not matters:
+        return None
+    if seen.survey.kind in ("hits", "steps") and not seen.is_tracked:
+        return _poor_simulation(seen)
+    kind = UNSTEADY if _is_only_witness(seen) else NOISE_VARIES
+    return kind(seen.name, ratio=ratio**0.5, row=_row(seen, loudest[len(loudest) // 2]))
+
+
+def is_as_quiet_after_a_hit(seen: Inspection) -> Finding | None:
+    """A mode that the result lacks looks like a steady tone, but is absent before the hit."""
+    if seen.survey.kind != "hits" or "slow-drift" in seen.told:
+        return None
+    changes = input_changes(seen.signals)
+    before = seen.measured[seen.rows & ~np.logical_or.accumulate(changes > changes.max() / 100)]
+    if len(before) < FEWEST_BLOCK_ROWS / 2:
+        return None
+    is_set_off = np.std(seen.residual[seen.rows]) > max(LOUD_RATIO * np.std(before), LEAST_ERROR)
+    return _poor_simulation(seen) if is_set_off else None
 
 
 def has_no_spike(seen: Inspection) -> Finding | None:
-    """Screening has left out a sensor's spikes, so one that remains is the model's.
-
-    It voids the result where each moment is the only witness of something: of a frequency in a
-    sweep, of a step, or of a changing response.
-    """
+    """Screening has left out a sensor's spikes, so one that remains is the model's."""
     times = np.flatnonzero(seen.white_rows)
     if len(times) < 2 * FEWEST_BLOCK_ROWS or _allows_for_bursts(seen) or seen.told & TOLD_JUMPS:
         return None
@@ -87,8 +106,7 @@ def has_no_spike(seen: Inspection) -> Finding | None:
         usual = max(np.quantile(squares[around], 0.8), np.quantile(squares, 0.8)) / 1.64
         size = np.sqrt(powers[peak] / (usual + 1e-100))
         if size > limit and np.abs(left[at]).max() > LEAST_ERROR * np.abs(driven[at]).max():
-            is_witness = seen.is_tracked or seen.survey.kind != "steady"
-            kind = UNEXPLAINED_SPIKE if is_witness else BURST
+            kind = UNEXPLAINED_SPIKE if _is_only_witness(seen) else BURST
             return kind(seen.name, size=size, row=_row(seen, times[peak]))
     return None
 
@@ -97,10 +115,24 @@ def beats_a_constant(seen: Inspection) -> Finding | None:
     # Under feedback the response cancels noise, so even the true one simulates poorly.
     if seen.has_feedback or seen.fluctuates or "slow-drift" in seen.told:
         return None
+    is_worse = np.var(seen.residual[seen.rows]) > WORSE_THAN_CONSTANT * np.var(
+        seen.measured[seen.rows]
+    )
+    return _poor_simulation(seen) if is_worse else None
+
+
+def _poor_simulation(seen: Inspection) -> Finding:
     y, left = seen.measured[seen.rows], seen.residual[seen.rows]
-    if np.var(left) < WORSE_THAN_CONSTANT * np.var(y):
-        return None
     return POOR_SIMULATION(seen.name, fit_percent=float(fit_percent(y, y - left + left.mean())))
+
+
+def _is_only_witness(seen: Inspection) -> bool:
+    """Whether each moment shows something that no other does, so that a fault there is fatal.
+
+    That may be a frequency of a sweep, a step, or the state of a changing response. Under a steady
+    input, a fixed response is an average over all moments.
+    """
+    return seen.is_tracked or seen.survey.kind != "steady"
 
 
 def _allows_for_bursts(seen: Inspection) -> bool:

@@ -30,7 +30,7 @@ from tapwise.core.records.signals import Signals
 FALSE_ALARM = 1e-4  # for each family of tests
 # Long records show faults too small to matter. These are shares of the response's amplitude.
 LEAST_MISSING_RESPONSE, LEAST_CHANGE, LEAST_CURVATURE = 0.01, 0.15, 0.1
-LEAST_FLUCTUATION = 0.02
+LEAST_FLUCTUATION, GAIN_BLOCKS = 0.02, 12
 LEAST_FEEDBACK_CORRELATION = 0.02
 BIASING_NOISE = 0.07  # of the output
 FEEDBACK_LAGS, CALIBRATION_LAGS = 32, 256
@@ -190,16 +190,22 @@ class ResidualTests:
         return float(share * (share > LEAST_CURVATURE))
 
     def share_from_taps(self, lags: range) -> float:
-        """The share of the residual's variance that follows the input at these lags."""
+        """The share of the residual's variance that follows the input at these lags.
+
+        A slow change of the gain does not count, since the bands and another test allow for it.
+        """
+        white = self._white.copy()
+        for block in np.array_split(np.arange(len(white)), GAIN_BLOCKS):
+            white[block] -= self._regress(self._driven, block)[0] * self._driven[block]
         signals, a = self._signals, self._decomposition.noise_filter
         at = np.flatnonzero(usable_rows(self.rows, range(len(a))))[:EXCERPT_ROWS]
-        if self._energy < LEAST_FLUCTUATION**2 * self._driven_energy or not self._is_noisy:
+        if energy(white) < LEAST_FLUCTUATION**2 * self._driven_energy or not self._is_noisy:
             return 0.0
         # Taps may multiply the input about its operating point, or all of it.
         shifts = -signals.u.zero
         inputs = [*signals.u.values, *(signals.u.values + shifts[:, None])[np.abs(shifts) > 0.3]]
         x = np.hstack([Lagged(u, lags).at(at) for u in inputs])
-        scatter = VarianceSearch(self._white[at], x, a)
+        scatter = VarianceSearch(white[at], x, a)
         if not scatter.may_follow_input:
             return 0.0
         variance = scatter.best(directions=False)
@@ -208,7 +214,7 @@ class ResidualTests:
     def _centred(self, values: Array) -> Array:
         return self._decomposition.whiten(values - values[self.rows].mean(), self.rows)
 
-    def _regress(self, column: Array, span: slice) -> tuple[complex, float]:
+    def _regress(self, column: Array, span: slice | Array) -> tuple[complex, float]:
         """The weight of `column` in the whitened residual, and its z-score."""
         products = column[span].conj() * self._white[span]
         return products.sum() / energy(column[span]), abs(products.sum()) / energy(products) ** 0.5

@@ -72,7 +72,7 @@ def _shortest_improbable(lengths: Array, chances: Array) -> int | None:
 
 
 def _is_exact(y: Array, u: Array, fresh: Array, step: float) -> bool:
-    """Whether ARX predicts most changes exactly, as in a simulation that has no noise."""
+    """Whether ARX predicts most changes exactly, as for a coarse sensor or a clean simulation."""
     lags = min(ARX_LAGS, len(fresh) // (4 * (u.shape[1] + 1)))
     rows, channels = fresh[:ARX_ROWS], np.nan_to_num(np.column_stack([y, u]).T)
     channels = channels / np.abs(channels).max(1, keepdims=True).clip(min=1e-300)
@@ -81,4 +81,4 @@ def _is_exact(y: Array, u: Array, fresh: Array, step: float) -> bool:
     )
     errors = table[:, 0] - table[:, 1:] @ np.linalg.lstsq(table[:, 1:], table[:, 0])[0]
     usual = np.median(np.abs(errors)) * np.nanmax(np.abs(y))
-    return bool(usual < max(step / 2, NEGLIGIBLE_NOISE / 10 * np.nanstd(y)))
+    return bool(usual < max(step, NEGLIGIBLE_NOISE / 10 * np.nanstd(y)))

@@ -102,9 +102,8 @@ def baseline_variables(responses: list[Response], signals: Signals) -> dict[str,
             shift += scale * _late_drift(response, signals, output)
         levels.append(level + shift)
         spreads.append(np.sqrt(variance + np.var(np.concatenate(records)) + abs(shift) ** 2))
-        record_levels.append(
-            [record.mean() if response.has_record_levels else level for record in records]
-        )
+        means = [record.mean() if response.has_record_levels else level for record in records]
+        record_levels.append(means + scale * _trend_to_middles(response, signals))
         share = len(records) if response.has_record_levels else 1
         wander = [np.var(record) * response.wanders for record in records]
         record_spreads.append(np.sqrt(share * variance + np.array(wander)))
@@ -116,6 +115,17 @@ def baseline_variables(responses: list[Response], signals: Signals) -> dict[str,
         "record_length": ("record", signals.lengths),
         "trend": ("output", signals.y.scale * [response.trend or 0.0 for response in responses]),
     }
+
+
+def _trend_to_middles(response: Response, signals: Signals) -> Array:
+    """How far the trend moves from the middle of each record's valid rows to that of the record."""
+    if not response.trend or response.integrates.any():
+        return np.zeros(len(signals.lengths))
+    valid = np.split(response.simulation.valid[signals.times], np.cumsum(signals.lengths)[:-1])
+    times = [np.flatnonzero(rows) if rows.any() else np.arange(len(rows)) for rows in valid]
+    if not response.has_record_levels:
+        times = [np.concatenate(times)] * len(times)
+    return response.trend * (signals.lengths / 2 - np.array([each.mean() for each in times]))
 
 
 def about_integrator_balance(

@@ -97,7 +97,7 @@ def average(engine: Engine, task: Task, found: list[Regression], lags: range) ->
     members, log_weights = _members(models)
     if own_lags := with_own_lags(models[0].fit):
         members.append(own_lags)
-        log_weights = np.append(log_weights, np.log(SETTINGS.own_lag_odds))
+        log_weights = np.append(log_weights, _own_lag_log_odds(own_lags, lags))
     # Each member adds columns as long as the response to the stored factor.
     length = len(as_taps.whole_span([models[0].fit], lags, (lags,))) * models[0].fit.problem.inputs
     count = max(1, MOST_WORKING_VALUES // (8 * length * models[0].fit.size))
@@ -149,6 +149,14 @@ def average(engine: Engine, task: Task, found: list[Regression], lags: range) ->
         pole_set=PoleSet(best.point.poles, best.structure.delays, best.structure.taps),
         model=readout.low_order(shown) if is_in_band else None,
     )
+
+
+def _own_lag_log_odds(model: Model, lags: range) -> float:
+    """They fall if the record leaves that model's gains open, since only its prior would speak."""
+    span = as_taps.whole_span([model.fit], lags, (lags,))
+    taps = as_taps.gaussian_taps(*as_taps.linearised(model.fit, span), model.root)
+    widest = (SETTINGS.open_gain * np.abs(taps.gain).max()) ** 2 + 1e-100
+    return float(np.log(SETTINGS.own_lag_odds / max(taps.gain_variance.max() / widest, 1.0)))
 
 
 def _support(best: Regression, fits: list[Regression], weights: Array) -> float:

@@ -153,6 +153,8 @@ class PolesSettings:
     """Of the slowest time constant: the lag through which each of several inputs may also pass."""
     own_lag_odds: float = 2.0
     """Against the best model. The evidence is not asked, as a few steps never show such a lag."""
+    open_gain: float = 0.15
+    """That rival's deviation, as a share of the largest gain, beyond which it loses weight."""
     temperature: float = 2.0
     """The search visits few models, and Occam's factor is harsh on a mode that the data barely
     resolve. Dividing log weights by this keeps such models in the bands."""
