@@ -21,6 +21,8 @@ PLAIN = Recipe(0, 200, ["white"], ["lag"], 0.05, [], "array", {})
 @example(PLAIN._replace(length=130, inputs=["hit"], seed=260))
 @example(PLAIN._replace(length=900, faults=[("u", "gap")], container="records", seed=440))
 @example(PLAIN._replace(length=2100, faults=[("u", "sparse")]))
+@example(PLAIN._replace(length=900, inputs=["impulse"], container="records", seed=907))
+@example(Recipe(789, 130, ["tone"], ["integrator"], 1e-7, [], "float32", {}))
 def test_only_a_tapwise_error_is_raised(call, recipe):
     crashes.use(call, recipe, plot=recipe.seed % 4 == 0)
 

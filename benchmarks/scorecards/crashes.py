@@ -16,7 +16,6 @@ import warnings
 from collections import defaultdict
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -44,7 +43,7 @@ def use(call: str, recipe: Recipe, *, plot: bool = True) -> None:
             return
         if call != "dispersion":
             use_members(result, u, Path(folder))
-            _unless_refused(tapwise.load, Path(folder) / "result.nc")
+            tapwise.load(Path(folder) / "result.nc")
         str(tapwise.summary(result))
         if plot:
             _unless_refused(tapwise.plot, result, Path(folder) / "result.png")
@@ -75,9 +74,12 @@ def _result(call: str, recipe: Recipe, u: Any, y: Any) -> Any:
 
 
 def _unless_refused(function: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
-    with suppress(tapwise.TapwiseError):
+    try:
         return function(*arguments, **options)
-    return None
+    except tapwise.TapwiseError as error:
+        if "damaged" in str(error):  # a result that cannot be opened is our fault, not the record's
+            raise
+        return None
 
 
 def fault(number: int, recipe: Recipe) -> tuple[str, float]:

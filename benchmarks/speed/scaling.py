@@ -16,6 +16,18 @@ def time_fit(samples: int) -> float:
     return seconds(tapwise.fit, u, signal.lfilter(h, 1, u) + rng.standard_normal(samples), taps=512)
 
 
+def time_hit(samples: int) -> float:
+    """One hit on 30 light modes, whose frequencies rise a little as they die away."""
+    rng, time = np.random.default_rng(0), np.arange(samples)[:, None]
+    radians = 2 * np.pi * rng.uniform(0.003, 0.15, 30)
+    decay = np.exp(-time * radians * rng.uniform(25, 100, 30) / samples)
+    taps = decay * np.sin(radians * time - 0.1 * (1 - decay)) @ 10 ** rng.uniform(-1, 0, 30)
+    force = np.pad(np.hanning(7), (200, samples - 207))
+    y = signal.fftconvolve(force, taps)[:samples]
+    noise = rng.standard_normal((2, samples))
+    return seconds(tapwise.fit, force + 1e-4 * noise[0], y + 0.003 * y.std() * noise[1])
+
+
 def time_track(kind: str, samples: int) -> float:
     return seconds(tapwise.track, *channel_record(kind, samples, 16, 0)[:2], taps=16)
 
@@ -39,6 +51,7 @@ def growth(
 
 if __name__ == "__main__":
     rows = [growth("fit, 512 taps", time_fit, samples=10**6)]
+    rows.append(growth("fit, a hit on 30 modes", time_hit, samples=5000))
     for channel in ("drifting", "switching", "fading"):
         rows.append(growth(f"track, 16 taps, {channel}", time_track, channel, samples=10**5))
     show("Tuning included", rows)

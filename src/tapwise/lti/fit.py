@@ -51,8 +51,8 @@ def fit(
 
     The model is y[n] = level + Σ h[lag] · u[n - lag] + noise, where the noise may be coloured. The
     response is described by a few modes and a dead time, by smooth taps, or by a long decay as in a
-    room, whichever explains the record best. Spikes and clipped samples are left out, and feedback
-    is allowed for.
+    room, whichever explains the record best. Spikes, clipped samples and frozen readings are left
+    out, and feedback is allowed for.
 
     Parameters
     ----------

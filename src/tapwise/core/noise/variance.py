@@ -171,7 +171,7 @@ class VarianceSearch:
     def _with_bursts(self, model: Variance) -> Variance:
         """Each row's level comes from its neighbours alone, so its score is a fair one."""
         others, usual = model.from_taps + self._known, model.noise.mean()
-        weights = 1 / (usual + others) ** 2
+        weights = 1 / (usual + others).clip(1e-100, 1e100) ** 2
         excess, trials = weights * (self._squares - others), []
         for width in WINDOWS:
             sums, counts = (

@@ -32,7 +32,7 @@ def interpolated(table: Array, wanted: Array) -> Array:
     table, times = np.where(wanted, np.nan, table), np.arange(len(table))
     for values, rows in zip(table.T, wanted.T, strict=True):
         known = ~np.isnan(values)
-        if rows.any():
+        if rows.any() and known.any():
             values[rows] = np.interp(times[rows], times[known], values[known])
     return table
 

@@ -66,7 +66,7 @@ class LawEstimate:
         covariance, std = square * self.covariance, square * self.covariance_std
         times = spectrum.coherence_time(edges, np.vstack([self.shares, self.drawn_shares]))
         steady, moving = np.vdot(mean, mean).real, covariance.trace().real + 1e-300
-        steady_variance = 4 * np.vdot(mean, mean_covariance @ mean).real
+        steady_variance = 4 * max(np.vdot(mean, mean_covariance @ mean).real, 0.0)
         steady_variance += 2 * np.sum(np.abs(mean_covariance) ** 2)
         # The taps' variances err together as far as the taps move together.
         scales = np.sqrt(covariance.diagonal().real) + 1e-150

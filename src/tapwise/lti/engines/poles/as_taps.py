@@ -203,7 +203,8 @@ def with_rounding_error(taps: Taps, problem: PoleProblem) -> Taps:
     stretch = problem.busiest
     if stretch.errors is None or not problem.has_few_events:
         return taps
-    share = problem.noise_floor**0.5 / np.ptp(stretch.y[stretch.known].real)
+    rounding = problem.noise_floor**0.5
+    share = rounding / max(np.ptp(stretch.y[stretch.known].real), rounding)
     return taps.widened(share * taps.mean[..., None])
 
 

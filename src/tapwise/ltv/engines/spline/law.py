@@ -5,6 +5,7 @@ import xarray as xr
 
 from tapwise.core.constants import EXCERPT_ROWS, NOISE_FLOOR
 from tapwise.core.numerics.arrays import Array
+from tapwise.core.results.quantities import root_of
 from tapwise.ltv.engines.spline.model.knots import SPAN, autoregression
 from tapwise.ltv.engines.spline.model.solved import Averages, Solved
 from tapwise.ltv.engines.spline.settings import SETTINGS
@@ -21,6 +22,8 @@ def estimated(solved: Solved, averages: Averages, edges: Array, *, varies: bool)
     """
     design, prior, white = solved.design, solved.fluctuation, solved.white_covariance
     slow = averages.spread + averages.error - averages.mean_error
+    if slow.diagonal().real.min() < 0:  # by rounding, where the input leaves the taps open
+        slow = root_of(slow) @ root_of(slow).conj().T
     slow += SETTINGS.least_variance * averages.error.trace().real * np.eye(len(slow))
     covariance = slow + white
     spacing, widths = solved.solution.knots.spacing, np.diff(edges)

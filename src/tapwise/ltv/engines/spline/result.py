@@ -8,7 +8,7 @@ import xarray as xr
 from scipy import ndimage, signal
 from threadpoolctl import threadpool_limits
 
-from tapwise.core.constants import NEGLIGIBLE_NOISE, ROUNDING
+from tapwise.core.constants import NEGLIGIBLE_NOISE, NOISE_FLOOR, ROUNDING
 from tapwise.core.diagnostics import tap_tests
 from tapwise.core.findings import Finding
 from tapwise.core.numerics.arrays import Array, batches, delayed
@@ -205,7 +205,7 @@ def _unseen_errors(
     """
     design, gram, noise = solved.design, tap_gram(solved.design), solved.noise_variance
     noise += np.vdot(solved.white_covariance, gram).real / design.usable.sum()
-    powers = gram.diagonal().real + 1e-300
+    powers = gram.diagonal().real.clip(min=NOISE_FLOOR)
     looks = 1 + np.vdot(averages.error, gram).real / (noise * design.taps)
     unseen = left_out + unexcited_covariance(gram / looks, averages.second_moment, noise)
     unfitted = np.full(len(design.lags) * len(design.signals.u.values), noise / powers.mean())

@@ -77,7 +77,7 @@ def covering(needed: Array, allowed: range, usual_start: int, *, may_move: bool)
     start = max(first - SETTINGS.lead_kept, allowed[0]) if may_move and is_far else usual_start
     # Each lag costs a row at the record's start, so the silence before an echo earns none.
     spare = int(SETTINGS.spare_share * min(last - start, SETTINGS.longest_lead + 2 * len(needed)))
-    return range(start, min(last + 2 + spare, allowed.stop))
+    return range(start, max(min(last + 2 + spare, allowed.stop), start + 1))
 
 
 def _steady(signals: Signals, output: int, lags: range) -> tuple[Array, Array]:

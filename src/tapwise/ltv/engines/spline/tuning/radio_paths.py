@@ -115,7 +115,7 @@ class _TrackedTaps:
             new = self.atoms - self.atoms[:, kept] @ linalg.pinv(self.atoms[:, kept]) @ self.atoms
             lengths = np.sum(np.abs(new) ** 2, axis=0) + ROUNDING**0.5 * sizes
             gains = _along(new, self.energy) / lengths
-            if not np.any(gains > prices):
+            if len(kept) == len(self.atoms) or not np.any(gains > prices):
                 break
             kept.append(int(np.argmax(gains - prices)))
             duals = linalg.pinv(self.atoms[:, kept])
@@ -148,7 +148,7 @@ class _TrackedTaps:
         noise = _along(axes, reading @ self._error @ reading.conj().T)
         is_clear = energies > 2 * len(energies) + SETTINGS.noise_margin * noise
         is_clear[-1] = True
-        axes, sizes = axes[:, is_clear], np.sqrt(energies[is_clear])
+        axes, sizes = axes[:, is_clear], np.sqrt(energies[is_clear].clip(min=ROUNDING))
         values = self._knot_values @ reading.T @ axes.conj() / sizes
         advance = values[1:].T @ values[:-1].conj()
         turn = linalg.eigh((advance - advance.conj().T) / 2j)[1]
