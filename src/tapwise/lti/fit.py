@@ -8,7 +8,7 @@ from typing import Any
 from tapwise.core.align.alignment import Alignment
 from tapwise.core.constants import USUAL_LAGS
 from tapwise.core.diagnostics.tap_tests import significant
-from tapwise.core.findings import Finding, FindingType
+from tapwise.core.findings import FindingType
 from tapwise.core.options import Options
 from tapwise.core.pipeline import Attempt, Method, analyse
 from tapwise.core.records.timing.indexes import paired_by_index
@@ -146,18 +146,12 @@ class FitMethod(Method[Fit]):
 
     def _with_even_noise(self, attempt: Attempt[Fit]) -> Attempt[Fit]:
         """A fresh fit, if the residual shows noise that no engine's model can whiten."""
-        told: list[Finding] = []
-        for _ in range(2):  # the first fit's false modes hide a little of a tone
-            alignment = attempt.alignment
-            rate, has_failed = alignment.source.sample_rate, attempt.has_failed and not told
-            outputs, notes = evened(alignment.outputs, attempt.inspections, rate, has_failed)
-            if not notes or self.options.noise_order is not None:
-                break
-            alignment = replace(
-                alignment, outputs=outputs, notes=alignment.notes + ([] if told else notes)
-            )
-            attempt, told = self.estimate(alignment, self.plan(alignment)), notes
-        return attempt
+        alignment, rate = attempt.alignment, attempt.alignment.source.sample_rate
+        outputs, notes = evened(alignment.outputs, attempt.inspections, rate, attempt.has_failed)
+        if not notes or self.options.noise_order is not None:
+            return attempt
+        alignment = replace(alignment, outputs=outputs, notes=alignment.notes + notes)
+        return self.estimate(alignment, self.plan(alignment))
 
     def _with_a_late_input(self, attempt: Attempt[Fit]) -> Attempt[Fit]:
         """A fit from earlier lags, if ARX finds the output ahead of the input and it agrees."""

@@ -21,6 +21,7 @@ NEIGHBOURS = 16  # frequency bins on each side of a line
 LINE_RATIO = 50.0  # of its power to theirs
 PURITY = 0.9  # the share of a line's power that one sinusoid explains, and a resonance's does not
 MOST_TONES = 4
+LASTING_SHARE = 0.1  # of the record
 CLIFF = 1e6  # between the noise's strong and weak frequencies. A drift spans under 1e3 of them.
 LOWEST_FREQUENCY = 0.02  # cycles per sample
 FLOOR = 0.01  # of the residual's deviation
@@ -50,7 +51,9 @@ def evened(
         signals, scale = seen.signals, seen.signals.y.scale[seen.output]
         if signals.is_complex or seen.is_exact or seen.rows.sum() < 2 * SPECTRUM_ROWS:
             continue
-        left = seen.measured - seen.predicted
+        # The fit may have a false mode at a tone, whose endless ringing would bias its estimate.
+        endless = seen.taps * (np.arange(seen.taps.shape[1]) > LASTING_SHARE * len(seen.rows))
+        left = seen.measured - seen.predicted + seen.through(signals.u.values, endless)
         left = (left - left[seen.rows].mean()) * seen.rows
         for _ in range(MOST_TONES):
             if (frequency := _line(seen, left)) is None:

@@ -32,6 +32,7 @@ from tapwise.core.screen.sensor import coarse_step
 HIGHEST_ORDER = 32
 MOST_UNKNOWN = 0.1  # of the noise's variance, that unknown input may add to a row that is judged
 FEWEST_ROWS, LEAST_SHARE_JUDGED = 32, 0.1
+WORSE_THAN_CONSTANT = 1.1
 FEW_DRAWS, FEW_TIMES = 16, 64
 
 
@@ -185,6 +186,11 @@ class Inspection:
         return bool(np.std(self.residual[self.rows]) <= least)
 
     @property
+    def is_worse_than_a_constant(self) -> bool:
+        left, y = self.residual[self.rows], self.measured[self.rows]
+        return bool(np.var(left) > WORSE_THAN_CONSTANT * np.var(y))
+
+    @property
     def integrates(self) -> bool:
         return not self.is_tracked and bool(np.isinf(self.value("gain_std")).any())
 
@@ -247,8 +253,11 @@ class Inspection:
 
     @property
     def _knows_past(self) -> bool:
-        attrs = self.stored.attrs
-        return bool(attrs["at_rest"]) or attrs.get("input_before", "unknown") != "unknown"
+        """Whether `predict` can be right from the first row. A steady input had moved before."""
+        attrs, is_steady = self.stored.attrs, self.survey.kind == "steady"
+        return bool(attrs["at_rest"]) or not (
+            is_steady or attrs.get("input_before", "unknown") == "unknown"
+        )
 
     def _noise_filter(self) -> Array:
         """The autoregression that whitens the residual, of the order that Schwarz would pick."""

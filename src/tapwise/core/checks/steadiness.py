@@ -12,8 +12,10 @@ from tapwise.core.results.quantities import fit_percent
 BLOCKS, FEWEST_BLOCK_ROWS = 16, 32
 LOUD_RATIO = 10.0  # in power, to the quietest fifth of the blocks
 LEAST_ERROR = 0.2  # of the output at that time. Real systems leave smaller errors that come and go.
-WORSE_THAN_CONSTANT = 1.1
 SPIKE_SIZES = {1: 12.0, 16: 4.0}  # by its length in samples, in deviations of the noise nearby
+SWEEP_SHARE = (
+    0.75  # of those. A sweep moves smoothly, so a right result leaves no misfit at a jump.
+)
 NEARBY = 1000
 # These notes say where the residual jumps.
 TOLD_JUMPS = {"abrupt-change", "delay-jump", "load-step"}
@@ -58,7 +60,7 @@ BURST = FindingType(
 def has_steady_error(seen: Inspection) -> Finding | None:
     """Whether no block is far louder than the quiet ones, unless the result allows for that."""
     times = np.flatnonzero(seen.white_rows)
-    if len(times) < 2 * FEWEST_BLOCK_ROWS or _allows_for_bursts(seen):
+    if len(times) < 2 * FEWEST_BLOCK_ROWS or _allows_for_bursts(seen) or "load-step" in seen.told:
         return None
     blocks = np.array_split(times, min(len(times) // FEWEST_BLOCK_ROWS, BLOCKS))
     squares = _squares(seen)
@@ -105,6 +107,7 @@ def has_no_spike(seen: Inspection) -> Finding | None:
         # Four in five squares of Gaussian noise are under 1.64 times its variance.
         usual = max(np.quantile(squares[around], 0.8), np.quantile(squares, 0.8)) / 1.64
         size = np.sqrt(powers[peak] / (usual + 1e-100))
+        limit *= SWEEP_SHARE if seen.survey.kind == "sweep" else 1
         if size > limit and np.abs(left[at]).max() > LEAST_ERROR * np.abs(driven[at]).max():
             kind = UNEXPLAINED_SPIKE if _is_only_witness(seen) else BURST
             return kind(seen.name, size=size, row=_row(seen, times[peak]))
@@ -115,10 +118,7 @@ def beats_a_constant(seen: Inspection) -> Finding | None:
     # Under feedback the response cancels noise, so even the true one simulates poorly.
     if seen.has_feedback or seen.fluctuates or "slow-drift" in seen.told:
         return None
-    is_worse = np.var(seen.residual[seen.rows]) > WORSE_THAN_CONSTANT * np.var(
-        seen.measured[seen.rows]
-    )
-    return _poor_simulation(seen) if is_worse else None
+    return _poor_simulation(seen) if seen.is_worse_than_a_constant else None
 
 
 def _poor_simulation(seen: Inspection) -> Finding:

@@ -125,7 +125,8 @@ def denoise_between_events(values: Array) -> Array:
 def _pulses(values: Array, noise: float) -> Array:
     """Smooth excursions from a level at which the input mostly rests, with room for their tails."""
     found, away = np.zeros(len(values), bool), np.abs(values - np.nanmedian(values))
-    if np.mean(away > SUSPECT_Z * noise) < MOST_PULSE_SHARE:
+    is_wide = np.sum(away > np.nanmax(away) / 2) > WINDOW / 2  # a hit is found by its jumps
+    if is_wide and np.mean(away > SUSPECT_Z * noise) < MOST_PULSE_SHARE:
         for start, stop in runs(away > SUSPECT_Z * noise):
             if stop - start > WINDOW:
                 found[max(start - (stop - start) // 4, 0) : stop + (stop - start) // 2] = True

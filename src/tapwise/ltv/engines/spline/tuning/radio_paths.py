@@ -110,6 +110,7 @@ class _TrackedTaps:
         sizes = np.sum(np.abs(self.atoms) ** 2, axis=0) + 1e-300
         noise = _along(self.atoms, self._error) / sizes
         prices = np.log(len(sizes)) + STRONG_EVIDENCE + SETTINGS.noise_margin * noise
+        prices[sizes < ROUNDING * sizes.max()] = np.inf  # the input never reaches that tap
         kept: list[int] = []
         for _ in range(2 * len(sizes)):
             new = self.atoms - self.atoms[:, kept] @ linalg.pinv(self.atoms[:, kept]) @ self.atoms
