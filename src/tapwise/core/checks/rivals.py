@@ -83,6 +83,8 @@ def beats_arx(seen: Inspection) -> Finding | None:
     lead = ours + 2 * arx.arx_evidence(u.T, y, rows, order)
     if lead > max(2 * arx.DECISIVE, count * np.log(WORSE_PREDICTION)):
         return BEATEN_BY_ARX(seen.name, does="predicts", ratio=np.exp(lead / count))
+    if lead < -count * np.log(WORSE_SIMULATION):  # ARX is no match for this response
+        return None
     # Under feedback even the true response simulates poorly, and after a few steps ARX fits drift.
     if seen.has_feedback or signals.is_complex or seen.survey.kind != "steady":
         return None

@@ -151,9 +151,10 @@ def with_carrier(dataset: xr.Dataset, carrier: Carrier, sample_rate: float | Non
     values = {"carrier_offset": carrier.offset, "carrier_offset_std": carrier.std}
     units = {"units": "Hz"} if sample_rate else {}
     leak = np.broadcast_to(carrier.leak, dataset.sizes["output"])
-    dataset = dataset.assign(carrier_leak=("output", leak, described("carrier_leak")))
+    variables: dict[str, Any] = {"carrier_leak": ("output", leak, described("carrier_leak"))}
     for name, value in values.items():
-        dataset[name] = (), (sample_rate or 1) * value, described(name) | units
+        variables[name] = (), (sample_rate or 1) * value, described(name) | units
+    dataset = dataset.assign(variables)
     if carrier.offset and "time" in dataset.dims:
         turns = carrier_turns(dataset, carrier.offset, dataset.time.values)
         dataset["h_mean"] = dataset.h_mean.copy(data=dataset.h_mean * xr.Variable("time", turns))

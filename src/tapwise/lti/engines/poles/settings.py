@@ -81,6 +81,8 @@ class PolesSettings:
     # The second opinion
     most_window_values: int = 1024
     """Of input and output together. Longer windows part closer modes, at a cubic cost."""
+    kept_power: float = 0.9995
+    """The share of a hit's output that a decimated copy must hold."""
     light_effort: float = 0.2
     """The search's share of its usual work, if a kernel or the subspace method already fits."""
     repeat_effort: float = 0.3

@@ -235,7 +235,8 @@ def plausible_models(
 
     if excerpt := problem.excerpt():
         found = plausible_models(excerpt, hints._replace(rival=-np.inf), earlier)[0]
-        search.effort = min(hints.effort, SETTINGS.light_effort)
+        # More records may show more modes. The faint end of a hit shows none.
+        search.effort = min(hints.effort, SETTINGS.light_effort) * (not problem.has_few_events)
         search.carry_on(found)
         return search.ranked
 

@@ -122,7 +122,8 @@ def likely_poles(
     y = np.interp(np.arange(len(known)), np.flatnonzero(known), stretch.y[excerpt][known])
     # Straight lines across gaps spoil a ringing output, so each round fills them for the next.
     for _ in range(1 if known.all() else 3):
-        if not len(poles := subspace_poles(u, y, 2 * most)):
+        factor = _oversampling(y) if problem.has_few_events and not problem.has_steps else 1
+        if not len(poles := _decimated_poles(u, y, 2 * most, factor)):
             break
         if problem.inputs == 1:
             filtered = Basis(poles, 0, False).filter(u)[0]
@@ -132,6 +133,23 @@ def likely_poles(
             break
         y = np.where(known, y, simulated)
     return poles, delays
+
+
+def _oversampling(y: Array) -> int:
+    """By how much a ringing output can be decimated, and still hold its modes and many windows."""
+    power = np.abs(fft.rfft(y - y.mean())) ** 2
+    above_noise = np.cumsum((power - 4 * np.median(power)).clip(min=0))
+    highest = np.searchsorted(above_noise, SETTINGS.kept_power * above_noise[-1]) / len(y)
+    return int(max(min(0.35 / max(highest, 1e-9), len(y) / (2 * SETTINGS.most_window_values)), 1))
+
+
+def _decimated_poles(u: Array, y: Array, most: int, factor: int) -> Array:
+    """`subspace_poles` of a decimated copy, whose windows span more time and part closer modes."""
+    if factor == 1:
+        return subspace_poles(u, y, most)
+    slow_u, slow_y = (signal.resample_poly(x, 1, factor, axis=-1, padtype="edge") for x in (u, y))
+    poles = subspace_poles(slow_u, slow_y, most).astype(complex)
+    return poles[(poles.imag != 0) | (poles.real > 0)] ** (1 / factor)
 
 
 def subspace_poles(u: Array, y: Array, most: int) -> Array:
