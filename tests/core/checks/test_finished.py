@@ -101,9 +101,9 @@ def test_a_plant_that_no_model_describes_fails(kind):
 
 
 @pytest.mark.parametrize("time", [1, 4, 15, 60])
-@pytest.mark.parametrize("is_periodic", [True, False])
-def test_a_binary_test_signal_is_no_thermostat(time, is_periodic, rng):
-    u = np.resize(np.repeat([0.0, 1], 30), 1500) if is_periodic else binary(rng, 1500, 20)
+@pytest.mark.parametrize("jitter", [0, 5, 25])
+def test_a_binary_test_signal_is_no_thermostat(time, jitter, rng):
+    u = np.repeat(np.arange(200) % 2.0, 30 + rng.integers(-jitter, jitter + 1, 200))[:1500]
     y = lag(time)(u) + rng.normal(0, 0.01, 1500)
     assert "on-off-control" not in codes(quietly(tapwise.fit, u, y))
 

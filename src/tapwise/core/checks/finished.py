@@ -11,17 +11,17 @@ Check = Callable[[Inspection], Finding | None]
 
 # These name a cause, so each is reported.
 CAUSES: list[Check] = [
-    linearity.is_linear,
-    linearity.is_constant,
-    linearity.has_steady_taps,
-    steadiness.is_as_quiet_after_a_hit,
+    linearity.check_linearity,
+    linearity.check_constancy,
+    linearity.check_fluctuation,
+    steadiness.check_ringing_left,
 ]
 # Any fault may show in these. They run if nothing else has failed, and one failure is reported.
 SYMPTOMS: list[Check] = [
-    steadiness.beats_a_constant,
-    steadiness.has_steady_error,
-    rivals.beats_arx,
-    steadiness.has_no_spike,
+    steadiness.check_against_a_constant,
+    steadiness.check_steady_size,
+    rivals.check_against_arx,
+    steadiness.check_spikes,
 ]
 # An engine's findings that void any other test of the response.
 VOIDING = {"loop-unexcited", "feedback-unmodelled", "unstable-plant", "poor-excitation"}
@@ -43,10 +43,10 @@ def checked(seen: Inspection, earlier: list[Finding]) -> list[Finding]:
     if seen.told & VOIDING:
         return earlier
     found, void = [], set()
-    if controlled := relay.has_free_input(seen):
+    if controlled := relay.check_on_off_control(seen):
         found, void = [controlled], ABOUT_A_RESPONSE
-    elif absent := rivals.has_response(seen):
-        found, void = [linearity.has_steady_taps(seen) or absent], ABOUT_A_RESPONSE
+    elif absent := rivals.check_response(seen):
+        found, void = [linearity.check_fluctuation(seen) or absent], ABOUT_A_RESPONSE
     elif seen.is_predictable:
         found = [finding for check in CAUSES if (finding := check(seen))]
         if not (found or seen.is_exact or seen.has_failed):

@@ -66,7 +66,7 @@ class DeadZone(NamedTuple):
     gain: float
 
 
-def is_linear(seen: Inspection) -> Finding | None:
+def check_linearity(seen: Inspection) -> Finding | None:
     if zone := dead_zone(seen):
         name = seen.inputs.names[zone.input]
         return DEAD_ZONE(seen.name, input=name, width=zone.width, gain=zone.gain)
@@ -76,8 +76,8 @@ def is_linear(seen: Inspection) -> Finding | None:
     return NOT_LINEAR(seen.name, share=share) if (share := seen.tests.curvature()) else None
 
 
-def is_constant(seen: Inspection) -> Finding | None:
-    """Whether blocks of the record differ by too much for wider bands to be a fair answer."""
+def check_constancy(seen: Inspection) -> Finding | None:
+    """A failure if blocks of the record differ by too much for wider bands to be a fair answer."""
     if seen.is_tracked:
         return None
     share = seen.tests.change_of_gain()
@@ -87,8 +87,8 @@ def is_constant(seen: Inspection) -> Finding | None:
     return RESPONSE_CHANGES(seen.name, share=share) if share > LEAST_CHANGE else None
 
 
-def has_steady_taps(seen: Inspection) -> Finding | None:
-    """Whether the noise is independent of the input's size, as it is not if the taps fluctuate."""
+def check_fluctuation(seen: Inspection) -> Finding | None:
+    """A failure if the noise grows with the input's size, as it does if the taps fluctuate."""
     # After a step or a hit, a mere misfit also comes with the input.
     if (
         seen.is_tracked

@@ -6,9 +6,9 @@ from tapwise.core.checks.inspection import Inspection
 from tapwise.core.findings import Finding, FindingType
 
 FEWEST_SWITCHES = 16
-MOST_SPREAD = 0.15  # of the output at the switches, as a share of the distance between the limits
-MOST_WAITING = 0.25  # the share of the time that the output spends at or beyond a limit
-LEAST_VARIATION = 0.05  # of the times between switches
+# By how much the output would scatter more at the switches, if their times ignored it.
+LEAST_STEADYING = 2.0
+LEAST_TRAVEL = 0.25  # of the distance between the limits, in one hold at the final slope
 ON_OFF_CONTROL = FindingType(
     "on-off-control",
     "failure",
@@ -18,11 +18,11 @@ ON_OFF_CONTROL = FindingType(
 )
 
 
-def has_free_input(seen: Inspection) -> Finding | None:
-    """Whether a two-level input does not just answer the output.
+def check_on_off_control(seen: Inspection) -> Finding | None:
+    """A failure if a two-level input only answers the output.
 
-    A thermostat switches when the output first reaches a limit. A test signal finds it there only
-    if it has settled and waits, or if the signal is periodic.
+    A thermostat switches at a fixed output, however long that takes. Under a test signal, a longer
+    hold lets the output move further, by its slope times the extra time.
     """
     signals = seen.signals
     known = signals.has_input(range(1)) & signals.y.known[seen.output]
@@ -30,22 +30,16 @@ def has_free_input(seen: Inspection) -> Finding | None:
     switches = np.flatnonzero(u[1:] != u[:-1]) + 1
     if len(signals.u.values) > 1 or signals.is_complex or len(switches) < FEWEST_SWITCHES:
         return None
-    levels, holds = (y[switches[::2]], y[switches[1::2]]), np.diff(switches)
-    low, high = sorted(map(np.mean, levels))
-    spread = max(map(np.std, levels))
-    if spread >= MOST_SPREAD * (high - low) or len(np.unique(u)) > 2:
+    if len(np.unique(u)) > 2:
         return None
-    is_irregular = (
-        max(np.std(each) / np.mean(each) for each in (holds[::2], holds[1::2])) > LEAST_VARIATION
-    )
-    # The output overshoots after a switch, so only the second half of each hold counts.
-    late = np.concatenate(
-        [y[stop - hold // 2 : stop] for stop, hold in zip(switches[1:], holds, strict=True)]
-    )
-    if (
-        not (is_irregular and len(late))
-        or np.mean((late < low + spread) | (late > high - spread)) > MOST_WAITING
-    ):
-        return None
-    low, high = signals.y.level[seen.output] + signals.y.scale[seen.output] * np.array([low, high])
+    ends, holds, limits = switches[1:], np.diff(switches), []
+    for way in (slice(0, None, 2), slice(1, None, 2)):  # on and off, in either order
+        last_part = -(-holds[way] // 3)
+        slope = np.median((y[ends[way]] - y[ends[way] - last_part]) / last_part)
+        if abs(slope) * np.median(holds[way]) < LEAST_TRAVEL * np.ptp(y[ends]):  # it had settled
+            return None
+        if abs(slope) * np.std(holds[way]) <= LEAST_STEADYING * np.std(y[ends[way]]):
+            return None
+        limits.append(y[ends[way]].mean())
+    low, high = signals.y.level[seen.output] + signals.y.scale[seen.output] * np.sort(limits)
     return ON_OFF_CONTROL(seen.name, low=low, high=high)

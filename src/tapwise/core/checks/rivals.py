@@ -34,8 +34,8 @@ BEATEN_BY_ARX = FindingType(
 )
 
 
-def has_response(seen: Inspection) -> Finding | None:
-    """Whether hidden samples are predicted better with the response than without it.
+def check_response(seen: Inspection) -> Finding | None:
+    """A failure unless hidden samples are predicted better with the response than without.
 
     Both errors are taken after the noise filter, so that a slow drift neither hides a response nor
     passes for one. The error on a hidden sample follows from the leverage, without a second fit.
@@ -47,17 +47,17 @@ def has_response(seen: Inspection) -> Finding | None:
         hidden = in_sample + 2 * np.log1p(-min(leverage, 1 - 1e-12))
         return rows * (hidden - TUNING_GAIN * leverage) > CLEAR_RESPONSE
 
-    # A bound spares the draws: a fixed tap takes up one sample at most, and changing taps half.
+    # Bounds spare the draws: a fixed tap takes up one sample at most, and changing taps half.
     most = 0.5 if seen.is_tracked else seen.taps.size / max(rows, 1)
-    if is_clear(most) or seen.fluctuates or is_clear(seen.leverage):
+    if is_clear(most) or seen.fluctuates or (is_clear(0) and is_clear(seen.leverage)):
         return None
     if seen.has_failed and seen.is_worse_than_a_constant:  # there may be one that it got wrong
         return None
     return NO_RESPONSE(seen.name, first_lag=seen.lags[0], last_lag=seen.lags[-1])
 
 
-def beats_arx(seen: Inspection) -> Finding | None:
-    """Whether ARX (Ljung 1999, section 4.2) leaves no clearly smaller error on the same rows."""
+def check_against_arx(seen: Inspection) -> Finding | None:
+    """A failure if ARX (Ljung 1999, section 4.2) leaves a clearly smaller error."""
     if seen.survey.kind == "sweep":  # over a few lags it is one tone, whose harmonics ARX predicts
         return None
     signals, y = seen.signals, seen.measured[:MOST_ROWS]
@@ -65,19 +65,14 @@ def beats_arx(seen: Inspection) -> Finding | None:
     shift = seen.lags.start or int(not np.any(seen.value("delay") == 0))
     u = np.array([delayed(each, shift)[:MOST_ROWS] for each in signals.u.values])
     has_input = delayed(np.logical_and.reduce(signals.u.known), shift)[:MOST_ROWS]
-    order = min(
-        arx.HIGHEST_ORDER, int(seen.rows[:MOST_ROWS].sum()) // (ROWS_PER_TERM * (len(u) + 1))
-    )
-    rows = (
-        usable_rows(seen.rows[:MOST_ROWS] & has_input, range(order + 1))
-        & seen.white_rows[:MOST_ROWS]
-    )
+    is_judged = seen.rows[:MOST_ROWS] & has_input
+    order = min(arx.HIGHEST_ORDER, int(is_judged.sum()) // (ROWS_PER_TERM * (len(u) + 1)))
+    rows = usable_rows(is_judged, range(order + 1)) & seen.white_rows[:MOST_ROWS]
     if not order or (count := int(rows.sum())) < ROWS_PER_TERM * order or seen.fluctuates:
         return None
     # Schwarz's criterion, of the result's noise filter and of ARX's best order.
-    ours = count * np.log(energy(seen.white[:MOST_ROWS][rows])) + len(
-        seen.parts.noise_filter
-    ) * np.log(count)
+    charge = len(seen.parts.noise_filter) * np.log(count)
+    ours = count * np.log(energy(seen.white[:MOST_ROWS][rows])) + charge
     # The same, with a filter for these rows alone, as ARX has.
     ours = min(ours, -2 * arx.arx_evidence(u.T[:, :0], seen.residual[:MOST_ROWS], rows, order))
     lead = ours + 2 * arx.arx_evidence(u.T, y, rows, order)
@@ -89,11 +84,9 @@ def beats_arx(seen: Inspection) -> Finding | None:
     if seen.has_feedback or signals.is_complex or seen.survey.kind != "steady":
         return None
     ratio = np.var(seen.residual[:MOST_ROWS][rows]) / _simulation_error(u, y, rows, order)
-    return (
-        BEATEN_BY_ARX(seen.name, does="simulates", ratio=ratio)
-        if ratio > WORSE_SIMULATION
-        else None
-    )
+    if ratio > WORSE_SIMULATION:
+        return BEATEN_BY_ARX(seen.name, does="simulates", ratio=ratio)
+    return None
 
 
 def _simulation_error(u: Array, y: Array, rows: Array, order: int) -> float:

@@ -13,9 +13,7 @@ BLOCKS, FEWEST_BLOCK_ROWS = 16, 32
 LOUD_RATIO = 10.0  # in power, to the quietest fifth of the blocks
 LEAST_ERROR = 0.2  # of the output at that time. Real systems leave smaller errors that come and go.
 SPIKE_SIZES = {1: 12.0, 16: 4.0}  # by its length in samples, in deviations of the noise nearby
-SWEEP_SHARE = (
-    0.75  # of those. A sweep moves smoothly, so a right result leaves no misfit at a jump.
-)
+SWEEP_SHARE = 0.75  # of those: under a smooth input, no small misfit makes a jump
 NEARBY = 1000
 # These notes say where the residual jumps.
 TOLD_JUMPS = {"abrupt-change", "delay-jump", "load-step"}
@@ -57,8 +55,8 @@ BURST = FindingType(
 )
 
 
-def has_steady_error(seen: Inspection) -> Finding | None:
-    """Whether no block is far louder than the quiet ones, unless the result allows for that."""
+def check_steady_size(seen: Inspection) -> Finding | None:
+    """A finding if a block is far louder than the quiet ones, and the result does not say so."""
     times = np.flatnonzero(seen.white_rows)
     if len(times) < 2 * FEWEST_BLOCK_ROWS or _allows_for_bursts(seen) or "load-step" in seen.told:
         return None
@@ -77,7 +75,7 @@ def has_steady_error(seen: Inspection) -> Finding | None:
     return kind(seen.name, ratio=ratio**0.5, row=_row(seen, loudest[len(loudest) // 2]))
 
 
-def is_as_quiet_after_a_hit(seen: Inspection) -> Finding | None:
+def check_ringing_left(seen: Inspection) -> Finding | None:
     """A mode that the result lacks looks like a steady tone, but is absent before the hit."""
     if seen.survey.kind != "hits" or "slow-drift" in seen.told:
         return None
@@ -89,7 +87,7 @@ def is_as_quiet_after_a_hit(seen: Inspection) -> Finding | None:
     return _poor_simulation(seen) if is_set_off else None
 
 
-def has_no_spike(seen: Inspection) -> Finding | None:
+def check_spikes(seen: Inspection) -> Finding | None:
     """Screening has left out a sensor's spikes, so one that remains is the model's."""
     times = np.flatnonzero(seen.white_rows)
     if len(times) < 2 * FEWEST_BLOCK_ROWS or _allows_for_bursts(seen) or seen.told & TOLD_JUMPS:
@@ -107,14 +105,18 @@ def has_no_spike(seen: Inspection) -> Finding | None:
         # Four in five squares of Gaussian noise are under 1.64 times its variance.
         usual = max(np.quantile(squares[around], 0.8), np.quantile(squares, 0.8)) / 1.64
         size = np.sqrt(powers[peak] / (usual + 1e-100))
-        limit *= SWEEP_SHARE if seen.survey.kind == "sweep" else 1
-        if size > limit and np.abs(left[at]).max() > LEAST_ERROR * np.abs(driven[at]).max():
+        response = np.abs(driven[at]).max()
+        if seen.survey.kind == "sweep":
+            limit *= SWEEP_SHARE
+        else:  # a step's response may be passing through its mean
+            response = max(response, driven.std())
+        if size > limit and np.abs(left[at]).max() > LEAST_ERROR * response:
             kind = UNEXPLAINED_SPIKE if _is_only_witness(seen) else BURST
             return kind(seen.name, size=size, row=_row(seen, times[peak]))
     return None
 
 
-def beats_a_constant(seen: Inspection) -> Finding | None:
+def check_against_a_constant(seen: Inspection) -> Finding | None:
     # Under feedback the response cancels noise, so even the true one simulates poorly.
     if seen.has_feedback or seen.fluctuates or "slow-drift" in seen.told:
         return None

@@ -41,3 +41,13 @@ def test_the_long_engine_says_when_it_takes_ringing_for_noise():
     with warns("poor-simulation", "response-cut-short") as issued:
         tapwise.fit(*hammer(0, [0.02, 0.021, 0.1], 0.0015, 5000), prior="long")
     assert "poor-simulation" in [finding.code for finding in issued]
+
+
+@pytest.mark.slow
+def test_the_modes_of_an_oversampled_hit_are_found_in_a_decimated_copy(rng):
+    time, frequency = np.arange(40_000)[:, None], np.linspace(0.002, 0.02, 24)
+    taps = np.sum(np.exp(-time / 2500) * np.sin(2 * np.pi * frequency * time), axis=1)
+    force = np.pad(np.hanning(9), (300, 39_691))
+    y = signal.fftconvolve(force, taps)[:40_000]
+    modes = tapwise.fit(force, y + rng.normal(0, 0.003 * y.std(), len(y))).modes()
+    assert modes.frequency.values == pytest.approx(frequency, rel=0.002)
