@@ -13,7 +13,7 @@ from runs import ROOT, copy_project, run
 from stations import simulate, write
 
 import tapwise
-from tapwise.lti import checks
+from tapwise.core.checks import finished, linearity
 from tapwise.paper.workflow.config import validated
 from tapwise.paper.workflow.sweep_points import sweep_points
 
@@ -100,13 +100,9 @@ def test_the_example_of_findings_runs_as_written(capsys):
 
 
 def test_the_example_of_a_check_works_where_the_page_says(monkeypatch, rng):
-    names = dict(vars(checks))
+    names = dict(vars(linearity))
     exec(dict(blocks("development.md"))["python"], names)
-
-    def with_the_example(task, response, loop):
-        return checks.checks(task, response, loop) + names["check_sign"](task, response)
-
-    monkeypatch.setattr("tapwise.lti.fitted.checks", with_the_example)
+    monkeypatch.setattr(finished, "CAUSES", [*finished.CAUSES, names["check_sign"]])
     u, noise = rng.standard_normal((2, 300))
     with warns("negative-gain", channel="y1") as issued:
         tapwise.fit(u, -2 * u + 0.01 * noise)

@@ -44,7 +44,7 @@ def test_an_output_that_was_filtered_with_its_noise(rng):
     y = signal.sosfilt(smoothing, lag(4, 2.0)(u) + rng.standard_normal(5000))
     posterior = tapwise.fit(u[300:], y[300:])
     assert "noise-filtered" in codes(posterior)
-    assert holds(posterior.gain, 2.0, 0.25)
+    assert holds(posterior.gain, 2.0, 0.15)
 
 
 def test_a_motors_angle_integrates():

@@ -14,7 +14,7 @@ from tapwise.core.checks.inspection import Inspection
 from tapwise.core.constants import EXCERPT_ROWS, SPECTRUM_ROWS
 from tapwise.core.findings import Finding, FindingType
 from tapwise.core.numerics.arrays import Array, energy
-from tapwise.core.records.signals import Records
+from tapwise.core.records.signals import Records, signature
 
 FEWEST_CYCLES = 20
 NEIGHBOURS = 16  # frequency bins on each side of a line
@@ -67,7 +67,10 @@ def evened(
             )
         if has_failed and not notes and _has_cliff(seen.value("noise_filter")):
             size = FLOOR * scale * np.std(left[seen.rows])
-            table[:, seen.output] += np.random.default_rng(0).normal(0, size, len(table))
+            # Seeded by the record: a fixed seed may be the one that made the user's test signal.
+            table[:, seen.output] += np.random.default_rng(signature(table)).normal(
+                0, size, len(table)
+            )
             notes.append(FILTERED_NOISE(seen.name, size=size))
     return replace(outputs, arrays=np.split(table, np.cumsum(outputs.lengths)[:-1])), notes
 

@@ -16,7 +16,7 @@ CAUSES: list[Check] = [
     linearity.check_fluctuation,
     steadiness.check_ringing_left,
 ]
-# Any fault may show in these. They run if nothing else has failed, and one failure is reported.
+# Any fault may show in these. They run if nothing else has failed, and one finding is reported.
 SYMPTOMS: list[Check] = [
     steadiness.check_against_a_constant,
     steadiness.check_steady_size,
@@ -51,7 +51,7 @@ def checked(seen: Inspection, earlier: list[Finding]) -> list[Finding]:
         found = [finding for check in CAUSES if (finding := check(seen))]
         if not (found or seen.is_exact or seen.has_failed):
             found = [finding for check in SYMPTOMS if (finding := check(seen))]
-            found = [finding for finding in found if finding.severity == "failure"][:1] or found
+            found = [finding for finding in found if finding.severity == "failure"][:1] or found[:1]
     # If the input explains them, large errors are no fault of the output's sensor.
     if seen.has_filled_input or any(each.code == "variance-follows-input" for each in found):
         void = void | {OUTPUT_SPIKE.code}

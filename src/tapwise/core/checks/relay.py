@@ -5,10 +5,11 @@ import numpy as np
 from tapwise.core.checks.inspection import Inspection
 from tapwise.core.findings import Finding, FindingType
 
-FEWEST_SWITCHES = 16
-# By how much the output would scatter more at the switches, if their times ignored it.
-LEAST_STEADYING = 2.0
-LEAST_TRAVEL = 0.25  # of the distance between the limits, in one hold at the final slope
+FEWEST_SWITCHES, SHORTEST_HOLD = 16, 4
+# As shares of the distance between the two limits:
+MOST_SPREAD = 0.1  # of the output at the switches
+LEAST_TRAVEL = 0.3  # in a long hold at its final slope. Less, and the output had settled.
+LEAST_STEADYING = 2.0  # by how much that spread would be larger, if the times ignored the output
 ON_OFF_CONTROL = FindingType(
     "on-off-control",
     "failure",
@@ -30,16 +31,17 @@ def check_on_off_control(seen: Inspection) -> Finding | None:
     switches = np.flatnonzero(u[1:] != u[:-1]) + 1
     if len(signals.u.values) > 1 or signals.is_complex or len(switches) < FEWEST_SWITCHES:
         return None
-    if len(np.unique(u)) > 2:
+    if len(np.unique(u)) > 2 or np.quantile(np.diff(switches), 0.1) < SHORTEST_HOLD:
         return None
-    ends, holds, limits = switches[1:], np.diff(switches), []
-    for way in (slice(0, None, 2), slice(1, None, 2)):  # on and off, in either order
-        last_part = -(-holds[way] // 3)
-        slope = np.median((y[ends[way]] - y[ends[way] - last_part]) / last_part)
-        if abs(slope) * np.median(holds[way]) < LEAST_TRAVEL * np.ptp(y[ends]):  # it had settled
+    ways = [(switches[1 + k :: 2] - 1, np.diff(switches)[k::2]) for k in (0, 1)]  # on and off
+    limits = np.sort([y[ends].mean() for ends, _ in ways])
+    for ends, holds in ways:
+        longest, spread = np.argsort(holds)[-max(len(holds) // 4, 3) :], np.std(y[ends])
+        stops, last_part = ends[longest], np.maximum(holds[longest] // 4, 1)
+        slope = abs(np.median((y[stops] - y[stops - last_part]) / last_part))
+        is_under_way = slope * np.median(holds[longest]) > LEAST_TRAVEL * np.ptp(limits)
+        most_spread = min(MOST_SPREAD * np.ptp(limits), slope * np.std(holds) / LEAST_STEADYING)
+        if not is_under_way or spread >= most_spread:
             return None
-        if abs(slope) * np.std(holds[way]) <= LEAST_STEADYING * np.std(y[ends[way]]):
-            return None
-        limits.append(y[ends[way]].mean())
-    low, high = signals.y.level[seen.output] + signals.y.scale[seen.output] * np.sort(limits)
+    low, high = signals.y.level[seen.output] + signals.y.scale[seen.output] * limits
     return ON_OFF_CONTROL(seen.name, low=low, high=high)

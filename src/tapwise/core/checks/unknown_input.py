@@ -49,6 +49,8 @@ def unknown_share(signals: Signals, taps: Array, first_lag: int, knows_past: boo
     share[signals.times] += from_lag.take(since_start + 1, mode="clip") * (not knows_past)
     gaps[:, signals.times] = ~signals.u.known[:, signals.times]
     if gaps.any():
-        spread = np.asarray(sum(map(signal.oaconvolve, gaps, energies)))
+        # The dead time counts too, since the rows just after a gap are the likeliest to be amiss.
+        still_to_come = np.maximum.accumulate(energies[:, ::-1], axis=1)[:, ::-1]
+        spread = np.asarray(sum(map(signal.oaconvolve, gaps, still_to_come)))
         share += delayed(spread, first_lag)[: len(share)]
     return share
