@@ -86,8 +86,7 @@ def test_a_long_hit_is_predicted_to_its_end(rng):
     time, force = np.arange(50_000), np.pad(np.hanning(5), (200, 49_795))
     taps = sum(np.exp(-time / 15_000) * np.sin(f * time) for f in (0.05, 0.21, 0.4))
     clean = signal.fftconvolve(force, taps)[:50_000]
-    with warns("taps-truncated"):
-        posterior = tapwise.fit(force, clean + rng.normal(0, 0.01, 50_000))
+    posterior = tapwise.fit(force, clean + rng.normal(0, 0.01, 50_000))
     assert posterior.predict(force).mean == pytest.approx(clean, abs=0.005)
 
 

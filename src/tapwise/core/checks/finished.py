@@ -45,6 +45,8 @@ def checked(seen: Inspection, earlier: list[Finding]) -> list[Finding]:
     found, void = [], set()
     if controlled := relay.check_on_off_control(seen):
         found, void = [controlled], ABOUT_A_RESPONSE
+    elif seen.has_failed and seen.is_worse_than_a_constant:
+        return earlier  # tests of such a prediction would name false causes
     elif absent := rivals.check_response(seen):
         found, void = [linearity.check_fluctuation(seen) or absent], ABOUT_A_RESPONSE
     elif seen.is_predictable:

@@ -51,8 +51,6 @@ def check_response(seen: Inspection) -> Finding | None:
     most = 0.5 if seen.is_tracked else seen.taps.size / max(rows, 1)
     if is_clear(most) or seen.fluctuates or (is_clear(0) and is_clear(seen.leverage)):
         return None
-    if seen.has_failed and seen.is_worse_than_a_constant:  # there may be one that it got wrong
-        return None
     return NO_RESPONSE(seen.name, first_lag=seen.lags[0], last_lag=seen.lags[-1])
 
 

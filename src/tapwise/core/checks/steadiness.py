@@ -15,6 +15,7 @@ LEAST_ERROR = 0.2  # of the output at that time. Real systems leave smaller erro
 SPIKE_SIZES = {1: 12.0, 16: 4.0}  # by its length in samples, in deviations of the noise nearby
 SWEEP_SHARE = 0.75  # of those: under a smooth input, no small misfit makes a jump
 NEARBY = 1000
+LOST_SHARE = 0.25  # of the response's power in the quietest block
 # These notes say where the residual jumps.
 TOLD_JUMPS = {"abrupt-change", "delay-jump", "load-step"}
 POOR_SIMULATION = FindingType(
@@ -35,7 +36,7 @@ UNSTEADY = FindingType(
     "residual-unsteady",
     "failure",
     "The error of {channel!r} is {ratio:.2g} times as large near row {row} (counting from 1) as in "
-    "the quiet part of the record. The bands take it as steady.",
+    "the quiet part of the record, and the result does not describe the output there.",
     "Look at that part for lost samples, a fault or a disturbance, and leave it out.",
 )
 UNEXPLAINED_SPIKE = FindingType(
@@ -71,7 +72,10 @@ def check_steady_size(seen: Inspection) -> Finding | None:
         return None
     if seen.survey.kind in ("hits", "steps") and not seen.is_tracked:
         return _poor_simulation(seen)
-    kind = UNSTEADY if _is_only_witness(seen) else NOISE_VARIES
+    # Louder noise leaves the response in the output. Lost samples or a fault take it away.
+    explained = np.real(seen.whitened(seen.driven).conj() * seen.whitened(seen.measured))
+    is_lost = explained[loudest].mean() < LOST_SHARE * explained[blocks[powers.argmin()]].mean()
+    kind = UNSTEADY if is_lost or seen.survey.kind == "sweep" else NOISE_VARIES
     return kind(seen.name, ratio=ratio**0.5, row=_row(seen, loudest[len(loudest) // 2]))
 
 
@@ -111,7 +115,9 @@ def check_spikes(seen: Inspection) -> Finding | None:
         else:  # a step's response may be passing through its mean
             response = max(response, driven.std())
         if size > limit and np.abs(left[at]).max() > LEAST_ERROR * response:
-            kind = UNEXPLAINED_SPIKE if _is_only_witness(seen) else BURST
+            # Under a steady input, a fixed response is an average over all moments.
+            is_averaged = seen.survey.kind == "steady" and not seen.is_tracked
+            kind = BURST if is_averaged else UNEXPLAINED_SPIKE
             return kind(seen.name, size=size, row=_row(seen, times[peak]))
     return None
 
@@ -126,15 +132,6 @@ def check_against_a_constant(seen: Inspection) -> Finding | None:
 def _poor_simulation(seen: Inspection) -> Finding:
     y, left = seen.measured[seen.rows], seen.residual[seen.rows]
     return POOR_SIMULATION(seen.name, fit_percent=float(fit_percent(y, y - left + left.mean())))
-
-
-def _is_only_witness(seen: Inspection) -> bool:
-    """Whether each moment shows something that no other does, so that a fault there is fatal.
-
-    That may be a frequency of a sweep, a step, or the state of a changing response. Under a steady
-    input, a fixed response is an average over all moments.
-    """
-    return seen.is_tracked or seen.survey.kind != "steady"
 
 
 def _allows_for_bursts(seen: Inspection) -> bool:
