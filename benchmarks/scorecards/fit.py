@@ -70,7 +70,7 @@ def score_simulated(kind: str, seed: int) -> dict[str, Any]:
     if case.is_transient:
         plain = textbook.fft_ratio(u, y, frequency)
     else:
-        plain = textbook.arx(u, y).response(frequency)
+        plain = textbook.arx(np.nan_to_num(u), y).response(frequency)
     with np.errstate(invalid="ignore"):  # a false integrator has an infinite gain
         z = np.nan_to_num(np.abs(posterior.gain.mean - gain) / posterior.gain.std, nan=np.inf)
     held = np.mean(np.abs(mean - truth) ** 2 < BAND_RADIUS_SQUARED * variance)

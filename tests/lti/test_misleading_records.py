@@ -73,6 +73,14 @@ def test_every_fifth_input_is_missing(rng):
     assert holds(posterior.gain, 1.5, 0.05)
 
 
+def test_what_filled_gaps_leave_is_no_spike(rng):
+    u = rng.standard_normal(3000)
+    y = lag(2)(u) + rng.normal(0, 0.005, 3000)
+    assert (
+        codes(tapwise.fit(np.where(np.arange(3000) % 12, u, np.nan), y))[0] == "input-gaps-filled"
+    )
+
+
 def test_gaps_are_filled_with_the_conditional_mean(rng):
     values, known = rng.standard_normal(40), rng.random(40) < 0.7
     covariance = linalg.toeplitz(0.8 ** np.arange(40))

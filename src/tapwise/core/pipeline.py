@@ -51,12 +51,14 @@ def analyse(method: "Method[F]", paired: Paired) -> xr.Dataset:
     paired = cleaned(given, method.options.noise_of(given.inputs.names))
     alignment = align(paired, method.options, method.longest_response(paired), method.slip(paired))
     alignment = replace(alignment, source=given)  # by which `predict` knows the fitted input
+    notes = [finding for finding in paired.findings if finding.severity == "note"]
+    alignment = replace(alignment, notes=notes + alignment.notes)  # the checks allow for some
     alignment = alignment.shortened(method.useful_lengths(alignment))
     # Plan, estimate without the bad samples, and revise the plan if the fit shows a need.
     estimator = method.plan(alignment)
     attempt = method.revise(method.estimate(alignment, estimator))
     # Check and store.
-    findings = [*paired.findings, *attempt.findings]
+    findings = [*paired.findings, *(each for each in attempt.findings if each not in notes)]
     findings += swapped(paired) if attempt.has_failed else []
     dataset = with_units(attempt.stored(), given)
     # Score held-out data.

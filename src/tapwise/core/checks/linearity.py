@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from tapwise.core.checks.inspection import Inspection
-from tapwise.core.constants import CLEAR_Z, ROWS_PER_TERM, SPECTRUM_ROWS
+from tapwise.core.constants import CLEAR_Z, ROWS_PER_TERM
 from tapwise.core.diagnostics.residual_tests import LEAST_CHANGE
 from tapwise.core.diagnostics.tap_tests import ONSET_SHARE
 from tapwise.core.findings import Finding, FindingType
+from tapwise.core.noise.lag_moments import HIGHEST_CHOSEN_ORDER
 from tapwise.core.numerics.arrays import Array, energy
 from tapwise.core.numerics.gram import usable_rows
 from tapwise.core.screen import arx
@@ -89,6 +90,8 @@ def check_constancy(seen: Inspection) -> Finding | None:
 
 def check_fluctuation(seen: Inspection) -> Finding | None:
     """A failure if the noise grows with the input's size, as it does if the taps fluctuate."""
+    if seen.has_filled_input:  # what the gaps hid is noise that comes with the input
+        return None
     # After a step or a hit, a mere misfit also comes with the input.
     if (
         seen.is_tracked
@@ -117,14 +120,18 @@ def dead_zone(seen: Inspection) -> DeadZone | None:
     signals, rows = seen.signals, seen.rows[:MOST_ROWS]
     # A hit's small inputs are only its sensor's noise, which the plant ignores too.
     is_unsuited = seen.survey.kind == "hits" or seen.is_tracked or seen.has_feedback
-    if is_unsuited or signals.is_complex or seen.white_rows[:MOST_ROWS].sum() < SPECTRUM_ROWS // 2:
+    # Scattered readings cannot show the noise's colour, without which a drift passes for a zone.
+    unbroken = usable_rows(rows, range(HIGHEST_CHOSEN_ORDER + 1)).sum()
+    if is_unsuited or signals.is_complex or unbroken < 4 * HIGHEST_CHOSEN_ORDER:
         return None
+    has_input = signals.has_input(range(1))[:MOST_ROWS]
 
     def white(values: Array) -> Array:
         return seen.parts.whiten(values - values[rows].mean(), rows)
 
     def through(u: Array, taps: Array) -> Array:
-        return white(seen.through(u[None] - u.take(signals.starts[0], mode="clip"), taps[None]))
+        moves = (u - u.take(signals.starts[0], mode="clip")) * has_input
+        return white(seen.through(moves[None], taps[None]))
 
     trials, left = [], white(seen.residual[:MOST_ROWS])
     for source, taps in enumerate(seen.taps):

@@ -81,7 +81,7 @@ def check_steady_size(seen: Inspection) -> Finding | None:
 
 def check_ringing_left(seen: Inspection) -> Finding | None:
     """A mode that the result lacks looks like a steady tone, but is absent before the hit."""
-    if seen.survey.kind != "hits" or "slow-drift" in seen.told:
+    if seen.survey.kind != "hits" or seen.told & {"slow-drift", "load-step"}:
         return None
     changes = input_changes(seen.signals)
     before = seen.measured[seen.rows & ~np.logical_or.accumulate(changes > changes.max() / 100)]

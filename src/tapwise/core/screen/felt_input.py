@@ -12,7 +12,7 @@ from tapwise.core.options import HIGHEST_NOISE_ORDER
 from tapwise.core.records import gaps
 from tapwise.errors import TapwiseError
 
-SHORT_STRETCH = 8  # rows between gaps, on average. An initial state uses up most of so few.
+SHORT_STRETCH = 16  # rows between gaps, on average. An initial state uses up most of so few.
 HIGHEST_FILLING_ORDER = 8
 
 
