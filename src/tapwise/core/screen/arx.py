@@ -7,7 +7,7 @@ good estimate of the response, but it shows which of two versions of an input th
 import numpy as np
 from scipy import linalg
 
-from tapwise.core.constants import NOISE_FLOOR, ROWS_PER_TERM, STRONG_EVIDENCE
+from tapwise.core.constants import NOISE_FLOOR, ROUNDING, ROWS_PER_TERM, STRONG_EVIDENCE
 from tapwise.core.numerics.arrays import Array
 from tapwise.core.numerics.gram import Lagged, lagged_gram, usable_rows
 
@@ -58,7 +58,8 @@ def arx_evidence(u: Array, y: Array, rows: Array, order: int) -> float:
     channels = [np.nan_to_num(x - np.nanmean(x)) for x in (y, *u.T)]
     columns = [Lagged(x / (np.abs(x).max() or 1.0), lags) for x in channels]
     gram = lagged_gram([*columns, Lagged(np.ones(len(y)), range(1))], rows)
-    gram += NOISE_FLOOR * np.diag(gram.diagonal().real + NOISE_FLOOR)
+    # Rounding follows a channel's peak, which may lie outside the rows.
+    gram += np.diag(NOISE_FLOOR * gram.diagonal().real + ROUNDING * len(y))
     # Ordered lag by lag, one Cholesky factor gives the fit of every order.
     by_lag = np.append(-1, np.arange(len(gram) - 1).reshape(len(channels), -1).T.ravel()[1:])
     factor = linalg.cholesky(gram[np.ix_(by_lag, by_lag)], lower=True)
